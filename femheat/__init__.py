@@ -1,0 +1,72 @@
+"""Finite-element heat conduction for walls, pipes, shells and bonded composites. This is the whole public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from femheat.errors import FemheatError, InputError, MeshError, SolveError
+    from femheat.examples import example
+    from femheat.problem.casefile import load
+    from femheat.problem.physics import Boundary, Contact, Convection, Loss, Place, Region
+    from femheat.problem.problem import Problem
+    from femheat.problem.quantities import Table
+    from femheat.problem.settings import MeshSettings, Output, Probe, Solver
+    from femheat.problem.shapes import Composite, Cylinder, Layer, Part, Sphere, Wall
+    from femheat.results.result import Result
+    from femheat.solving import check, solve
+
+__version__ = "0.1.0"
+
+# Names are imported on first use: the child processes that mesh and draw need few of them, and start faster so.
+_MODULES = {
+    "errors": "FemheatError InputError MeshError SolveError",
+    "examples": "example",
+    "problem.casefile": "load",
+    "problem.physics": "Boundary Contact Convection Loss Place Region",
+    "problem.problem": "Problem",
+    "problem.quantities": "Table",
+    "problem.settings": "MeshSettings Output Probe Solver",
+    "problem.shapes": "Composite Cylinder Layer Part Sphere Wall",
+    "results.result": "Result",
+    "solving": "check solve",
+}
+__all__ = [
+    "Boundary",
+    "Composite",
+    "Contact",
+    "Convection",
+    "Cylinder",
+    "FemheatError",
+    "InputError",
+    "Layer",
+    "Loss",
+    "MeshError",
+    "MeshSettings",
+    "Output",
+    "Part",
+    "Place",
+    "Probe",
+    "Problem",
+    "Region",
+    "Result",
+    "SolveError",
+    "Solver",
+    "Sphere",
+    "Table",
+    "Wall",
+    "check",
+    "example",
+    "load",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names.split():
+            return getattr(import_module(f"femheat.{module}"), name)
+    raise AttributeError(f"module 'femheat' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,3 @@
+from femheat.cli import main
+
+main()

@@ -1,0 +1,33 @@
+"""The `femheat` command: thin commands over the API."""
+
+import sys
+
+import typer
+
+from femheat.cli import commands
+from femheat.cli.common import complain
+from femheat.errors import FemheatError, InputError
+
+app = typer.Typer(
+    help="Finite-element heat conduction. Start with: femheat example",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (commands.run, commands.example, commands.check, commands.view):
+    app.command()(command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a pipe on Windows cannot take λ
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="femheat")
+    except FemheatError as error:
+        complain("error", str(error))
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        complain("error", "mesh.size: this machine ran out of memory\nUse larger cells or a simpler model.")
+        sys.exit(1)

@@ -1,0 +1,50 @@
+"""Options and output that the commands share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from femheat.errors import InputError, shorten
+from femheat.problem.casefile import load
+from femheat.problem.problem import Problem
+from femheat.results.report import say
+
+Case = Annotated[Path, typer.Argument(help="The case file.", show_default=False)]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. [default: CASE-results]")]
+Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Give a parameter another value.")]
+Plot = Annotated[bool, typer.Option("--plot", help="Also draw pictures.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the report.")]
+
+
+def complain(kind: str, message: str) -> None:
+    say(Console(stderr=True), f"{kind}: {message}", "red" if kind == "error" else "yellow")
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        complain("warning", warning)
+
+
+def assignments(texts: Iterable[str] | None, flag: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, sign, value = (part.strip() for part in text.partition("="))
+        if not (name and sign and value) or name in found:
+            raise InputError(flag, f"cannot use {shorten(text)}", f"Write {flag} NAME=VALUE, once for each parameter.")
+        found[name] = value
+    return found
+
+
+def read_case(case: Path, settings: Iterable[str] | None) -> Problem:
+    return load(case).with_parameters(**assignments(settings, "--set"))
+
+
+def folder_for(case: Path, out: Path | None) -> Path:
+    from femheat.results.files import check_writable
+
+    folder = out or Path(f"{case.stem}-results")
+    check_writable(folder)
+    return folder

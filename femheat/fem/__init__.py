@@ -1,0 +1,1 @@
+"""The discrete system: elements, unknowns, physical terms and point location. This package alone knows scikit-fem."""

@@ -1,0 +1,64 @@
+"""A region's conductivity, as scalars that multiply fixed matrices: λ = Σ λ_k(T, t, x) · E_k."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.errors import InputError, RangeError
+from femheat.problem.coefficient import Coefficient, State
+from femheat.problem.values import Values
+
+
+@dataclass(frozen=True)
+class Conductivity:
+    key: str
+    parts: list[tuple[Coefficient, Array]]
+    mirrored: list[tuple[Coefficient, Coefficient]]  # entries that must be equal
+
+    @property
+    def coefficients(self) -> list[Coefficient]:
+        return [coefficient for coefficient, _ in self.parts]
+
+    def matrix(self, state: State) -> Array:
+        """λ in W/mK, with the two matrix axes last."""
+        return np.sum(np.broadcast_arrays(*(np.multiply.outer(each(state), e) for each, e in self.parts)), axis=0)
+
+    def flux(self, state: State, gradient: list[Any]) -> list[Any]:
+        """−λ grad T in W/m², component by component."""
+        flux: list[Any] = [0.0] * len(gradient)
+        for coefficient, direction in self.parts:
+            value = coefficient(state)
+            for row, column in zip(*np.nonzero(direction)):
+                flux[row] = flux[row] - value * gradient[column]
+        return flux
+
+    def check(self, state: State) -> None:
+        """A matrix must be symmetric and positive definite. Other forms are, once their entries are positive."""
+        for upper, lower in self.mirrored:
+            if not np.allclose(upper(state), lower(state), rtol=1e-9, atol=0):
+                raise InputError(lower.key, f"differs from {upper.key}", "The conductivity matrix must be symmetric.")
+        if self.mirrored and np.linalg.eigvalsh(self.matrix(state)).min() <= 0:
+            error = RangeError if any("T" in each.variables for each in self.coefficients) else InputError
+            remedy = "Heat would flow from cold to hot. Make the entries off the diagonal smaller."
+            raise error(self.key, "the matrix is not positive definite", remedy)
+
+
+def read_conductivity(region: Values) -> Conductivity:
+    axes = region.scope.coordinates
+    count, own = len(axes), region.at("conductivity")
+    unit, given = np.eye(count), len(list(own))
+    if (scalar := own.get()) is not None:
+        return Conductivity(own.key, [(scalar, unit)], [])
+    if given == count and all(own.get(k) is not None for k in range(count)):
+        return Conductivity(own.key, [(own[k], np.diag(unit[k])) for k in range(count)], [])
+    if given != count**2 or any(own.get(i, k) is None for i in range(count) for k in range(count)):
+        remedy = f"Give one value, one for each of {', '.join(axes)}, or a {count} × {count} matrix."
+        raise InputError(own.key, "has the wrong number of entries for this model", remedy)
+    pairs = [(i, k) for i in range(count) for k in range(i, count)]
+    parts = [(own.at(i)[k], np.maximum(np.outer(unit[i], unit[k]), np.outer(unit[k], unit[i]))) for i, k in pairs]
+    conductivity = Conductivity(own.key, parts, [(own.at(i)[k], own.at(k)[i]) for i, k in pairs if i < k])
+    if all(each.constant for each in own):
+        conductivity.check({})
+    return conductivity

@@ -1,0 +1,91 @@
+"""Quadrature over a set of cells or faces."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.fem import element
+from femheat.fem.mapping import chunks, jacobian, scale_of
+from femheat.fem.scatter import Block
+from femheat.geometry.mesh import Mesh
+from femheat.problem.coefficient import Coefficient, State
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Simplices of dimension `dim`, with a rule exact to `degree`.
+
+    A `lumped` domain has its points at the nodes, each with the measure of its shape function.
+    """
+
+    mesh: Mesh
+    coordinates: Sequence[str]
+    nodes: Array
+    dim: int
+    degree: int
+    curved: Array  # for each simplex, whether it needs more than its vertices
+    lumped: bool = False
+
+    @property
+    def rule(self) -> element.Rule:
+        return element.rule(self.dim, self.mesh.order, self.degree)
+
+    @cached_property
+    def shapes(self) -> Array:
+        return np.eye(self.nodes.shape[1]) if self.lumped else self.rule.values
+
+    @cached_property
+    def measure(self) -> Array:
+        """The part of the body's volume or area that each quadrature point stands for."""
+        points, rule = self.mesh.points, self.rule
+        measure = np.empty((len(self.nodes), len(rule.weights)))
+        for part in chunks(len(measure)):
+            nodes, curved = self.nodes[part], self.curved[part]
+            measure[part] = scale_of(jacobian(points, nodes[:, : self.dim + 1]))
+            if curved.any():
+                measure[part][curved] = scale_of(jacobian(points, nodes[curved], rule.gradients))
+        measure *= rule.weights
+        if self.mesh.symmetry != "plane":
+            measure *= self.mesh.weight(points[:, 0][self.nodes] @ rule.values.T)
+        return measure @ rule.values if self.lumped else measure
+
+    @cached_property
+    def positions(self) -> dict[str, Array]:
+        return {name: self.interpolate(column) for name, column in zip(self.coordinates, self.mesh.points.T)}
+
+    @cached_property
+    def support(self) -> Array:
+        """The nodes of the domain, each once."""
+        return np.flatnonzero(np.bincount(self.nodes.ravel()))
+
+    def interpolate(self, field: Array) -> Array:
+        return field[self.nodes] @ self.shapes.T
+
+    def state(self, coefficients: Sequence[Coefficient], time: float, temperature: Array | None = None) -> State:
+        """What the coefficients need at the quadrature points."""
+        positions = self.positions if any(each.spatial for each in coefficients) else {}
+        return {"t": time, "T": None if temperature is None else self.interpolate(temperature), **positions}
+
+    def nodal_state(self, time: float, temperature: Array) -> State:
+        nodes = self.support
+        return {"t": time, "T": temperature[nodes], **dict(zip(self.coordinates, self.mesh.points[nodes].T))}
+
+    def moments(self, density: Any) -> Array:
+        """∫ density · φ over each simplex, for each of its shape functions φ."""
+        return (self.measure * density) @ self.shapes
+
+    def load(self, density: Any) -> Array:
+        """∫ density · φ for every node of the mesh."""
+        return np.bincount(self.nodes.ravel(), self.moments(density).ravel(), len(self.mesh.points))
+
+    def masses(self, coefficient: Any) -> Iterator[Block]:
+        """∫ coefficient · φ_i φ_j."""
+        count = self.nodes.shape[1]
+        table = np.einsum("qi,qj->qij", self.shapes, self.shapes).reshape(-1, count**2)
+        coefficient = np.broadcast_to(coefficient, self.measure.shape)
+        for part in chunks(len(self.nodes)):
+            yield Block(self.nodes[part], (self.measure[part] * coefficient[part]) @ table)

@@ -1,0 +1,45 @@
+"""Heat flux from the gradient. It serves pictures and sharing; heat flows come from the residual."""
+
+from typing import Any
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.fem import element
+from femheat.fem.conductivity import Conductivity
+from femheat.fem.mapping import Matrix, inverse, jacobian, product
+from femheat.fem.space import Space
+from femheat.geometry.simplex import face_table
+
+
+def nodal_flux(
+    space: Space, law: Conductivity, cells: Array, temperature: Array, time: float
+) -> tuple[list[Any], Matrix]:
+    """−λ grad T at the nodes of each cell, and ∂ξ/∂x there."""
+    mesh = space.mesh
+    nodes = mesh.cells[cells]
+    gradients = element.tabulate(mesh.dim, mesh.order, element.reference_nodes(mesh.dim, mesh.order))[1]
+    shape = (nodes, gradients) if space.bulges[cells].any() else (nodes[:, : mesh.dim + 1], None)
+    back, _ = inverse(jacobian(mesh.points, *shape))
+    local = temperature[nodes]
+    gradient = product([[(local - local[:, :1]) @ table.T for table in gradients]], back)[0]
+    state = {"t": time, "T": local}
+    if any(each.spatial for each in law.coefficients):
+        # A little inside the cell, where a law that jumps or is singular at a node has this cell's value.
+        inside = [column[nodes] for column in mesh.points.T]
+        state |= {
+            name: at + 1e-6 * (at.mean(axis=1, keepdims=True) - at) for name, at in zip(space.coordinates, inside)
+        }
+    return law.flux(state, gradient), back
+
+
+def inward_flux(space: Space, law: Conductivity, faces: Array, temperature: Array, time: float) -> Array:
+    """The flux into the body at the nodes of each face, in W/m²."""
+    mesh = space.mesh
+    cells, sides = np.divmod(faces, mesh.dim + 1)
+    flux, back = nodal_flux(space, law, cells, temperature, time)
+    # The barycentric coordinate of the vertex opposite a face rises inwards.
+    rising = np.vstack([-np.ones(mesh.dim), np.eye(mesh.dim)])[sides]
+    normal = product([[column[:, None] for column in rising.T]], back)[0]
+    inward = sum(q * n for q, n in zip(flux, normal)) / np.sqrt(sum(n * n for n in normal))
+    return np.take_along_axis(inward, face_table(mesh.dim, mesh.order)[sides], axis=1)

@@ -1,0 +1,34 @@
+"""A steady temperature exists only where something fixes its level."""
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from femheat.errors import InputError
+from femheat.fem.exchange import Exchange
+from femheat.fem.system import System
+from femheat.geometry.connect import bodies, place
+
+
+def check_level(system: System, time: float = 0.0) -> None:
+    """Refuse a body that no held temperature, convection or loss reaches."""
+    mesh = system.space.mesh
+    body = np.zeros(len(mesh.points), int)
+    of_cell = bodies(mesh.twins, len(mesh.cells))
+    body[mesh.cells] = of_cell[:, None]
+    ground = of_cell.max() + 1
+    anchored = [body[system.unknowns.held_nodes]]
+    anchored += [body[term.domain.nodes[term.anchors(time), 0]] for term in system.terms if isinstance(term, Exchange)]
+    links = [(own, ground) for own in np.unique(np.concatenate(anchored))]
+    rows, columns = np.array(links, int).reshape(-1, 2).T
+    group = connected_components(coo_matrix((np.ones(len(rows)), (rows, columns)), shape=(ground + 1,) * 2))[1]
+    if (loose := np.flatnonzero(group != group[ground])).size:
+        cells = of_cell == loose[0]
+        names = ", ".join(repr(mesh.regions[tag]) for tag in np.unique(mesh.tags[cells]))
+        where = f" at {place(mesh.points[mesh.cells[np.argmax(cells), 0]])}" if ground > 1 else ""
+        raise no_level(names + where)
+
+
+def no_level(names: str) -> InputError:
+    cause = f"nothing fixes the temperature of the body made of {names}, so it has no steady state"
+    return InputError("boundaries", cause, "Give one of its boundaries a temperature, convection or radiation.")

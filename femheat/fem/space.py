@@ -1,0 +1,144 @@
+"""The mesh as the equations see it. Nothing here depends on a coefficient, so variants of a problem can share it."""
+
+from collections.abc import Callable, Collection, Hashable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.errors import MeshError
+from femheat.fem import element
+from femheat.fem.conduction import Metrics
+from femheat.fem.domain import Domain
+from femheat.fem.interfaces import Pair, find_interfaces, split_nodes
+from femheat.fem.mapping import chunks, jacobian, scale_of
+from femheat.geometry.connect import place
+from femheat.geometry.mesh import Mesh
+
+Kept = TypeVar("Kept")
+
+
+class Space:
+    """`jumps` names the pairs of regions between which the temperature may jump; there the nodes are doubled."""
+
+    def __init__(
+        self, mesh: Mesh, coordinates: Sequence[str], jumps: Collection[Sequence[str]] = (), lumped: bool = False
+    ) -> None:
+        self.coordinates, self.lumped = coordinates, lumped
+        self.mesh, self.original = mesh, np.arange(len(mesh.points), dtype=np.int32)
+        self._kept: dict[Hashable, Any] = {}
+        pairs = (self.pair(names) for names in jumps if set(names) <= set(mesh.regions))
+        self.jumps = {frozenset(pair) for pair in pairs if pair in self.interfaces}
+        if self.jumps:
+            faces = np.concatenate([self.interfaces[min(pair), max(pair)] for pair in self.jumps])
+            self.mesh, self.original = split_nodes(mesh, mesh.face_nodes(faces).ravel())
+        self.size = len(self.mesh.points)
+        self.bulges = self.mesh.bulges(self.mesh.cells)
+        self._refuse_inverted()
+
+    def _refuse_inverted(self) -> None:
+        mesh, curved = self.mesh, self.mesh.cells[self.bulges > 0]
+        at_nodes = element.tabulate(mesh.dim, mesh.order, element.reference_nodes(mesh.dim, mesh.order))[1]
+        gradients = np.hstack([at_nodes, element.rule(mesh.dim, mesh.order, 2).gradients])
+        for part in chunks(len(curved), 2048):
+            worst = scale_of(jacobian(mesh.points, curved[part], gradients)).min(axis=1)
+            if not worst.min() > 0:
+                where = place(mesh.points[curved[part][np.argmin(worst), 0]])
+                raise MeshError("mesh", f"a curved cell at {where} is inverted", "Use smaller cells there.")
+
+    def keep(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        """What `make` returned the first time that this key was asked for."""
+        if key not in self._kept:
+            self._kept[key] = make()
+        return self._kept[key]
+
+    def pair(self, names: Sequence[str]) -> Pair:
+        return self.mesh.regions.index(names[0]), self.mesh.regions.index(names[1])
+
+    @cached_property
+    def interfaces(self) -> dict[Pair, Array]:
+        return find_interfaces(self.mesh)
+
+    @cached_property
+    def patches(self) -> list[tuple[frozenset[str], Array]]:
+        """The named faces, in groups that belong to the same boundaries. Heat is booked by patch."""
+        patches: list[tuple[frozenset[str], Array]] = []
+        seen = np.zeros(max((faces.max() + 1 for faces in self.mesh.boundaries.values()), default=0), bool)
+        for name, faces in self.mesh.boundaries.items():
+            if seen[faces].any():
+                shared = [(names | {name}, np.intersect1d(own, faces)) for names, own in patches]
+                patches = [(names, np.setdiff1d(own, faces)) for names, own in patches] + shared
+            patches.append((frozenset({name}), faces[~seen[faces]]))
+            seen[faces] = True
+        return [(names, faces) for names, faces in patches if len(faces)]
+
+    def patches_of(self, boundary: str) -> list[int]:
+        return [index for index, (names, _) in enumerate(self.patches) if boundary in names]
+
+    @property
+    def _weight_degree(self) -> int:
+        return {"plane": 0, "cylindrical": 1, "spherical": 2}[self.mesh.symmetry]
+
+    def cells(self, cells: Array, degree: int | None = None) -> Domain:
+        """By default, with the rule for products of two shape functions."""
+        mesh, lumped = self.mesh, self.lumped and degree is None
+        degree = 2 * mesh.order + self._weight_degree if degree is None else degree
+        return Domain(mesh, self.coordinates, mesh.cells[cells], mesh.dim, degree, self.bulges[cells] > 0, lumped)
+
+    def faces(self, faces: Array) -> Domain:
+        mesh = self.mesh
+        curved = self.bulges[mesh.face_cells(faces)] > 0
+        degree = 2 * mesh.order + 1
+        return Domain(mesh, self.coordinates, mesh.face_nodes(faces), mesh.dim - 1, degree, curved, self.lumped)
+
+    def region(self, name: str) -> Domain:
+        return self.keep(("region", name), lambda: self.cells(self.mesh.region_cells(name)))
+
+    def patch(self, index: int) -> Domain:
+        return self.keep(("patch", index), lambda: self.faces(self.patches[index][1]))
+
+    def contact(self, pair: Pair) -> Domain:
+        return self.keep(("contact", pair), lambda: self.faces(self.interfaces[pair]))
+
+    def by_shape(self, region: str) -> list[tuple[bool, Array]]:
+        cells = self.mesh.region_cells(region)
+        curved = self.bulges[cells] > 0
+        return [(kind, own) for kind, own in ((False, cells[~curved]), (True, cells[curved])) if len(own)]
+
+    def metrics(self, region: str, varying: bool) -> list[Metrics]:
+        """The region's straight cells, then its curved ones. With a uniform conductivity, straight ones need few points."""
+
+        def make() -> list[Metrics]:
+            least = 2 * self.mesh.order - 2 + self._weight_degree
+            blocks = self.by_shape(region)
+            return [Metrics(self.cells(cells, max(least + 2 * (curved or varying), 1))) for curved, cells in blocks]
+
+        return self.keep(("metrics", region, varying), make)
+
+    def volumes(self, region: str) -> tuple[Array, Array]:
+        """The nodes of a region, and the integral of each one's shape function over it."""
+
+        def make() -> tuple[Array, Array]:
+            degree = self.mesh.order + self._weight_degree
+            domains = [self.cells(cells, degree + 2 * curved) for curved, cells in self.by_shape(region)]
+            nodes = domains[0].support if len(domains) == 1 else np.union1d(*(each.support for each in domains))
+            return nodes, np.sum([each.load(1.0)[nodes] for each in domains], axis=0)
+
+        return self.keep(("volumes", region), make)
+
+    def areas(self, boundary: str) -> tuple[Array, Array]:
+        """The nodes of a boundary, and the integral of each one's shape function over it."""
+
+        def make() -> tuple[Array, Array]:
+            domain = self.faces(self.mesh.boundaries[boundary])
+            return domain.support, domain.load(1.0)[domain.support]
+
+        return self.keep(("areas", boundary), make)
+
+    def moved(self, points: Array) -> "Space":
+        """The same cells and unknowns with the nodes elsewhere."""
+        other = Space(replace(self.mesh, points=points), self.coordinates, lumped=self.lumped)
+        other.original, other.jumps = self.original, self.jumps
+        return other

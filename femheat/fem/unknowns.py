@@ -1,0 +1,137 @@
+"""The free unknowns x that remain after ties and held temperatures: T = trial @ x + held part."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_matrix, diags
+
+from femheat.arrays import Array, Sparse
+from femheat.fem.interfaces import Pair
+from femheat.fem.space import Space
+from femheat.fem.ties import Joint, tie
+from femheat.geometry.connect import place
+from femheat.geometry.simplex import EDGES
+from femheat.problem.coefficient import Coefficient, State
+
+
+class Unknowns:
+    """`held` gives the temperature of each held patch."""
+
+    def __init__(self, space: Space, joints: Mapping[Pair, Joint], held: Mapping[int, Coefficient]) -> None:
+        self.space, self.held = space, held
+        # One entry for each node of each held patch.
+        self.held_nodes = np.concatenate([np.zeros(0, int), *(space.patch(patch).support for patch in held)])
+        self.is_held = np.zeros(space.size, bool)
+        self.is_held[self.held_nodes] = True
+        key = ("ties", tuple(joints.items()), tuple(held) if space.jumps else ())
+        ties = space.keep(key, lambda: tie(space, joints, self.is_held))
+        self.symmetric, self.scale, share = ties.symmetric, ties.scale, ties.share
+        classes, self.held_class = np.unique(share.indices[share.indptr[self.held_nodes]], return_inverse=True)
+        free = np.ones(share.shape[1], bool)
+        free[classes] = False
+        self.count = int(free.sum())
+        self.test, self.held_test = space.keep((key, tuple(held)), lambda: (share[:, free], share[:, classes]))
+        self.tied = bool(space.jumps) and (share.shape[0] != share.shape[1] or bool(np.any(self.scale != 1)))
+        # For each unknown, one node that has exactly its value, times the scale.
+        whole = np.flatnonzero((np.diff(share.indptr) == 1) & (np.diff(self.test.indptr) == 1))
+        self.nodes = np.empty(self.count, np.int32)
+        self.nodes[self.test.indices[self.test.indptr[whole]]] = whole
+        self._followers = np.flatnonzero(np.diff(self.held_test.indptr))
+        self._following = self.held_test[self._followers]
+
+    @cached_property
+    def trial(self) -> Sparse:
+        return (diags(self.scale) @ self.test).tocsr()
+
+    def expand(self, x: Array) -> Array:
+        """The nodal field of a change in the unknowns."""
+        if self.tied:
+            return self.trial @ x
+        field = np.zeros((self.space.size, *x.shape[1:]))
+        field[self.nodes] = x
+        return field
+
+    def restrict(self, residual: Array) -> Array:
+        return self.test.T @ residual if self.tied else residual[self.nodes]
+
+    def reduce(self, matrix: Sparse) -> Sparse:
+        if self.tied:
+            return self.test.T.tocsr() @ (matrix @ self.trial)
+        return matrix if self.count == self.space.size else matrix[self.nodes][:, self.nodes]
+
+    def reactions(self, residual: Array) -> Array:
+        """The heat that enters at each class of held nodes."""
+        return self._following.T @ residual[self._followers]
+
+    def of(self, temperature: Array) -> Array:
+        return temperature[self.nodes] / self.scale[self.nodes] if self.tied else temperature[self.nodes]
+
+    @cached_property
+    def _places(self) -> list[State]:
+        places = []
+        doubled = np.bincount(self.space.original)[self.space.original] > 1
+        for patch in self.held:
+            faces, points = self.space.patch(patch), self.space.mesh.points
+            # Each copy of a doubled node looks from its own side, in case the formula jumps there too.
+            inward = np.zeros_like(points)
+            inward[faces.nodes] = points[faces.nodes].mean(axis=1, keepdims=True) - points[faces.nodes]
+            own = faces.support
+            places.append(dict(zip(self.space.coordinates, (points[own] + 1e-9 * inward[own] * doubled[own, None]).T)))
+        return places
+
+    def held_values(self, time: float) -> Array:
+        """One temperature for each entry of `held_nodes`."""
+        values = [np.zeros(0)]
+        for index, (patch, law) in enumerate(self.held.items()):
+            value = law({"t": time, **(self._places[index] if law.spatial else {})})
+            values.append(np.broadcast_to(value, self.space.patch(patch).support.shape))
+        return np.concatenate(values)
+
+    def field(self, x: Array, time: float) -> Array:
+        """The nodal temperatures for the unknowns x."""
+        temperature = self.expand(x)
+        if self.held:
+            values = self.held_values(time)
+            means = np.bincount(self.held_class, values / self.scale[self.held_nodes]) / np.bincount(self.held_class)
+            temperature[self._followers] += self.scale[self._followers] * (self._following @ means)
+            if self.tied:  # a held temperature wins over a tie that contradicts it
+                nodes, entry = np.unique(self.held_nodes, return_inverse=True)
+                temperature[nodes] = np.bincount(entry, values) / np.bincount(entry)
+        return temperature
+
+    def impose(self, temperature: Array, time: float) -> Array:
+        return self.field(self.of(temperature), time)
+
+    def conflicts(self, time: float) -> list[str]:
+        """A warning where two held temperatures meet and disagree, by more than round-off."""
+        if not self.held:
+            return []
+        values = self.held_values(time) / self.scale[self.held_nodes]
+        means = np.bincount(self.held_class, values) / np.bincount(self.held_class)
+        gaps = np.abs(values - means[self.held_class])
+        if gaps.max() <= 1e-6 * np.ptp(values) + 1e-9 * np.abs(values).max():
+            return []
+        entries = np.flatnonzero(self.held_class == self.held_class[np.argmax(gaps)])
+        ends = np.cumsum([len(self.space.patch(patch).support) for patch in self.held])
+        laws = list(self.held.values())
+        keys = " and ".join(dict.fromkeys(laws[k].key for k in np.searchsorted(ends, entries, "right")))
+        return [
+            f"{keys}: the held temperature jumps at {place(self.space.mesh.points[self.held_nodes[entries[0]]])}, or "
+            "contradicts a ratio there. The heat flow at such a place grows without limit as the mesh is refined; "
+            "temperatures away from it are right. Use convection with a large h to get a finite flow."
+        ]
+
+    @cached_property
+    def coarse(self) -> Sparse | None:
+        """Interpolation from the unknowns at vertices to all unknowns: linear cells beneath the quadratic ones."""
+        mesh = self.space.mesh
+        if mesh.order == 1:
+            return None
+        ends = np.repeat(np.arange(self.space.size, dtype=np.int32)[:, None], 2, axis=1)
+        for middle, edge in enumerate(EDGES[mesh.dim], mesh.dim + 1):
+            ends[mesh.cells[:, middle]] = mesh.cells[:, edge]
+        ends = ends[self.nodes]
+        starts = np.arange(0, ends.size + 1, 2)
+        between = csr_matrix((np.full(ends.size, 0.5), ends.ravel(), starts), shape=(self.count, self.space.size))
+        return between @ self.test[:, ends[:, 0] == ends[:, 1]]

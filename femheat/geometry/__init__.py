@@ -1,0 +1,1 @@
+"""Meshes and how they are made. This package alone knows gmsh and pygmsh."""

@@ -1,0 +1,77 @@
+"""Default cell sizes along one axis: fine at the breaks, where materials and conditions change."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.geometry.sizing import graded
+
+
+@dataclass(frozen=True)
+class Grading:
+    cells: float  # at least so many across a span that fills the axis; fewer across a thin one
+    edge: float  # the cell at a break, as a fraction of the shorter span beside it
+    corner: float  # the same at a break where the temperature may have a singular corner
+    growth: float  # of the cell size with the distance from a break
+    bend: float  # the longest radial cell, as a fraction of its radius
+    skin: float  # the cell at a break, as a fraction of the depth that heat penetrates
+
+    def coarser(self, factor: float) -> "Grading":
+        edge, corner = (min(fraction * factor**3, 1.0) for fraction in (self.edge, self.corner))
+        growth = min(self.growth * factor, 1.2)
+        return Grading(self.cells / factor, edge, corner, growth, min(self.bend * factor**0.5, 0.3), self.skin * factor)
+
+
+# By dimension. Chosen for four digits with quadratic cells; the validation holds them to it.
+GRADINGS = {
+    1: Grading(cells=60, edge=0.004, corner=0.004, growth=0.06, bend=0.02, skin=0.04),
+    2: Grading(cells=20, edge=0.01, corner=0.001, growth=0.25, bend=0.05, skin=0.12),
+    3: Grading(cells=12, edge=0.04, corner=0.008, growth=0.35, bend=0.08, skin=0.3),
+}
+
+
+def default_grading(dim: int, order: int) -> Grading:
+    return GRADINGS[dim] if order == 2 else GRADINGS[dim].coarser(0.25 if dim == 1 else 0.6)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Breaks along one coordinate, with what is known of the spans between them."""
+
+    breaks: Array
+    corners: Array  # for each break, whether singular corners may lie on it
+    depths: Sequence[float]  # for each span, the thinnest skin of its materials
+    across: float = math.inf  # the body's size along the other axes, which bounds the reach of an end effect
+    radial: bool = False
+    hollow: bool = True  # false where the axis starts at the core of a solid body, which is no surface
+
+    def stations(self, grading: Grading, layered: bool = False) -> Array:
+        """With `layered`, each span may take the whole drop in temperature and gets its full share of cells."""
+        spans = np.diff(self.breaks)
+        beside = np.minimum(np.minimum(np.r_[spans, np.inf], np.r_[np.inf, spans]), self.across)
+        at_break = np.where(self.corners, grading.corner * beside, grading.edge * beside)
+        stations = [self.breaks[:1]]
+        for k, span in enumerate(spans):
+            first, last = (min(size, grading.skin * self.depths[k]) for size in at_break[k : k + 2])
+            centre = k == 0 and self.radial and (self.breaks[0] == 0 or not self.hollow)
+            first = span if centre else first
+            largest = (span if layered else math.sqrt(span * spans.sum())) / grading.cells
+            bend = grading.bend * (self.radial and not centre)
+            stations.append(graded(self.breaks[k], self.breaks[k + 1], first, last, grading.growth, largest, bend))
+        return np.concatenate(stations)
+
+
+def within_budget(axes: Sequence[Axis], grading: Grading, budget: float, layered: bool) -> tuple[list[Array], float]:
+    """Stations for each axis, coarsened until their grid has at most `budget` boxes; and the factor that it took."""
+    for factor in 1.12 ** np.arange(16):
+        # Across layers the accuracy is promised, so that axis gives way last.
+        factors = [factor**0.3 if layered and k == 0 else factor for k in range(len(axes))]
+        stations = [
+            axis.stations(grading.coarser(own), layered and axis is axes[0]) for axis, own in zip(axes, factors)
+        ]
+        if math.prod(len(along) - 1 for along in stations) <= budget:
+            break
+    return stations, float(factor)

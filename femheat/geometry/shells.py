@@ -1,0 +1,186 @@
+"""Cylinders and spheres in two and three dimensions.
+
+pygmsh meshes the core, or the surface of the bore, and the layers are grown outwards from it node over node.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.geometry.connect import Draft, carve, connect
+from femheat.geometry.extract import Extractor, generate
+from femheat.geometry.grading import Axis, default_grading, within_budget
+from femheat.geometry.mesh import Mesh, Outline
+from femheat.geometry.sizing import Sizing, check_fits, distinct, even_counts, even_stations
+from femheat.geometry.sketch import cut_by_planes
+from femheat.geometry.sweep import extrude, sweep, with_middles
+from femheat.geometry.worker import in_gmsh
+
+_DEFAULT_ANGLES = {2: 2 * np.pi / 96, 3: 2 * np.pi / 32}  # radians to a cell, by the model's dimension
+_WIDEST_ANGLE = 2 * np.pi / 12
+_CORE = 0.3  # the part of a solid first layer's radius that is left to unstructured cells
+
+
+@dataclass(frozen=True)
+class Shells(Outline):
+    """Layers between `radii`, round an axis or a point."""
+
+    radii: Array
+    names: Sequence[str]
+    voids: frozenset[str]
+    coordinates: Sequence[str]
+    length: float | None = None
+    eccentricity: float = 0.0
+    core: float = 0.0  # the radius within which the mesh has no shells
+
+    @property
+    def _round_axes(self) -> int:
+        return len(self.coordinates) - (self.length is not None)
+
+    @property
+    def _half(self) -> bool:
+        return self.coordinates[0] == "r"
+
+    def radius(self, points: Array) -> Array:
+        radius = self.across(points)
+        return np.where(radius >= self.core * (1 - 1e-9), radius, np.nan)
+
+    def stretched(self, points: Array, factors: Array) -> Array:
+        return self._at_radius(points, self.across(points) * factors)
+
+    def _at_radius(self, points: Array, radius: Array) -> Array:
+        """The points moved along their rays to the given radii."""
+        moved, now, axes = points.copy(), self.across(points), self._round_axes
+        moved[:, 0] -= self._offset(now)
+        moved[:, :axes] *= np.divide(radius, now, out=np.ones(len(now)), where=now > 0)[:, None]
+        moved[:, 0] += self._offset(radius)
+        return moved
+
+    def _offset(self, radius: Array) -> Array:
+        """The centre of the circle of this radius. It slides from the bore's to the first layer's."""
+        return np.interp(radius, self.radii[:2], [self.eccentricity, 0])
+
+    def across(self, points: Array) -> Array:
+        radius = np.linalg.norm(points[:, : self._round_axes], axis=1)
+        if self.eccentricity:
+            # (x − slope · (outer − ρ))² + y² = ρ², solved for ρ
+            outer = self.radii[1]
+            slope = self.eccentricity / (outer - self.radii[0])
+            x, y, rest = points[:, 0] - slope * outer, points[:, 1], 1 - slope**2
+            radius = np.where(radius < outer, (slope * x + np.sqrt(x * x + rest * y * y)) / rest, radius)
+        return radius
+
+    def mesh(self, sizing: Sizing) -> Mesh:
+        dim, axes, solid = len(self.coordinates), self._round_axes, self.radii[0] == 0
+        core = max(_CORE * self.radii[1], self.radii[1] - 2 * (sizing.size or np.inf)) if solid else 0.0
+        angle = self._angle(sizing)
+        radial, *axial = self._stations(sizing, core, angle)
+        inside = max(angle, min(sizing.size / core, _WIDEST_ANGLE)) if solid and sizing.size else 1.3 * angle
+        cuts = [(k, cut / self.radii[-1]) for k in range(axes) for cut in self._plane_cuts(sizing, k)]
+        unit, base, filling = in_gmsh(_draw_ball, axes, self._half, solid, angle, inside, cuts, timeout=sizing.timeout)
+        skin, base = np.unique(base, return_inverse=True)
+        levels = with_middles(radial)
+        points = levels[:, None, None] * (unit[skin] / np.linalg.norm(unit[skin], axis=1, keepdims=True))
+        points[:, :, 0] += self._offset(levels)[:, None]
+        cells, _, step = sweep(base, axes - 1, len(skin), len(radial) - 1)
+        names = list(dict.fromkeys(self.names))
+        tags = np.array([names.index(name) for name in self.names])[np.searchsorted(self.radii, levels[1::2]) - 1][step]
+        points = points.reshape(-1, axes)
+        if solid:
+            number = len(points) + np.arange(len(unit))
+            number[skin] = np.arange(len(skin))
+            points, cells = np.vstack([points, core * unit]), np.vstack([cells, number[filling]])
+            tags = np.r_[tags, np.zeros(len(filling), int)]
+        if axial:
+            points, cells, origin = extrude(points, cells, 2, axial[0])
+            tags = tags[origin]
+        if self._half:
+            points[np.abs(points[:, 0]) < 1e-9 * np.abs(points[:, 1]) + 1e-12 * radial[0], 0] = 0.0
+        draft = carve(Draft(points, cells, dim, tags, names), self.voids)
+        mesh = connect(draft, sizing.order, "cylindrical" if self._half else "plane")
+        return replace(
+            mesh, boundaries=self._name_faces(mesh) | dict(mesh.boundaries), outline=replace(self, core=core)
+        )
+
+    def _plane_cuts(self, sizing: Sizing, k: int) -> list[float]:
+        # In an axisymmetric sphere r is the distance from the axis, and so a plane like z.
+        return [cut for cut in sizing.cuts.get(self.coordinates[k], ()) if abs(cut) < 0.999 * self.radii[-1]]
+
+    def _angle(self, sizing: Sizing) -> float:
+        if sizing.size is not None:
+            return min(sizing.size / self.radii[-1], _WIDEST_ANGLE)
+        angle = _DEFAULT_ANGLES[len(self.coordinates)] / (1 if sizing.order == 2 else 2)
+        if self.eccentricity:  # the heat crowds into the narrow side, over an angle that goes with the root of the gap
+            gap = self.radii[1] - self.radii[0] - abs(self.eccentricity)
+            angle *= min(1.0, math.sqrt(gap / abs(self.eccentricity)))
+        return angle
+
+    def _stations(self, sizing: Sizing, core: float, angle: float) -> list[Array]:
+        dim, radii = len(self.coordinates), np.r_[max(self.radii[0], core), self.radii[1:]]
+        spans = [radii]
+        if self.length is not None:
+            spans.append(np.array([0, self.length]))
+            for k, name in enumerate("rz"):
+                cuts = np.clip(sizing.cuts.get(name, ()), *spans[k][[0, -1]])
+                spans[k] = distinct([*spans[k], *cuts], 1e-9 * spans[k][-1])
+        around = 29 / angle**2 if self._round_axes == 3 else np.pi / angle * (1 if self._half else 2)
+        per_box = float(around) * (3 if self._round_axes == 3 else math.factorial(dim)) if angle > 1e-100 else math.inf
+        if sizing.size is not None:
+            boxes = math.prod(float(even_counts(breaks, sizing.size).sum()) for breaks in spans)
+            check_fits(boxes * per_box + (core / sizing.size) ** self._round_axes * 10, dim, sizing.order)
+            return [even_stations(breaks, sizing.size) for breaks in spans]
+        layers = np.searchsorted(self.radii, (spans[0][1:] + spans[0][:-1]) / 2) - 1
+        depths = [sizing.depths.get(self.names[layer], math.inf) for layer in layers]
+        axes = [
+            Axis(spans[0], ~np.isin(spans[0], radii), depths, self.length or math.inf, radial=True, hollow=not core)
+        ]
+        for breaks in spans[1:]:
+            corners = np.r_[False, np.ones(len(breaks) - 2, bool), False]
+            axes.append(Axis(breaks, corners, [min(depths)] * (len(breaks) - 1), self.radii[-1] - self.radii[0]))
+        budget = (400 if sizing.order == 2 else 1000) if len(axes) == 2 else math.inf
+        stations, _ = within_budget(axes, default_grading(dim, sizing.order), budget, layered=True)
+        check_fits(math.prod(map(len, stations)) * per_box, dim, sizing.order)
+        return stations
+
+    def _name_faces(self, mesh: Mesh) -> dict[str, Array]:
+        faces = mesh.surface()
+        corners = mesh.points[mesh.face_nodes(faces)[:, : mesh.dim]]
+        radius = self.across(corners.reshape(-1, mesh.dim)).reshape(len(faces), -1)
+        places = {"inner": (radius, self.radii[0]), "outer": (radius, self.radii[-1])}
+        if self.length is not None:
+            places |= {"bottom": (corners[..., 2], 0.0), "top": (corners[..., 2], self.length)}
+        found = {
+            name: faces[np.isclose(at, value, rtol=1e-11, atol=0).all(axis=1)] for name, (at, value) in places.items()
+        }
+        return {name: chosen for name, chosen in found.items() if len(chosen)}
+
+
+def _draw_ball(
+    geometry: Any, dim: int, half: bool, solid: bool, angle: float, inside: float, cuts: list[tuple[int, float]]
+) -> tuple[Array, Array, Array | None]:
+    """A unit disc, half disc or ball: its points, the cells of its curved surface and, if solid, its own."""
+    import gmsh
+
+    ball = geometry.add_ball([0, 0, 0], 1) if dim == 3 else geometry.add_disk([0, 0, 0], 1)
+    if half:
+        ball = geometry.boolean_intersection([ball, geometry.add_rectangle([0, -2, 0], 2, 4)])
+    cut_by_planes(geometry, dim, cuts, np.array([[-1.0, 1.0]] * dim))
+    pieces = gmsh.model.getEntities(dim)
+    surface = [
+        entity
+        for entity in gmsh.model.getBoundary(pieces, combined=True, oriented=False)
+        if gmsh.model.getType(*entity) not in ("Line", "Plane")
+    ]
+    field = gmsh.model.mesh.field.add("MathEval")
+    gmsh.model.mesh.field.setString(
+        field, "F", f"Min({inside:.12f}, {angle:.12f} + Abs(1 - Sqrt(x*x + y*y + z*z)) / 2)"
+    )
+    gmsh.model.mesh.field.setAsBackgroundMesh(field)
+    gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+    generate(dim if solid else dim - 1, 2)
+    found = Extractor(2)
+    return found.points[:, :dim], found.cells(surface), found.cells(pieces) if solid else None

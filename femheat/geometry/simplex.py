@@ -1,0 +1,66 @@
+"""Numbering within lines, triangles and tetrahedra, as VTK and scikit-fem have it: vertices, then edge midpoints."""
+
+from functools import cache
+
+import numpy as np
+
+from femheat.arrays import Array
+
+EDGES: dict[int, list[tuple[int, int]]] = {
+    0: [],
+    1: [(0, 1)],
+    2: [(0, 1), (1, 2), (0, 2)],
+    3: [(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)],
+}
+
+
+def node_pairs(dim: int, order: int) -> list[tuple[int, int]]:
+    """Each node as the two vertices that it lies between; a vertex is paired with itself."""
+    return [(vertex, vertex) for vertex in range(dim + 1)] + (EDGES[dim] if order == 2 else [])
+
+
+def nodes_of(dim: int, order: int, vertices: list[int]) -> list[int]:
+    """The local nodes of the simplex on some of a cell's vertices, taken in the order given."""
+    pairs = node_pairs(dim, order)
+    wanted = [sorted((vertices[a], vertices[b])) for a, b in node_pairs(len(vertices) - 1, order)]
+    return [pairs.index((a, b)) for a, b in wanted]
+
+
+@cache
+def face_table(dim: int, order: int) -> Array:
+    """Row k holds the local nodes of the face opposite vertex k."""
+    return np.array([nodes_of(dim, order, [v for v in range(dim + 1) if v != k]) for k in range(dim + 1)])
+
+
+def row_keys(rows: Array, count: int) -> Array:
+    """One integer for each row of node numbers below `count`: equal where the rows hold the same nodes."""
+    columns = [rows[:, k] for k in range(rows.shape[1])]
+    for end in range(len(columns) - 1, 0, -1):  # a sorting network beats np.sort on such short rows
+        for k in range(end):
+            columns[k], columns[k + 1] = np.minimum(columns[k], columns[k + 1]), np.maximum(columns[k], columns[k + 1])
+    keys, span = columns[0].astype(np.int64), count
+    for column in columns[1:]:
+        if span * count >= 2**63:
+            keys, span = np.unique(keys, return_inverse=True)[1], len(rows)
+        keys, span = keys * count + column, span * count
+    return keys
+
+
+def add_midpoints(points: Array, cells: Array) -> tuple[Array, Array]:
+    """Straight quadratic cells from linear ones. The new nodes follow the old."""
+    ends = cells[:, EDGES[cells.shape[1] - 1]].reshape(-1, 2)
+    edges, index = np.unique(row_keys(ends, len(points)), return_inverse=True)
+    first, second = np.divmod(edges, len(points))
+    middles = (index.reshape(len(cells), -1) + len(points)).astype(cells.dtype)
+    return np.vstack([points, (points[first] + points[second]) / 2]), np.hstack([cells, middles])
+
+
+def signed_sizes(points: Array, vertices: Array) -> Array:
+    """The determinant of each straight cell's edges: positive where it is numbered anticlockwise."""
+    origin = points[vertices[:, 0]]
+    edges = [points[vertices[:, k]] - origin for k in range(1, vertices.shape[1])]
+    if len(edges) == 1:
+        return edges[0][:, 0]
+    if len(edges) == 2:
+        return edges[0][:, 0] * edges[1][:, 1] - edges[0][:, 1] * edges[1][:, 0]
+    return np.einsum("ci,ci->c", np.cross(edges[0], edges[1]), edges[2])

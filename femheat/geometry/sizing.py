@@ -1,0 +1,84 @@
+"""How large cells should be, and how many of them this machine can hold."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.errors import InputError
+
+BYTES_PER_UNKNOWN = 2500
+MAX_UNKNOWNS = 50_000_000  # beyond this, 32-bit indices overflow
+_UNKNOWNS_PER_CELL = {1: (1, 2), 2: (0.5, 2), 3: (0.18, 1.4)}
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """What the problem asks of its mesh. Lengths are in metres."""
+
+    size: float | None = None
+    order: int = 2
+    timeout: float = 600.0
+    cuts: Mapping[str, Sequence[float]] = field(default_factory=dict)  # by coordinate, where `on` ranges end
+    depths: Mapping[str, float] = field(default_factory=dict)  # by region, the thinnest skin in which T changes
+
+
+def unknowns_limit() -> int:
+    memory = 16 * 2**30  # where the system does not say
+    with suppress(AttributeError, ValueError, OSError):
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    with suppress(ValueError, OSError):
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(memory // BYTES_PER_UNKNOWN, MAX_UNKNOWNS)
+
+
+def check_fits(cells: float, dim: int, order: int, key: str = "mesh.size") -> None:
+    unknowns = cells * _UNKNOWNS_PER_CELL[dim][order - 1]
+    # Linear meshes are cut from quadratic ones, and have several cells to each unknown.
+    if max(unknowns, cells / 2) > unknowns_limit():
+        cause = f"about {cells:.2g} cells with {unknowns:.2g} unknowns would not fit in this machine's memory"
+        raise InputError(
+            key, cause, f"Use larger cells or a simpler model. The limit is {unknowns_limit():.2g} unknowns."
+        )
+
+
+def distinct(values: Sequence[float], tolerance: float) -> Array:
+    """Sorted values, without those that differ from the one before by round-off alone."""
+    ordered = np.unique(values)
+    return ordered[np.r_[True, np.diff(ordered) > tolerance]]
+
+
+def even_counts(breaks: Array, size: float) -> Array:
+    with np.errstate(over="ignore"):
+        return np.maximum(np.ceil(np.diff(breaks) / size * (1 - 1e-9)), 1)
+
+
+def even_stations(breaks: Array, size: float) -> Array:
+    """Equal cells of at most `size` between each break and the next."""
+    counts = np.r_[0, np.cumsum(even_counts(breaks, size))]
+    return np.interp(np.arange(counts[-1] + 1), counts, breaks)
+
+
+def graded(
+    start: float, end: float, first: float, last: float, growth: float, largest: float, bend: float = 0
+) -> Array:
+    """Stations after `start`, up to `end`.
+
+    Cells are `first` and `last` long at the two ends, and grow by `growth` times the distance up to `largest`.
+    With `bend` they also stay below that fraction of the radius, which ln r and 1/r need.
+    """
+    length = end - start
+    near = np.geomspace(min(first, last, largest, bend * start or length) / length / 20, 0.5, 400)
+    along = length * np.r_[0, near, 1 - near[-2::-1], 1]
+    middles = (along[1:] + along[:-1]) / 2
+    size = np.minimum(np.minimum(first + growth * middles, last + growth * (length - middles)), largest)
+    if bend and start > 0:
+        size = np.minimum(size, bend * (start + middles))
+    count = np.r_[0, np.cumsum(np.diff(along) / size)]
+    cells = max(math.ceil(count[-1] - 1e-6), 1)
+    return np.r_[start + np.interp(np.arange(1, cells) * count[-1] / cells, count, along), end]

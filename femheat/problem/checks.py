@@ -1,0 +1,64 @@
+"""Checks across the tables of a problem. They run before meshing, and again when the mesh has told its names."""
+
+from collections.abc import Collection
+
+from femheat.errors import InputError, choices
+from femheat.problem.base import dotted
+from femheat.problem.problem import Problem
+from femheat.problem.settings import Probe
+from femheat.problem.values import Values
+
+
+def check_problem(problem: Problem, values: Values) -> None:
+    """Refuse what can be refused without a mesh."""
+    geometry = problem.geometry
+    if geometry.region_names is not None and geometry.boundary_names is not None:
+        check_names(problem, geometry.region_names, geometry.boundary_names)
+    if any(contact.ratio is not None for contact in problem.contacts) and (
+        "temperature_unit" not in problem.model_fields_set
+    ):
+        cause = "must be stated, because a ratio contact gives different answers in °C and in kelvin"
+        raise InputError("temperature_unit", cause, 'Put temperature_unit = "C" or "K" at the top of the case.')
+    pairs = [frozenset(contact.between) for contact in problem.contacts]
+    for index, pair in enumerate(pairs):
+        if pair in pairs[:index]:
+            cause = f"contacts[{pairs.index(pair)}] is between the same regions"
+            raise InputError(f"contacts[{index}].between", cause, "Put ratio, resistance and source in one contact.")
+    for name in problem.probes:
+        count = len(values.at("probes", name).numbers("at"))
+        if count != len(geometry.coordinates):
+            cause = f"has {count} coordinates, and this model has {len(geometry.coordinates)}"
+            raise InputError(dotted(("probes", name)), cause, f"Give [{', '.join(geometry.coordinates)}].")
+    for value in values:
+        if "t" in value.variables:
+            raise InputError(value.key, "depends on t, but the case is steady", "Remove t.")
+
+
+def check_names(problem: Problem, regions: Collection[str], boundaries: Collection[str]) -> None:
+    """Every name that the problem uses exists, and every region has a material."""
+
+    def known_region(name: str, *key: str | int) -> None:
+        if name not in regions:
+            raise InputError(dotted(key), f"the geometry has no region {name!r}", choices(name, regions, "regions"))
+
+    for name in problem.regions:
+        known_region(name, "regions", name)
+    for name in regions:
+        if name not in problem.regions:
+            raise InputError(dotted(("regions", name)), "this region has no material", "Add it, with a conductivity.")
+    for index, contact in enumerate(problem.contacts):
+        for name in contact.between:
+            known_region(name, "contacts", index, "between")
+    for name, probe in problem.probes.items():
+        if isinstance(probe, Probe) and probe.region is not None:
+            known_region(probe.region, "probes", name, "region")
+    for name, boundary in problem.boundaries.items():
+        if boundary.on is None and name not in boundaries:
+            remedy = choices(name, boundaries, "boundaries") + " A new one needs `on`."
+            raise InputError(dotted(("boundaries", name)), "the geometry has no such boundary", remedy)
+
+
+def idle_settings(problem: Problem, values: Values) -> list[str]:
+    """Warnings for what the case states but never uses."""
+    used = values.parameters
+    return [f"parameters.{name}: no value uses it." for name in values.scope.parameters if name not in used]

@@ -1,0 +1,83 @@
+"""A value after its units and parameters are resolved: a checked function of T, t and position."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.errors import FemheatError, InputError, RangeError
+from femheat.problem.formula import Dual
+from femheat.problem.quantities import Quantity
+
+State = Mapping[str, Any]  # T, t and the coordinates, as numbers or arrays of one shape
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficient:
+    """In SI and the case's temperature unit. `function(state, slope)` gives the value and, if asked, d/dT."""
+
+    key: str
+    quantity: Quantity
+    function: Callable[[State, bool], Dual]
+    variables: frozenset[str] = frozenset()
+    parameters: frozenset[str] = frozenset()
+    points: Array | None = None  # where a table has its entries
+
+    @property
+    def constant(self) -> bool:
+        return not self.variables
+
+    @property
+    def spatial(self) -> bool:
+        return bool(self.variables - {"T", "t"})
+
+    def __float__(self) -> float:
+        return float(self({}))
+
+    def __call__(self, state: State) -> Any:
+        return self._checked(self.function(state, False)[0], state)
+
+    def with_slope(self, state: State) -> Dual:
+        """The value and its derivative by T."""
+        value, slope = self.function(state, "T" in self.variables)
+        # An infinite slope, as of (T − ambient)^(1/4) at the ambient, is of no use to Newton's method.
+        slope = 0.0 if slope is None else np.where(np.isfinite(slope), slope, 0.0)
+        return self._checked(value, state), slope
+
+    def _checked(self, value: Any, state: State) -> Any:
+        quantity = self.quantity
+        good = (value > quantity.low if quantity.above else value >= quantity.low) & (value <= quantity.high)
+        if not quantity.endless:
+            good = good & np.isfinite(value)
+        if not np.all(good):
+            raise self._refusal(value, ~np.asarray(good), state)
+        return value
+
+    def _refusal(self, value: Any, bad: Array, state: State) -> FemheatError:
+        names = sorted(self.variables)
+        bad, value, *where = np.broadcast_arrays(bad, value, *(state[name] for name in names))
+        first = int(np.argmax(bad))
+        place = ", ".join(f"{name} = {values.flat[first]:.6g}" for name, values in zip(names, where))
+        must = self.quantity.range if np.isfinite(value.flat[first]) else "a finite number"
+        cause = f"must be {must}, but is {value.flat[first]:.6g}" + (f" at {place}" if place else "")
+        if "T" in self.variables:
+            return RangeError(self.key, cause, "Give a law that holds at the temperatures reached, or lower the load.")
+        return InputError(self.key, cause, "Correct the value.")
+
+    def beyond_table(self, state: State) -> str | None:
+        """A warning if the state lies outside this value's table."""
+        if self.points is None:
+            return None
+        (name,) = self.variables
+        low, high = self.points[0], self.points[-1]
+        least, most = np.min(state[name]), np.max(state[name])
+        slack = 1e-6 * (high - low)
+        if least >= low - slack and most <= high + slack:
+            return None
+        reached = most if most - high > low - least else least
+        return (
+            f"{self.key}: the table covers {name} = {low:g} to {high:g}, but {name} reaches {reached:.6g}; "
+            "the end value is held there. Extend the table."
+        )

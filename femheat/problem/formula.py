@@ -1,0 +1,183 @@
+"""Formulas: a whitelist over Python's syntax tree, walked by hand. Nothing here can run the user's code."""
+
+import ast
+import keyword
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Mapping
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+
+from femheat.errors import InputError, choices, shorten
+
+MAX_LENGTH = 2000
+_MAX_DEPTH = 100
+_ESCAPE = "_keyword_"  # lets `lambda` be the name of a parameter
+_RESERVED = re.compile(r"\b(" + "|".join(sorted(set(keyword.kwlist) - {"if", "else", "and", "or", "not"})) + r")\b")
+
+# A value and its derivative by T. None stands for a derivative of zero, which spares most of the work.
+Dual = tuple[Any, Any]
+
+
+def _erf(x: Any, complement: bool = False) -> Any:
+    from scipy import special
+
+    return special.erfc(x) if complement else special.erf(x)
+
+
+_UNARY: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "sin": (np.sin, np.cos),
+    "cos": (np.cos, lambda x: -np.sin(x)),
+    "tan": (np.tan, lambda x: np.cos(x) ** -2),
+    "asin": (np.arcsin, lambda x: (1 - x * x) ** -0.5),
+    "acos": (np.arccos, lambda x: -((1 - x * x) ** -0.5)),
+    "atan": (np.arctan, lambda x: 1 / (1 + x * x)),
+    "sinh": (np.sinh, np.cosh),
+    "cosh": (np.cosh, np.sinh),
+    "tanh": (np.tanh, lambda x: 1 - np.tanh(x) ** 2),
+    "exp": (np.exp, np.exp),
+    "log": (np.log, lambda x: 1 / x),
+    "ln": (np.log, lambda x: 1 / x),
+    "log10": (np.log10, lambda x: 1 / (x * np.log(10))),
+    "sqrt": (np.sqrt, lambda x: 0.5 / np.sqrt(x)),
+    "abs": (np.abs, np.sign),
+    "sign": (np.sign, np.zeros_like),
+    "floor": (np.floor, np.zeros_like),
+    "erf": (_erf, lambda x: 2 / np.sqrt(np.pi) * np.exp(-x * x)),
+    "erfc": (lambda x: _erf(x, True), lambda x: -2 / np.sqrt(np.pi) * np.exp(-x * x)),
+}
+# Each with its derivatives by the first and by the second argument.
+_BINARY: dict[Any, tuple[Callable[[Any, Any], Any], ...]] = {
+    ast.Add: (np.add, lambda a, b: 1.0, lambda a, b: 1.0),
+    ast.Sub: (np.subtract, lambda a, b: 1.0, lambda a, b: -1.0),
+    ast.Mult: (np.multiply, lambda a, b: b, lambda a, b: a),
+    ast.Div: (np.divide, lambda a, b: 1 / b, lambda a, b: -a / b**2),
+    ast.Pow: (lambda a, b: a**b, lambda a, b: b * a ** (b - 1), lambda a, b: a**b * np.log(a)),
+    ast.Mod: (np.mod, lambda a, b: 1.0, lambda a, b: -np.floor(a / b)),
+    "atan2": (np.arctan2, lambda a, b: b / (a * a + b * b), lambda a, b: -a / (a * a + b * b)),
+    "min": (np.minimum, lambda a, b: 1.0 * (a <= b), lambda a, b: 1.0 * (a > b)),
+    "max": (np.maximum, lambda a, b: 1.0 * (a >= b), lambda a, b: 1.0 * (a < b)),
+}
+_COMPARE: dict[Any, Any] = {ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal}
+_ARGUMENTS = dict.fromkeys(_UNARY, (1, 1)) | {"atan2": (2, 2), "min": (2, 20), "max": (2, 20), "where": (3, 3)}
+RESERVED_NAMES = frozenset({"pi", "if", "else", "and", "or", "not", *_ARGUMENTS})
+
+
+class Formula:
+    """A checked formula. `names` are the parameters and variables in it."""
+
+    def __init__(self, text: str, key: str) -> None:
+        self.text, self._key = text, key
+        if len(text) > MAX_LENGTH:
+            raise InputError(key, f"the formula is longer than {MAX_LENGTH} characters", "Use parameters or a table.")
+        source = re.sub("[²³]", lambda power: f"^{unicodedata.digit(power[0])}", " ".join(text.split()))
+        for typed, meant in (("^", "**"), ("−", "-"), ("×", "*"), ("·", "*"), ("π", "pi")):
+            source = source.replace(typed, meant)
+        if "#" in source:
+            raise self._refusal("it holds a #")
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                self._tree = ast.parse(_RESERVED.sub(_ESCAPE + r"\1", source), mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            raise self._refusal("it is neither a formula nor a number with a unit") from None
+        self.names = frozenset(self._check(self._tree, 0))
+
+    def _refusal(self, why: str) -> InputError:
+        remedy = 'A formula has numbers, names, + - * / ^ and functions, such as "100*sin(pi*t/40)".'
+        if re.search(r"\d,\d", self.text):
+            remedy = "Write decimals with a point, not a comma."
+        return InputError(self._key, f"cannot read {shorten(self.text)}: {why}", remedy)
+
+    def _check(self, node: ast.expr, depth: int) -> set[str]:
+        if depth > _MAX_DEPTH:
+            raise self._refusal(f"it is nested more than {_MAX_DEPTH} deep")
+        match node:
+            case ast.Constant(value=int() | float() as number) if abs(number) < 1e308:
+                return set()
+            case ast.Name(id=name):
+                return {name.removeprefix(_ESCAPE)} - {"pi"}
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() | ast.Not(), operand=operand):
+                children = [operand]
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
+                children = [left, right]
+            case ast.Compare(left=left, ops=ops, comparators=others) if all(type(op) in _COMPARE for op in ops):
+                children = [left, *others]
+            case ast.BoolOp(values=children):
+                pass
+            case ast.IfExp(test=test, body=body, orelse=orelse):
+                children = [test, body, orelse]
+            case ast.Call(func=ast.Name(id=name), args=children, keywords=[]):
+                if name not in _ARGUMENTS:
+                    name = name.removeprefix(_ESCAPE)
+                    raise InputError(self._key, f"unknown function {name!r}", choices(name, _ARGUMENTS, "functions"))
+                if not _ARGUMENTS[name][0] <= len(children) <= _ARGUMENTS[name][1]:
+                    raise self._refusal(f"{name} does not take {len(children)} arguments")
+            case _:
+                raise self._refusal("it holds something that is not arithmetic")
+        return set().union(*(self._check(child, depth + 1) for child in children))
+
+    def evaluate(self, names: Mapping[str, Any], by: str | None = None) -> Dual:
+        """The value, and its derivative by the name `by`. The caller checks that they are finite."""
+        with np.errstate(all="ignore"):
+            return _walk(self._tree, names, by)
+
+
+@lru_cache(maxsize=1024)
+def read_formula(text: str, key: str = "") -> Formula:
+    return Formula(text, key)
+
+
+def _binary(operation: Any, first: Dual, second: Dual) -> Dual:
+    function, *partials = _BINARY[operation]
+    a, b = first[0], second[0]
+    parts = [partial(a, b) * slope for partial, slope in zip(partials, (first[1], second[1])) if slope is not None]
+    return function(a, b), sum(parts) if parts else None
+
+
+def _choose(test: Dual, yes: Dual, no: Dual) -> Dual:
+    slopes = [0.0 if slope is None else slope for slope in (yes[1], no[1])]
+    constant = yes[1] is None and no[1] is None
+    return np.where(test[0], yes[0], no[0]) + 0 * test[0], None if constant else np.where(test[0], *slopes)
+
+
+def _walk(node: ast.expr, names: Mapping[str, Any], by: str | None) -> Dual:
+    def walk(*children: ast.expr) -> list[Dual]:
+        return [_walk(child, names, by) for child in children]
+
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            return np.float64(number), None
+        case ast.Name(id="pi"):
+            return np.float64(np.pi), None
+        case ast.Name(id=name):
+            name = name.removeprefix(_ESCAPE)
+            return np.asarray(names[name], float), 1.0 if name == by else None
+        case ast.UnaryOp(op=op, operand=operand):
+            ((value, slope),) = walk(operand)
+            if isinstance(op, ast.Not):
+                return 1.0 * (value == 0) + 0 * value, None
+            return (value, slope) if isinstance(op, ast.UAdd) else (-value, None if slope is None else -slope)
+        case ast.BinOp(left=left, op=op, right=right):
+            return _binary(type(op), *walk(left, right))
+        case ast.Compare(left=left, ops=ops, comparators=others):
+            values = [value for value, _ in walk(left, *others)]
+            holds = reduce(np.logical_and, [_COMPARE[type(op)](a, b) for op, a, b in zip(ops, values, values[1:])])
+            # Comparing with something undefined must stay undefined, not turn into "false".
+            return np.where(np.isnan(sum(values)), np.nan, 1.0 * holds), None
+        case ast.BoolOp(op=op, values=operands):
+            values = [np.sign(np.abs(value)) for value, _ in walk(*operands)]
+            return reduce(np.minimum if isinstance(op, ast.And) else np.maximum, values), None
+        case ast.IfExp(test=test, body=body, orelse=orelse):
+            return _choose(*walk(test, body, orelse))
+        case ast.Call(func=ast.Name(id="where"), args=arguments):
+            return _choose(*walk(*arguments))
+        case ast.Call(func=ast.Name(id=name), args=arguments) if name in _BINARY:
+            return reduce(lambda a, b: _binary(name, a, b), walk(*arguments))
+        case ast.Call(func=ast.Name(id=name), args=arguments):
+            ((value, slope),) = walk(*arguments)
+            function, derivative = _UNARY[name]
+            return function(value), None if slope is None else derivative(value) * slope
+    raise AssertionError("the formula was checked when it was read")

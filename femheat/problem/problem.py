@@ -1,0 +1,60 @@
+"""The whole problem, as a case file or a program states it."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator
+
+from femheat.errors import InputError, choices, shorten
+from femheat.problem.base import FrozenDict, Many, Named, Statement
+from femheat.problem.physics import Boundary, Contact, Region
+from femheat.problem.quantities import Number
+from femheat.problem.settings import MeshSettings, Output, Probe, ProbeOrPoint, Solver
+from femheat.problem.shapes import STANDARD_KINDS, Composite, Cylinder, Geometry, Sphere, Wall
+
+
+def _as_geometry(geometry: Any) -> Geometry:
+    if isinstance(geometry, Geometry):
+        return geometry
+    if not isinstance(geometry, Mapping):
+        raise ValueError(f"must be a table of keys, not {shorten(geometry)}")
+    kind = geometry.get("kind", "")
+    if not isinstance(kind, str) or kind not in STANDARD_KINDS:
+        cause = f"unknown kind {shorten(kind)}" if kind else "is missing"
+        raise InputError("kind", cause, choices(str(kind), STANDARD_KINDS, "kinds"))
+    return STANDARD_KINDS[kind](**geometry)
+
+
+class Problem(Statement):
+    """A heat-conduction problem. Its keys are those of the case file.
+
+    Plain numbers are SI, but for temperatures, which are in `temperature_unit`, and for the geometry, the mesh size,
+    `on` and probes, which are in `length_unit`.
+    """
+
+    title: str = ""
+    temperature_unit: Literal["C", "K"] = "C"
+    length_unit: str = "m"
+    parameters: Named[Number] = Field(default_factory=FrozenDict)
+    geometry: Annotated[
+        Geometry, PlainValidator(_as_geometry, json_schema_input_type=Wall | Cylinder | Sphere | Composite)
+    ]
+    mesh: MeshSettings = Field(default_factory=MeshSettings)
+    regions: Named[Region] = Field(default_factory=FrozenDict)
+    boundaries: Named[Boundary] = Field(default_factory=FrozenDict)
+    contacts: Many[Contact] = ()
+    if TYPE_CHECKING:  # a bare point is turned into a Probe
+        probes: Mapping[str, Probe | Sequence[float | str]] = Field(default_factory=FrozenDict)
+    else:
+        probes: Named[ProbeOrPoint] = Field(default_factory=FrozenDict)
+    solver: Solver = Field(default_factory=Solver)
+    output: Output = Field(default_factory=Output)
+
+    def with_parameters(self, /, **values: float | str) -> Self:
+        """A copy with other values for some parameters."""
+        for name in values:
+            if name not in self.parameters:
+                raise InputError(
+                    f"parameters.{name}", "unknown parameter", choices(name, self.parameters, "parameters")
+                )
+        return self.replace(parameters={**self.parameters, **values})

@@ -1,0 +1,1 @@
+"""The Result, its files and its pictures. This package alone knows PyVista and Matplotlib."""

@@ -1,0 +1,114 @@
+"""The PyVista scene. This runs in the viewer's child process."""
+
+import pickle
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyvista
+
+from femheat.errors import FemheatError
+from femheat.results.figures import COLOURS, degrees, length_scale
+from femheat.results.grid import FieldGrid, read_grid
+from femheat.results.pictures import profile, title_of
+
+
+def serve() -> None:
+    frames, summary, path = pickle.load(sys.stdin.buffer)
+    try:
+        _show([read_grid(frame) if isinstance(frame, Path) else frame for frame in frames][-1], summary, path)
+    except FemheatError as error:
+        sys.stdout.buffer.write(pickle.dumps(error))
+        sys.exit(2)
+
+
+def _show(grid: FieldGrid, summary: Mapping[str, Any], path: Path | None) -> None:
+    plotter = pyvista.Plotter(off_screen=path is not None, window_size=[1100, 800])
+    Scene(plotter, summary, grid, (grid.temperature.min(), grid.temperature.max())).draw(grid, "")
+    plotter.show(screenshot=path, title="femheat")
+
+
+class Scene:
+    def __init__(self, plotter: Any, summary: Mapping[str, Any], first: FieldGrid, limits: tuple[float, float]) -> None:
+        self._plotter, self._summary = plotter, summary
+        low, high = limits
+        self._limits = (low - 0.5, high + 0.5) if high - low < 1e-9 * (1 + abs(high)) else (low, high)
+        self._scale, self._unit = length_scale(np.ptp(first.points, axis=0).max())
+        self._caption = f"Temperature ({degrees(summary['temperature_unit'])})"
+        self._chart: Any = None
+        self._framed = False
+
+    def draw(self, grid: FieldGrid, moment: str) -> None:
+        # VTK reads text between two $ as TeX, and a | as a table's column.
+        title = f"{title_of(self._summary)}{moment}".replace("$", "＄").replace("|", "¦")
+        if grid.dim == 1:
+            self._draw_profile(grid, title)
+            return
+        plotter, solid = self._plotter, len(self._summary["coordinates"]) == 3
+        body = grid.to_pyvista()
+        body.points = body.points / self._scale
+        fine = 2 if len(grid.cells) < 100_000 and grid.dim == 2 else 1
+        skin = (_cut_away(body) if grid.dim == 3 else body).extract_surface(
+            nonlinear_subdivision=fine, algorithm="dataset_surface"
+        )
+        bar = {
+            "title": self._caption,
+            "fmt": "%.4g",
+            "position_x": 0.2,
+            "position_y": 0.02,
+            "width": 0.6,
+            "height": 0.07,
+        }
+        light = {"ambient": 0.45, "diffuse": 0.6} if solid else {"lighting": False}
+        plotter.add_mesh(
+            skin, scalars="temperature", cmap=COLOURS, clim=self._limits, scalar_bar_args=bar, name="body", **light
+        )
+        isotherms = skin.contour(np.linspace(*self._limits, 13)[1:-1], scalars="temperature")
+        edges = skin.extract_feature_edges(50, non_manifold_edges=False, manifold_edges=False)
+        for name, lines, width, opacity in (("isotherms", isotherms, 1, 0.45), ("edges", edges, 2, 1.0)):
+            plotter.remove_actor(name, render=False)
+            if lines.n_points:
+                plotter.add_mesh(lines, color="black", line_width=width, opacity=opacity, name=name)
+        plotter.add_text(title, position=(20, 760), font_size=11, name="title")
+        if not self._framed:
+            self._frame(body, solid)
+
+    def _frame(self, body: Any, solid: bool) -> None:
+        plotter, self._framed = self._plotter, True
+        names = self._summary["coordinates"]
+        spans = ",  ".join(
+            f"{name} {low:.4g} to {high:.4g}" for name, (low, high) in zip(names, np.reshape(body.bounds, (3, 2)))
+        )
+        plotter.add_text(f"{spans} {self._unit}", position=(20, 732), font_size=8, color="dimgray")
+        if solid:
+            plotter.view_vector((1, 0.75, 0.6), viewup=(0, 0, 1))
+            plotter.add_axes()
+        else:
+            plotter.enable_parallel_projection()
+            plotter.view_xy()
+        plotter.camera.zoom(0.92)
+
+    def _draw_profile(self, grid: FieldGrid, title: str) -> None:
+        if self._chart is None:
+            self._chart = pyvista.Chart2D(
+                x_label=f"{self._summary['coordinates'][0]} ({self._unit})", y_label=self._caption
+            )
+            self._plotter.add_chart(self._chart)
+        self._chart.clear()
+        x, temperature = profile(grid)
+        breaks = np.flatnonzero(np.isnan(x))
+        for own_x, own in zip(np.split(x, breaks), np.split(temperature, breaks)):
+            self._chart.line(own_x[~np.isnan(own)] / self._scale, own[~np.isnan(own)], color="#b2182b", width=3)
+        low, high = self._limits
+        self._chart.y_range, self._chart.title = (low - 0.05 * (high - low), high + 0.05 * (high - low)), title
+
+
+def _cut_away(body: Any) -> Any:
+    """Without the quarter that faces the camera, cut along the body's longest side or else along z."""
+    bounds = np.reshape(body.bounds, (3, 2))
+    centre = bounds.mean(axis=1) + 1e-6 * np.ptp(bounds, axis=1)
+    back = body.clip("x", centre, invert=True)
+    side = body.clip("x", centre, invert=False)
+    return back.merge(side.clip("y", centre, invert=True), merge_points=False) if side.n_cells else back

@@ -1,0 +1,52 @@
+"""Starts PyVista in a child process: without a working OpenGL driver, VTK takes its process down."""
+
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from femheat.errors import FemheatError, InputError
+from femheat.results import files
+from femheat.results.grid import FieldGrid
+
+Frame = FieldGrid | Path
+
+
+def view(folder: Path, picture: Path | None = None) -> None:
+    """Show the result in a folder, in a window or as a picture."""
+    summary = files.read_json(folder / files.SUMMARY, "Give the folder that `femheat run` wrote.")
+    if not (folder / files.FIELD).is_file():
+        raise InputError(str(folder), "holds no field", "Run the case without output.fields = false.")
+    frames = [folder / files.FIELD]
+    if picture is not None:
+        screenshot(frames, summary, picture)
+    elif _headless():
+        raise InputError("view", "there is no display to open a window on", "Use --screenshot FILE.")
+    else:
+        _render(frames, summary, None)
+
+
+def screenshot(frames: Sequence[Frame], summary: Mapping[str, Any], path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".jpg", ".jpeg"):
+        raise InputError(str(path), "is no kind of picture that PyVista writes", "End the name with .png or .jpg.")
+    with files.replacing(path) as aside:
+        _render(frames, summary, aside)
+
+
+def _headless() -> bool:
+    return sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+
+
+def _render(frames: Sequence[Frame], summary: Mapping[str, Any], path: Path | None) -> None:
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    command = [sys.executable, "-P", "-c", "from femheat.results.scene import serve; serve()"]
+    child = subprocess.run(command, input=pickle.dumps((frames, summary, path)), capture_output=True, env=environment)
+    if child.returncode == 2:
+        raise pickle.loads(child.stdout)
+    if child.returncode:
+        said = child.stderr.decode(errors="replace").strip().splitlines()[-1:] if child.returncode == 1 else []
+        remedy = "It needs OpenGL. On Debian or Ubuntu: apt-get install libegl1 libegl-mesa0 libgl1-mesa-dri."
+        raise FemheatError("view", ": ".join([f"PyVista failed with status {child.returncode}", *said]), remedy)

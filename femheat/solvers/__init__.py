@@ -1,0 +1,1 @@
+"""Linear, nonlinear and steady solvers for the discrete system."""

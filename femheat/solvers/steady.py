@@ -1,0 +1,172 @@
+"""The steady state of a discrete system."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from femheat.arrays import Array, Sparse
+from femheat.errors import RangeError, SolveError
+from femheat.fem.exchange import Exchange
+from femheat.fem.flows import imbalance
+from femheat.fem.system import Residual, System
+from femheat.solvers.linear import Direct, LinearSolver, prepare
+from femheat.solvers.nonlinear import Settings, iterate, no_solution
+
+
+class SteadyEquations:
+    """R(T) = 0. It keeps its latest matrix and solver for whoever comes next."""
+
+    def __init__(self, system: System, time: float = 0.0) -> None:
+        self.system, self.time, self.unknowns = system, time, system.unknowns
+        self.matrix: Sparse = None
+        self.solver: LinearSolver | None = None
+
+    def defect(self, temperature: Array) -> Array:
+        return self.unknowns.restrict(self.system.residual(temperature, self.time).nodal)
+
+    def linearise(self, temperature: Array, exact: bool) -> LinearSolver:
+        self.matrix = self.solver = None  # free the memory first
+        self.matrix = self.system.tangent(temperature, self.time, exact)
+        self.solver = prepare(self.unknowns.reduce(self.matrix), self.unknowns, self.system.symmetric(exact))
+        return self.solver
+
+
+@dataclass(frozen=True)
+class Steady:
+    equations: SteadyEquations
+    temperature: Array
+    residual: Residual
+    iterations: int
+
+
+def settings_of(system: System) -> Settings:
+    solver, values = system.problem.solver, system.values
+    tolerance = float(values.at("solver")["tolerance"])
+    return Settings(solver.nonlinear == "newton", tolerance, solver.max_iterations, values.scope.offset)
+
+
+def solve_steady(system: System, time: float = 0.0) -> Steady:
+    equations, settings = SteadyEquations(system, time), settings_of(system)
+    temperature, iterations = _first_solve(equations, 1e-3 if system.nonlinear else settings.tolerance), 1
+    if system.nonlinear:
+        temperature, iterations = iterate(equations, temperature, settings, used=1)
+    temperature, residual = _close_balance(equations, temperature, settings.tolerance)
+    _refuse_runaway(system, temperature, time)
+    return Steady(equations, temperature, residual, iterations)
+
+
+def _first_solve(equations: SteadyEquations, tolerance: float) -> Array:
+    """Linearise about a uniform temperature, and solve. For a linear problem this is the solution."""
+    system, unknowns, time = equations.system, equations.unknowns, equations.time
+    for level in (levels := _levels(system, time)):
+        uniform = np.full(system.space.size, level)
+        try:
+            residual = np.zeros(len(uniform))
+            for term in system.terms:
+                if term.account.kind != "conduction" or system.joints:  # a uniform body conducts nothing
+                    term.add_residual(residual, uniform, time)
+            solver = equations.linearise(uniform, exact=False)
+            break
+        except RangeError as error:
+            if level == levels[-1]:
+                raise no_solution(error) from None
+    scales = unknowns.scale[unknowns.nodes]
+    start = unknowns.field(np.full(unknowns.count, level / scales.mean() if len(scales) else level), time)
+    step = -unknowns.expand(solver.solve(unknowns.restrict(residual + equations.matrix @ (start - uniform)), tolerance))
+    if not np.isfinite(step).all():
+        raise SolveError("solver", "the temperatures overflow", "Check the sizes of the coefficients.")
+    return _within_range(equations, start + step, level) if system.nonlinear else start + step
+
+
+def _within_range(equations: SteadyEquations, temperature: Array, level: float) -> Array:
+    """The first solution, or a tamer one where the coefficients cannot take it."""
+    held = equations.unknowns.held_values(equations.time)
+    low, high = held.min(initial=level), held.max(initial=level)
+    reach = 2 * max(abs(high + equations.system.values.scope.offset), 300.0)
+    excess = temperature - np.clip(temperature, low, high)
+    first = min(1.0, reach / max(np.abs(excess).max(), 1e-300))
+    for fraction in (*(first / 2 ** np.arange(12)), 0.0):
+        tamer = equations.unknowns.impose(temperature - (1 - fraction) * excess, equations.time)
+        try:
+            equations.defect(tamer)
+            return tamer
+        except RangeError as error:
+            obstacle = error
+    raise no_solution(obstacle)
+
+
+def _levels(system: System, time: float) -> list[float]:
+    """Uniform temperatures to start from, the likeliest first."""
+    exchanges = [term for term in system.terms if isinstance(term, Exchange)]
+    held = system.unknowns.held_values(time)
+    ambients = [term.ambient(term.domain.state([term.ambient], time)) for term in exchanges if term.ambient]
+    known = np.concatenate([held, *map(np.ravel, ambients)])
+    if not len(known):
+        known = np.array([293.15 - system.values.scope.offset])
+    levels = [(known.min() + known.max()) / 2, known.min(), known.max(), *np.linspace(known.min(), known.max(), 9)]
+    if not len(held) and any(term.nonlinear for term in exchanges):
+        levels = _balanced(system, exchanges, time, float(known.min())) + levels
+    return list(dict.fromkeys(map(float, levels)))
+
+
+def _balanced(system: System, exchanges: list[Exchange], time: float, start: float) -> list[float]:
+    """The uniform temperature at which the body gives off what it gets, if there is one near enough to find."""
+    from scipy.optimize import brentq
+
+    def gain(level: float) -> float:
+        uniform, out = np.full(system.space.size, level), np.zeros(system.space.size)
+        return sum(term.add_residual(out, uniform, time).net for term in exchanges)
+
+    try:
+        sign = np.sign(gain(start))
+        for distance in 2.0 ** np.arange(-2, 20) if sign else ():
+            if sign * gain(start + sign * distance) <= 0:
+                return [brentq(gain, start, start + sign * distance, rtol=1e-6)]
+    except RangeError:
+        pass
+    return [start + 1.0]  # off the ambient, where a law such as (T − ambient)^(1/4) has no slope
+
+
+def _close_balance(equations: SteadyEquations, temperature: Array, tolerance: float) -> tuple[Array, Residual]:
+    """Correct the solution until the energy balance closes.
+
+    Across a thin, good conductor the last digit of T carries a visible heat flow. What rounding takes from the
+    correction is therefore still counted in the residual.
+    """
+    system, unknowns, solver = equations.system, equations.unknowns, equations.solver
+    assert solver
+    residual = system.residual(temperature, equations.time)
+    goal = 1e-13 if isinstance(solver, Direct) and not system.nonlinear else 10 * tolerance
+    plain = residual
+    for _ in range(4):
+        if imbalance(system, temperature, residual) <= goal:
+            break
+        correction = -unknowns.expand(solver.solve(unknowns.restrict(plain.nodal), 1e-3))
+        temperature, before = temperature + correction, temperature
+        plain = system.residual(temperature, equations.time)
+        residual = Residual(plain.nodal + equations.matrix @ (correction - (temperature - before)), plain.heats)
+    if not (missing := imbalance(system, temperature, residual)) <= max(1e-4, 100 * tolerance):
+        remedy = "The coefficients span too many orders of magnitude. Hold a temperature in place of a huge h or λ."
+        raise SolveError("solver", f"the energy balance misses by {missing:.2g} of its largest term", remedy)
+    return temperature, residual
+
+
+def _refuse_runaway(system: System, temperature: Array, time: float) -> None:
+    """A source that rises with T can give a steady state that no real body would stay in.
+
+    In a stable state, more heat everywhere warms every point.
+    """
+    rising = [
+        term
+        for term in system.terms
+        if isinstance(term, Exchange) and term.nonlinear and np.min(term.slopes(term.state(temperature, time))[0]) < 0
+    ]
+    if rising and system.unknowns.count:
+        heating = system.unknowns.restrict(
+            sum(system.space.region(name).load(1.0) for name in system.space.mesh.regions)
+        )
+        tangent = system.unknowns.reduce(system.tangent(temperature, time, exact=True))
+        response = prepare(tangent, system.unknowns, symmetric=False).solve(heating, 1e-4)
+        if response.min() < -0.05 * np.abs(response).max():
+            cause = "the heat gained rises with T faster than it is carried away, so the steady state found is unstable"
+            raise SolveError(rising[0].coefficients[0].key, cause, "This is thermal runaway. Follow it with [time].")
