@@ -1,0 +1,1 @@
+"""The comparisons, one module to a paper or topic. They use the public API of femheat and nothing else of it."""
