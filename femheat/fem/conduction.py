@@ -78,7 +78,7 @@ class Conduction(Term):
                 slopes += [metric * derivative] if slope else []
             yield nodes, sum(values[1:], values[0]), sum(slopes)
 
-    def _flux(self, factors: Array, temperature: Array, nodes: Array) -> list[Array]:
+    def _flux(self, factors: Array, temperature: Array, nodes: Array) -> list[Any]:
         # Differences within each cell: a uniform temperature then conducts exactly nothing, however high it is.
         local = temperature[nodes]
         local = local - local[:, :1]

@@ -43,7 +43,7 @@ class Exchange(Term):
 
     def _where_positive(self, coefficient: Coefficient, time: float) -> Array:
         value = 1.0 if "T" in coefficient.variables else coefficient(self.domain.state([coefficient], time))
-        return (self.domain.measure * value > 0).any(axis=1)
+        return np.max(self.domain.measure * value, axis=1) > 0
 
 
 class Supply(Exchange):

@@ -70,7 +70,7 @@ def _held_flows(system: System, temperature: Array, nodal: Array, time: float) -
             for tag in np.unique(tags):
                 law = system.conductivities[space.mesh.regions[tag]]
                 flux[tags == tag] = inward_flux(space, law, faces[tags == tag], temperature, time)
-            area = np.bincount(rim.nodes.ravel(), np.repeat(rim.measure.sum(axis=1), flux.shape[1]), space.size)
+            area = np.bincount(rim.nodes.ravel(), np.repeat(rim.measure.sum(axis=1), rim.nodes.shape[1]), space.size)
             conducted[patch_of == index] = rim.load(flux @ rim.shapes.T)[domain.support]
             areas[patch_of == index] = np.where(shared, area, 1.0)[domain.support]
     remainder = (reactions - np.bincount(group, conducted)) / np.bincount(group, areas)

@@ -41,7 +41,7 @@ def locate(space: Space, points: Array, regions: Sequence[str | None], keys: Seq
             stretch = radius[point] / np.einsum("pn,pn->p", shapes, nodal.reshape(shapes.shape))
             stretch = np.where(np.abs(stretch - 1) < 0.1, stretch, 1.0)
             target = mesh.outline.stretched(target, stretch)
-            reference, gap = _invert(space, cell, target)
+            reference, gap = _invert(space, cell, target, reference)
     near = gap <= allowed
     point, cell, reference, gap = point[near], cell[near], reference[near], gap[near]
     if (lost := np.setdiff1d(np.arange(count), point)).size:
@@ -104,21 +104,21 @@ def _candidates(space: Space, points: Array) -> tuple[Array, Array, Array]:
     return point, cell, allowed[cell]
 
 
-def _invert(space: Space, cells: Array, target: Array) -> tuple[Array, Array]:
+def _invert(space: Space, cells: Array, target: Array, guess: Array | None = None) -> tuple[Array, Array]:
     """By Newton's method, the reference coordinates of each point in its cell, and its distance from the cell."""
     mesh = space.mesh
     nodes = mesh.points[mesh.cells[cells]] - target[:, None]
-    reference = np.full((len(cells), mesh.dim), 1 / (mesh.dim + 1))
+    reference = np.full((len(cells), mesh.dim), 1 / (mesh.dim + 1)) if guess is None else guess.copy()
     active = np.arange(len(cells))
-    for _ in range(12):
+    for _ in range(8):
         shapes, gradients = element.tabulate(mesh.dim, mesh.order, reference[active])
         slope = np.moveaxis(gradients, 0, 1) @ nodes[active]
         with np.errstate(all="ignore"):
             back = inverse([[slope[:, k, i] for k in range(mesh.dim)] for i in range(target.shape[1])])[0]
             miss = (shapes[:, None] @ nodes[active])[:, 0]
             step = np.nan_to_num(np.column_stack([row[0] for row in product(back, [[at] for at in miss.T])]))
-        moved = np.clip(reference[active] - step, -50, 50)
-        going = (np.abs(moved - reference[active]).max(axis=1) > 1e-12) & (space.bulges[cells[active]] > 0)
+        moved = np.clip(reference[active] - step, -1e9, 1e9)
+        going = (np.abs(moved - reference[active]).max(axis=1) > 1e-7) & (space.bulges[cells[active]] > 0)
         reference[active] = moved
         if not (active := active[going]).size:
             break

@@ -16,7 +16,7 @@ def chunks(count: int, size: int = CHUNK) -> Iterator[slice]:
 
 
 def jacobian(points: Array, nodes: Array, gradients: Array | None = None) -> Matrix:
-    """∂x_i/∂ξ_k at each tabulated point, as (cells, points). Without `gradients`, `nodes` are straight cells' vertices."""
+    """∂x_i/∂ξ_k as (cells, points). Without `gradients`, `nodes` are the vertices of straight cells."""
     rows = []
     for column in points.T:
         at = column[nodes]

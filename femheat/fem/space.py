@@ -108,7 +108,7 @@ class Space:
         return [(kind, own) for kind, own in ((False, cells[~curved]), (True, cells[curved])) if len(own)]
 
     def metrics(self, region: str, varying: bool) -> list[Metrics]:
-        """The region's straight cells, then its curved ones. With a uniform conductivity, straight ones need few points."""
+        """The region's straight cells, then its curved ones. With a uniform λ, straight ones need few points."""
 
         def make() -> list[Metrics]:
             least = 2 * self.mesh.order - 2 + self._weight_degree

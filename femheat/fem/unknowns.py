@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags
@@ -37,6 +38,7 @@ class Unknowns:
         whole = np.flatnonzero((np.diff(share.indptr) == 1) & (np.diff(self.test.indptr) == 1))
         self.nodes = np.empty(self.count, np.int32)
         self.nodes[self.test.indices[self.test.indptr[whole]]] = whole
+        self.dissection: Any = None  # an order of elimination, kept here by the solver that finds it
         self._followers = np.flatnonzero(np.diff(self.held_test.indptr))
         self._following = self.held_test[self._followers]
 
@@ -69,7 +71,7 @@ class Unknowns:
 
     @cached_property
     def _places(self) -> list[State]:
-        places = []
+        places: list[State] = []
         doubled = np.bincount(self.space.original)[self.space.original] > 1
         for patch in self.held:
             faces, points = self.space.patch(patch), self.space.mesh.points

@@ -50,7 +50,7 @@ def connect(draft: Draft, order: int, symmetry: Symmetry = "plane") -> Mesh:
         number, points = _number_nodes(points, cells)
         cells = number[cells]
     used = np.flatnonzero(np.bincount(tags, minlength=len(draft.regions)))
-    regions = tuple(draft.regions[tag] for tag in used)
+    regions = tuple(draft.regions[tag] for tag in used.tolist())
     return Mesh(points, cells, dim, np.searchsorted(used, tags).astype(np.int32), regions, twins, symmetry, boundaries)
 
 

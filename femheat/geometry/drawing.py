@@ -58,7 +58,7 @@ def _mesh_drawing(geometry: Any, drawing: Drawing, sizing: Sizing) -> Draft:
     size = sizing.size / unit if sizing.size else default
     with np.errstate(over="ignore", divide="ignore"):
         check_fits(_CELLS_PER_CUBE[dim] * volume / np.float64(size) ** dim, dim, sizing.order)
-    around = 12 if sizing.size else _AROUND[dim] * finer
+    around: float = 12 if sizing.size else _AROUND[dim] * finer
     gmsh.option.setNumber("Mesh.MeshSizeMax", size)
     if dim == 2 and not sizing.size:
         _refine_corners(size)

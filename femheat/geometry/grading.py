@@ -1,7 +1,7 @@
 """Default cell sizes along one axis: fine at the breaks, where materials and conditions change."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,35 +43,41 @@ class Axis:
 
     breaks: Array
     corners: Array  # for each break, whether singular corners may lie on it
-    depths: Sequence[float]  # for each span, the thinnest skin of its materials
+    depths: Sequence[float | None]  # for each span, the thinnest skin of its materials; None if they are plain
     across: float = math.inf  # the body's size along the other axes, which bounds the reach of an end effect
     radial: bool = False
     hollow: bool = True  # false where the axis starts at the core of a solid body, which is no surface
+    ends: bool = True  # false where the layers close on themselves, and so have no corners
 
-    def stations(self, grading: Grading, layered: bool = False) -> Array:
-        """With `layered`, each span may take the whole drop in temperature and gets its full share of cells."""
+    def stations(self, grading: Grading, layered: bool) -> Array:
+        """With `layered`, a span whose profile may bend gets its full share of cells, however thin it is."""
         spans = np.diff(self.breaks)
         beside = np.minimum(np.minimum(np.r_[spans, np.inf], np.r_[np.inf, spans]), self.across)
         at_break = np.where(self.corners, grading.corner * beside, grading.edge * beside)
         stations = [self.breaks[:1]]
-        for k, span in enumerate(spans):
-            first, last = (min(size, grading.skin * self.depths[k]) for size in at_break[k : k + 2])
+        for k, (span, depth) in enumerate(zip(spans, self.depths)):
+            sizes = at_break[k : k + 2] if self.ends else [span if depth is None else grading.edge * span] * 2
+            first, last = (min(size, grading.skin * (depth or math.inf)) for size in sizes)
             centre = k == 0 and self.radial and (self.breaks[0] == 0 or not self.hollow)
             first = span if centre else first
-            largest = (span if layered else math.sqrt(span * spans.sum())) / grading.cells
+            largest = (span if layered and depth else math.sqrt(span * spans.sum())) / grading.cells
+            if self.radial:  # a curved cell errs in proportion to the drop in temperature across it
+                largest = min(largest, 6 * span / grading.cells)
             bend = grading.bend * (self.radial and not centre)
             stations.append(graded(self.breaks[k], self.breaks[k + 1], first, last, grading.growth, largest, bend))
         return np.concatenate(stations)
+
+
+def thinnest(depths: Iterable[float | None]) -> float | None:
+    return min((depth for depth in depths if depth is not None), default=None)
 
 
 def within_budget(axes: Sequence[Axis], grading: Grading, budget: float, layered: bool) -> tuple[list[Array], float]:
     """Stations for each axis, coarsened until their grid has at most `budget` boxes; and the factor that it took."""
     for factor in 1.12 ** np.arange(16):
         # Across layers the accuracy is promised, so that axis gives way last.
-        factors = [factor**0.3 if layered and k == 0 else factor for k in range(len(axes))]
-        stations = [
-            axis.stations(grading.coarser(own), layered and axis is axes[0]) for axis, own in zip(axes, factors)
-        ]
+        stations = [axes[0].stations(grading.coarser(factor**0.3 if layered else factor), layered or len(axes) == 1)]
+        stations += [axis.stations(grading.coarser(factor), False) for axis in axes[1:]]
         if math.prod(len(along) - 1 for along in stations) <= budget:
             break
     return stations, float(factor)

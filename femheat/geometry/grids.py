@@ -14,7 +14,7 @@ from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.geometry.connect import Draft, carve, connect
 from femheat.geometry.extract import Extractor, generate
-from femheat.geometry.grading import Axis, default_grading, within_budget
+from femheat.geometry.grading import Axis, default_grading, thinnest, within_budget
 from femheat.geometry.mesh import Mesh, Symmetry
 from femheat.geometry.selection import name_sides
 from femheat.geometry.simplex import add_midpoints
@@ -85,15 +85,16 @@ class Grid:
         cuts = [cut for cut in sizing.cuts.get(self.coordinates[k], ()) if low + tolerance < cut < high - tolerance]
         breaks = distinct([*np.clip([box.bounds[k] for box in self.boxes], low, high).ravel(), *cuts], tolerance)
         middles = (breaks[1:] + breaks[:-1]) / 2
-        depths = np.full(len(middles), np.inf)
-        for box in self.boxes:
-            within = (box.bounds[k, 0] < middles) & (middles < box.bounds[k, 1])
-            depths[within] = np.minimum(depths[within], sizing.depths.get(box.name, np.inf))
+        depths = [
+            thinnest(sizing.depths.get(box.name) for box in self.boxes if box.bounds[k, 0] < middle < box.bounds[k, 1])
+            for middle in middles
+        ]
         corners = np.r_[False, np.full(len(breaks) - 2, not self.layered or bool(cuts)), False]
         # A patch with a free edge is singular there, also in the direction normal to its surface.
         corners[[0, -1]] = any(sizing.cuts.get(other) for other in self.coordinates if other != self.coordinates[k])
         across = np.delete(np.ptp(self.bounds, axis=1), k).min(initial=np.inf)
-        return Axis(breaks, corners, list(depths), across, radial=k == 0 and self.symmetry != "plane")
+        radial = k == 0 and self.symmetry != "plane"
+        return Axis(breaks, corners, depths, across, radial, ends=len(self.coordinates) > 1)
 
     def _with_margins(self, k: int, along: Array) -> Array:
         voids = np.array([box.bounds[k] for box in self.boxes if box.void]).reshape(-1, 2)

@@ -53,7 +53,7 @@ class Mesh:
     def extent(self) -> float:
         return float(np.ptp(self.points, axis=0).max())
 
-    def weight(self, first_coordinate: Array) -> Array | float:
+    def weight(self, first_coordinate: Array | float) -> Array | float:
         """The factor from the model's measure to the body's: 1, 2πr or 4πr². Every integral takes it from here."""
         if self.symmetry == "plane":
             return 1.0

@@ -13,14 +13,15 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.geometry.connect import Draft, carve, connect
 from femheat.geometry.extract import Extractor, generate
-from femheat.geometry.grading import Axis, default_grading, within_budget
+from femheat.geometry.grading import Axis, default_grading, thinnest, within_budget
 from femheat.geometry.mesh import Mesh, Outline
+from femheat.geometry.simplex import EDGES
 from femheat.geometry.sizing import Sizing, check_fits, distinct, even_counts, even_stations
 from femheat.geometry.sketch import cut_by_planes
 from femheat.geometry.sweep import extrude, sweep, with_middles
 from femheat.geometry.worker import in_gmsh
 
-_DEFAULT_ANGLES = {2: 2 * np.pi / 96, 3: 2 * np.pi / 32}  # radians to a cell, by the model's dimension
+_DEFAULT_ANGLES = {2: 2 * np.pi / 96, 3: 2 * np.pi / 48}  # radians to a cell, by the model's dimension
 _WIDEST_ANGLE = 2 * np.pi / 12
 _CORE = 0.3  # the part of a solid first layer's radius that is left to unstructured cells
 
@@ -77,9 +78,10 @@ class Shells(Outline):
     def mesh(self, sizing: Sizing) -> Mesh:
         dim, axes, solid = len(self.coordinates), self._round_axes, self.radii[0] == 0
         core = max(_CORE * self.radii[1], self.radii[1] - 2 * (sizing.size or np.inf)) if solid else 0.0
+        core = min([core, *(0.7 * cut for cut in sizing.cuts.get("r", ()) if cut > 0 and self.length)])
         angle = self._angle(sizing)
         radial, *axial = self._stations(sizing, core, angle)
-        inside = max(angle, min(sizing.size / core, _WIDEST_ANGLE)) if solid and sizing.size else 1.3 * angle
+        inside = max(angle, min(sizing.size / core, _WIDEST_ANGLE)) if solid and sizing.size else 2 * angle
         cuts = [(k, cut / self.radii[-1]) for k in range(axes) for cut in self._plane_cuts(sizing, k)]
         unit, base, filling = in_gmsh(_draw_ball, axes, self._half, solid, angle, inside, cuts, timeout=sizing.timeout)
         skin, base = np.unique(base, return_inverse=True)
@@ -90,11 +92,11 @@ class Shells(Outline):
         names = list(dict.fromkeys(self.names))
         tags = np.array([names.index(name) for name in self.names])[np.searchsorted(self.radii, levels[1::2]) - 1][step]
         points = points.reshape(-1, axes)
-        if solid:
+        if filling is not None:
             number = len(points) + np.arange(len(unit))
             number[skin] = np.arange(len(skin))
             points, cells = np.vstack([points, core * unit]), np.vstack([cells, number[filling]])
-            tags = np.r_[tags, np.zeros(len(filling), int)]
+            tags = np.pad(tags, (0, len(filling)))
         if axial:
             points, cells, origin = extrude(points, cells, 2, axial[0])
             tags = tags[origin]
@@ -112,7 +114,7 @@ class Shells(Outline):
 
     def _angle(self, sizing: Sizing) -> float:
         if sizing.size is not None:
-            return min(sizing.size / self.radii[-1], _WIDEST_ANGLE)
+            return float(np.clip(sizing.size / self.radii[-1], 1e-12, _WIDEST_ANGLE))
         angle = _DEFAULT_ANGLES[len(self.coordinates)] / (1 if sizing.order == 2 else 2)
         if self.eccentricity:  # the heat crowds into the narrow side, over an angle that goes with the root of the gap
             gap = self.radii[1] - self.radii[0] - abs(self.eccentricity)
@@ -128,20 +130,19 @@ class Shells(Outline):
                 cuts = np.clip(sizing.cuts.get(name, ()), *spans[k][[0, -1]])
                 spans[k] = distinct([*spans[k], *cuts], 1e-9 * spans[k][-1])
         around = 29 / angle**2 if self._round_axes == 3 else np.pi / angle * (1 if self._half else 2)
-        per_box = float(around) * (3 if self._round_axes == 3 else math.factorial(dim)) if angle > 1e-100 else math.inf
+        per_box = float(around) * (3 if self._round_axes == 3 else math.factorial(dim))
         if sizing.size is not None:
             boxes = math.prod(float(even_counts(breaks, sizing.size).sum()) for breaks in spans)
-            check_fits(boxes * per_box + (core / sizing.size) ** self._round_axes * 10, dim, sizing.order)
+            check_fits(boxes * per_box + min(core / sizing.size, 1e12) ** self._round_axes * 10, dim, sizing.order)
             return [even_stations(breaks, sizing.size) for breaks in spans]
         layers = np.searchsorted(self.radii, (spans[0][1:] + spans[0][:-1]) / 2) - 1
-        depths = [sizing.depths.get(self.names[layer], math.inf) for layer in layers]
-        axes = [
-            Axis(spans[0], ~np.isin(spans[0], radii), depths, self.length or math.inf, radial=True, hollow=not core)
-        ]
+        depths = [sizing.depths.get(self.names[layer]) for layer in layers]
+        corners, ends = ~np.isin(spans[0], radii), self.length is not None or bool(sizing.cuts)
+        axes = [Axis(spans[0], corners, depths, self.length or math.inf, radial=True, hollow=not core, ends=ends)]
         for breaks in spans[1:]:
             corners = np.r_[False, np.ones(len(breaks) - 2, bool), False]
-            axes.append(Axis(breaks, corners, [min(depths)] * (len(breaks) - 1), self.radii[-1] - self.radii[0]))
-        budget = (400 if sizing.order == 2 else 1000) if len(axes) == 2 else math.inf
+            axes.append(Axis(breaks, corners, [thinnest(depths)] * (len(breaks) - 1), self.radii[-1] - self.radii[0]))
+        budget = (260 if sizing.order == 2 else 700) if len(axes) == 2 else math.inf
         stations, _ = within_budget(axes, default_grading(dim, sizing.order), budget, layered=True)
         check_fits(math.prod(map(len, stations)) * per_box, dim, sizing.order)
         return stations
@@ -181,6 +182,17 @@ def _draw_ball(
     )
     gmsh.model.mesh.field.setAsBackgroundMesh(field)
     gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+    if dim == 3:  # the default mesher leaves misshapen triangles at the poles, and the error is largest there
+        gmsh.option.setNumber("Mesh.Algorithm", 1)
+        gmsh.option.setNumber("Mesh.Smoothing", 10)
     generate(dim if solid else dim - 1, 2)
     found = Extractor(2)
-    return found.points[:, :dim], found.cells(surface), found.cells(pieces) if solid else None
+    points, faces = found.points[:, :dim], found.cells(surface)
+    # gmsh halves an edge in longitude and latitude, which is far off near a pole. Edges along a cut stay on it.
+    for middle, edge in enumerate(EDGES[dim - 1], dim):
+        free = np.ones(len(faces), bool)
+        for axis, value in cuts:
+            free &= (np.abs(points[faces[:, edge], axis] - value) > 1e-6).any(axis=1)
+        chord = points[faces[free][:, edge]].sum(axis=1)
+        points[faces[free, middle]] = chord / np.linalg.norm(chord, axis=1, keepdims=True)
+    return points, faces, found.cells(pieces) if solid else None

@@ -25,16 +25,22 @@ class Sizing:
     order: int = 2
     timeout: float = 600.0
     cuts: Mapping[str, Sequence[float]] = field(default_factory=dict)  # by coordinate, where `on` ranges end
-    depths: Mapping[str, float] = field(default_factory=dict)  # by region, the thinnest skin in which T changes
+    # The regions whose profile may bend more than a uniform source bends it, each with the thinnest skin to resolve.
+    depths: Mapping[str, float] = field(default_factory=dict)
+
+
+def memory() -> int:
+    """This machine's memory in bytes, or its container's."""
+    size = 16 * 2**30  # where the system does not say
+    with suppress(AttributeError, ValueError, OSError):
+        size = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    with suppress(ValueError, OSError):
+        size = min(size, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return size
 
 
 def unknowns_limit() -> int:
-    memory = 16 * 2**30  # where the system does not say
-    with suppress(AttributeError, ValueError, OSError):
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with suppress(ValueError, OSError):
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(memory // BYTES_PER_UNKNOWN, MAX_UNKNOWNS)
+    return min(memory() // BYTES_PER_UNKNOWN, MAX_UNKNOWNS)
 
 
 def check_fits(cells: float, dim: int, order: int, key: str = "mesh.size") -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def layer_edges(shape: Layered, values: Values) -> Array:
 
 def layered(shape: Layered, values: Values) -> Grid | Shells:
     edges = layer_edges(shape, values)
-    for index, (start, end) in enumerate(zip(edges, edges[1:])):
+    for index, (start, end) in enumerate(pairwise(edges)):
         key = f"geometry.layers[{index}].thickness"
         if np.isinf(end):
             raise InputError(key, "must be finite here", _ENDLESS)

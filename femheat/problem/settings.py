@@ -20,9 +20,12 @@ class MeshSettings(Statement):
 
 
 class Solver(Statement):
-    """The iteration stops when its correction is below `tolerance` times the range of temperatures."""
+    """The iteration stops when its correction is below `tolerance` times the range of temperatures.
 
-    nonlinear: Literal["picard", "newton"] = "picard"
+    Unless `nonlinear` chooses, it is Picard's, and Newton's takes over if that is slow.
+    """
+
+    nonlinear: Literal["picard", "newton"] | None = None
     tolerance: Annotated[Number, TOLERANCE] = 1e-8
     max_iterations: Annotated[StrictInt, Field(ge=1, le=100_000)] = 100
 

@@ -54,7 +54,7 @@ class Scene:
             nonlinear_subdivision=fine, algorithm="dataset_surface"
         )
         bar = {
-            "title": self._caption,
+            "title": " ",
             "fmt": "%.4g",
             "position_x": 0.2,
             "position_y": 0.02,
@@ -67,6 +67,11 @@ class Scene:
         )
         isotherms = skin.contour(np.linspace(*self._limits, 13)[1:-1], scalars="temperature")
         edges = skin.extract_feature_edges(50, non_manifold_edges=False, manifold_edges=False)
+        if grid.dim == 3:  # the seam between the two pieces that remain is no edge of the body
+            offsets = edges.cell_centers().points - np.reshape(body.bounds, (3, 2)).mean(axis=1)
+            edges = edges.extract_cells(
+                (np.abs(offsets[:, 0]) > 1e-5 * body.length) | (offsets[:, 1] > -1e-5 * body.length)
+            )
         for name, lines, width, opacity in (("isotherms", isotherms, 1, 0.45), ("edges", edges, 2, 1.0)):
             plotter.remove_actor(name, render=False)
             if lines.n_points:
@@ -82,19 +87,23 @@ class Scene:
             f"{name} {low:.4g} to {high:.4g}" for name, (low, high) in zip(names, np.reshape(body.bounds, (3, 2)))
         )
         plotter.add_text(f"{spans} {self._unit}", position=(20, 732), font_size=8, color="dimgray")
+        plotter.add_text(self._caption, position=(20, 18), font_size=10)
         if solid:
             plotter.view_vector((1, 0.75, 0.6), viewup=(0, 0, 1))
-            plotter.add_axes()
+            plotter.add_axes(viewport=(0.82, 0.78, 1, 1))
         else:
             plotter.enable_parallel_projection()
             plotter.view_xy()
-        plotter.camera.zoom(0.92)
+        plotter.camera.zoom(1.05 if solid else 1.15)
 
     def _draw_profile(self, grid: FieldGrid, title: str) -> None:
         if self._chart is None:
             self._chart = pyvista.Chart2D(
                 x_label=f"{self._summary['coordinates'][0]} ({self._unit})", y_label=self._caption
             )
+            for axis in (self._chart.x_axis, self._chart.y_axis):
+                axis.label_size, axis.tick_label_size = 20, 16
+            self._chart.GetTitleProperties().SetFontSize(22)
             self._plotter.add_chart(self._chart)
         self._chart.clear()
         x, temperature = profile(grid)
@@ -106,7 +115,7 @@ class Scene:
 
 
 def _cut_away(body: Any) -> Any:
-    """Without the quarter that faces the camera, cut along the body's longest side or else along z."""
+    """Without the quarter that faces the camera."""
     bounds = np.reshape(body.bounds, (3, 2))
     centre = bounds.mean(axis=1) + 1e-6 * np.ptp(bounds, axis=1)
     back = body.clip("x", centre, invert=True)

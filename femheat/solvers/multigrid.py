@@ -1,4 +1,4 @@
-"""Preconditioners: approximate inverses of a conduction matrix."""
+"""Multigrid: an approximate inverse of a conduction matrix."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -7,10 +7,13 @@ from contextlib import contextmanager
 import numpy as np
 import pyamg
 from pyamg.relaxation.relaxation import gauss_seidel
+from scipy.sparse import csr_matrix, identity
+from scipy.sparse.csgraph import connected_components
 
 from femheat.arrays import Array, Sparse
+from femheat.solvers.linear import Direct
 
-Preconditioner = Callable[[Array], Array]
+_STRONG = 0.38  # neighbours in well-shaped cells are coupled more weakly than this
 _random_state = threading.Lock()
 
 
@@ -26,8 +29,22 @@ def _repeatable() -> Iterator[None]:
             np.random.set_state(state)
 
 
-def algebraic(matrix: Sparse) -> Preconditioner:
-    """Classical multigrid. It coarsens along strong couplings alone, and so copes with flat cells and anisotropy."""
+def clusters(matrix: Sparse) -> Array:
+    """Labels for groups of unknowns that are bound so tightly that they move as one, and -1 for the others.
+
+    They lie across thin layers and good contacts, where smoothing point by point does nothing.
+    """
+    scale = 1 / np.sqrt(np.abs(matrix.diagonal()))
+    strength = np.repeat(scale, np.diff(matrix.indptr))
+    strength *= matrix.data
+    strength *= scale[matrix.indices]
+    strong = np.flatnonzero(strength < -_STRONG)
+    rows = np.searchsorted(matrix.indptr, strong, "right") - 1
+    labels = connected_components(csr_matrix((strength[strong], (rows, matrix.indices[strong])), matrix.shape))[1]
+    return np.where(np.bincount(labels)[labels] > 1, labels, -1)
+
+
+def _algebraic(matrix: Sparse) -> Callable[[Array], Array]:
     with _repeatable():
         levels = pyamg.ruge_stuben_solver(
             matrix,
@@ -40,16 +57,32 @@ def algebraic(matrix: Sparse) -> Preconditioner:
     return levels.aspreconditioner().matvec
 
 
-def two_level(matrix: Sparse, coarse: Sparse) -> Preconditioner:
-    """Gauss–Seidel on the quadratic cells, and algebraic multigrid on the linear cells beneath them."""
-    restrict = coarse.T.tocsr()
-    beneath = algebraic(restrict @ (matrix @ coarse))
+class Multigrid:
+    """Gauss–Seidel on the quadratic cells, exact solves within clusters, and PyAMG on the linear cells beneath."""
 
-    def apply(load: Array) -> Array:
+    def __init__(self, matrix: Sparse, coarse: Sparse | None, cluster: Array) -> None:
+        self._matrix = matrix
+        self._coarse = identity(len(cluster), format="csr") if coarse is None else coarse
+        self._restrict = self._coarse.T.tocsr()
+        beneath = self._restrict @ (matrix @ self._coarse)
+        self._beneath = Direct(beneath, False).solve if beneath.shape[0] < 5000 else _algebraic(beneath)
+        self._bound = np.flatnonzero(cluster >= 0)
+        self._rows = matrix[self._bound]
+        within, labels = self._rows[:, self._bound].tocoo(), cluster[self._bound]
+        same = labels[within.row] == labels[within.col]
+        self._blocks = Direct(
+            csr_matrix((within.data[same], (within.row[same], within.col[same])), within.shape), False
+        )
+
+    def _relax_clusters(self, x: Array, load: Array) -> None:
+        # All clusters move at once, and neighbours would overshoot together without the damping.
+        x[self._bound] += 0.6 * self._blocks.solve(load[self._bound] - self._rows @ x)
+
+    def __call__(self, load: Array) -> Array:
         x = np.zeros(len(load))
-        gauss_seidel(matrix, x, load, sweep="forward")
-        x += coarse @ beneath(restrict @ (load - matrix @ x))
-        gauss_seidel(matrix, x, load, sweep="backward")
+        gauss_seidel(self._matrix, x, load, sweep="forward")
+        self._relax_clusters(x, load)
+        x += self._coarse @ self._beneath(self._restrict @ (load - self._matrix @ x))
+        self._relax_clusters(x, load)
+        gauss_seidel(self._matrix, x, load, sweep="backward")
         return x
-
-    return apply

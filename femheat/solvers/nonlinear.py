@@ -1,4 +1,4 @@
-"""Picard iteration with Anderson's acceleration, and Newton's method. Both are damped, and neither returns unconverged."""
+"""Picard iteration with Anderson's acceleration, and Newton's method. Both are damped; neither stops unconverged."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class Equations(Protocol):
 
 @dataclass(frozen=True)
 class Settings:
-    newton: bool
+    newton_from: float  # the iteration at which Newton's method takes over
     tolerance: float
     max_iterations: int
     offset: float  # from the case's unit to kelvin
@@ -52,9 +52,10 @@ def iterate(equations: Equations, temperature: Array, settings: Settings, used: 
     """Solve from a start that obeys the ties and held temperatures. Returns the solution and the iterations taken."""
     unknowns, mixer = equations.unknowns, Anderson()
     defect = equations.defect(temperature)
-    solver, obstacle, exact = None, None, settings.newton
+    solver, obstacle, exact = None, None, settings.newton_from == 0
     damping, last, largest, blocked = 1.0, np.inf, np.inf, 0
     for iteration in range(used + 1, settings.max_iterations + 1):
+        newton = iteration >= settings.newton_from
         solver = solver or equations.linearise(temperature, exact)
         correction = -unknowns.expand(solver.solve(defect, 1e-3 if exact else 0.03))
         size, largest = float(np.linalg.norm(correction)), float(np.abs(correction).max())
@@ -70,8 +71,8 @@ def iterate(equations: Equations, temperature: Array, settings: Settings, used: 
                 damping, mixer.history = max(damping / 2, 0.1), mixer.history[-1:] if size < 3 * last else []
             elif size < last / 2:
                 damping = min(2 * damping, 1.0)
-            step, exact = mixer.step(temperature, correction, damping), settings.newton
-        if exact or settings.newton or unknowns.count < _COSTLY:
+            step, exact = mixer.step(temperature, correction, damping), newton
+        if newton or unknowns.count < _COSTLY:
             solver = None
         elif size > 0.4 * last or largest > 0.2 * np.ptp(temperature):
             solver, mixer.history = None, mixer.history if largest > 0.02 * np.ptp(temperature) else []
@@ -85,7 +86,7 @@ def iterate(equations: Equations, temperature: Array, settings: Settings, used: 
     if obstacle and blocked:
         raise no_solution(obstacle)
     change = f"; the last correction was {largest:.3g} K" if np.isfinite(largest) else ""
-    other = "picard" if settings.newton else "newton"
+    other = "picard" if settings.newton_from == 0 else "newton"
     remedy = f'Raise solver.max_iterations, or try nonlinear = "{other}". There may also be no steady state.'
     raise SolveError("solver.max_iterations", f"no convergence in {settings.max_iterations} iterations{change}", remedy)
 

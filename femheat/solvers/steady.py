@@ -9,7 +9,7 @@ from femheat.errors import RangeError, SolveError
 from femheat.fem.exchange import Exchange
 from femheat.fem.flows import imbalance
 from femheat.fem.system import Residual, System
-from femheat.solvers.linear import Direct, LinearSolver, prepare
+from femheat.solvers.linear import Iterative, LinearSolver, beside, is_small, prepare
 from femheat.solvers.nonlinear import Settings, iterate, no_solution
 
 
@@ -26,9 +26,19 @@ class SteadyEquations:
 
     def linearise(self, temperature: Array, exact: bool) -> LinearSolver:
         self.matrix = self.solver = None  # free the memory first
-        self.matrix = self.system.tangent(temperature, self.time, exact)
-        self.solver = prepare(self.unknowns.reduce(self.matrix), self.unknowns, self.system.symmetric(exact))
+        self.matrix = self.tangent(temperature, exact)
+        reduced, symmetric = self.unknowns.reduce(self.matrix), self.system.symmetric(exact)
+        if exact and self.system.nonlinear and not is_small(self.unknowns):
+            self.solver = beside(reduced.dot, lambda: self._picard(temperature))
+        else:
+            self.solver = prepare(reduced, self.unknowns, symmetric)
         return self.solver
+
+    def tangent(self, temperature: Array, exact: bool) -> Sparse:
+        return self.system.tangent(temperature, self.time, exact)
+
+    def _picard(self, temperature: Array) -> LinearSolver:
+        return prepare(self.unknowns.reduce(self.tangent(temperature, False)), self.unknowns, self.unknowns.symmetric)
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,8 @@ class Steady:
 def settings_of(system: System) -> Settings:
     solver, values = system.problem.solver, system.values
     tolerance = float(values.at("solver")["tolerance"])
-    return Settings(solver.nonlinear == "newton", tolerance, solver.max_iterations, values.scope.offset)
+    newton_from = {"newton": 0, None: 20, "picard": np.inf}[solver.nonlinear]
+    return Settings(newton_from, tolerance, solver.max_iterations, values.scope.offset)
 
 
 def solve_steady(system: System, time: float = 0.0) -> Steady:
@@ -136,7 +147,7 @@ def _close_balance(equations: SteadyEquations, temperature: Array, tolerance: fl
     system, unknowns, solver = equations.system, equations.unknowns, equations.solver
     assert solver
     residual = system.residual(temperature, equations.time)
-    goal = 1e-13 if isinstance(solver, Direct) and not system.nonlinear else 10 * tolerance
+    goal = 10 * tolerance if isinstance(solver, Iterative) or system.nonlinear else 1e-13
     plain = residual
     for _ in range(4):
         if imbalance(system, temperature, residual) <= goal:
@@ -162,11 +173,9 @@ def _refuse_runaway(system: System, temperature: Array, time: float) -> None:
         if isinstance(term, Exchange) and term.nonlinear and np.min(term.slopes(term.state(temperature, time))[0]) < 0
     ]
     if rising and system.unknowns.count:
-        heating = system.unknowns.restrict(
-            sum(system.space.region(name).load(1.0) for name in system.space.mesh.regions)
-        )
-        tangent = system.unknowns.reduce(system.tangent(temperature, time, exact=True))
-        response = prepare(tangent, system.unknowns, symmetric=False).solve(heating, 1e-4)
+        heating = np.sum([system.space.region(name).load(1.0) for name in system.space.mesh.regions], axis=0)
+        tangent = SteadyEquations(system, time).linearise(temperature, exact=True)
+        response = tangent.solve(system.unknowns.restrict(heating), 1e-4)
         if response.min() < -0.05 * np.abs(response).max():
             cause = "the heat gained rises with T faster than it is carried away, so the steady state found is unstable"
             raise SolveError(rising[0].coefficients[0].key, cause, "This is thermal runaway. Follow it with [time].")
