@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -34,5 +34,9 @@ def _pool(process: int) -> ThreadPoolExecutor:
 def in_parallel(function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Any]:
     """Call the function with each tuple of arguments at once; this thread takes the first."""
     first, *others = calls
-    futures = [_pool(os.getpid()).submit(function, *arguments) for arguments in others]
+    futures = [in_background(function, *arguments) for arguments in others]
     return [function(*first), *(future.result() for future in futures)]
+
+
+def in_background(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    return _pool(os.getpid()).submit(function, *arguments)

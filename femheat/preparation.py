@@ -68,7 +68,7 @@ def _typical(value: Coefficient | None, values: Values) -> list[float]:
 def skin_depths(problem: Problem, values: Values) -> dict[str, float]:
     """By region, the depth √(λ/q) within which a volumetric loss brings the temperature to its ambient.
 
-    Regions with constant coefficients and no loss are left out: their profiles are too simple to need many cells.
+    Regions with constant coefficients and no source or loss are left out: their profiles need few cells.
     """
     depths = {}
     for name in problem.regions:
@@ -77,6 +77,6 @@ def skin_depths(problem: Problem, values: Values) -> dict[str, float]:
         loss = max(_typical(own.get("loss", "coefficient"), values), default=0.0)
         if conductivities and loss:
             depths[name] = math.sqrt(min(conductivities) / loss)
-        elif not all(each.constant for each in own):
+        elif own.get("source") or own.get("power") or not all(each.constant for each in own):
             depths[name] = math.inf
     return depths

@@ -65,3 +65,12 @@ def test_every_operator_equals_its_form(shape, slope, order):
         residual = np.zeros(len(temperature))
         term.add_residual(residual, temperature, 0)
         assert residual == approx((picard @ theirs - load)[number], abs=1e-10 * np.abs(residual).max())
+
+
+def test_the_compiled_scatter_equals_the_plain_one(monkeypatch):
+    pipe = fh.example("pipe")
+    system = set_up(pipe.replace(geometry=pipe.geometry.replace(model="2d"), probes={})).system
+    temperature = 100 + 1000 * system.space.mesh.points[:, 0]
+    plain = system.tangent(temperature, 0, exact=True)
+    monkeypatch.setattr("femheat.fem.space._COMPILED_FROM", 0)
+    assert abs(system.tangent(temperature, 0, exact=True) - plain).max() < 1e-13 * abs(plain).max()

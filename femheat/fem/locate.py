@@ -25,6 +25,8 @@ class Located:
 def locate(space: Space, points: Array, regions: Sequence[str | None], keys: Sequence[str]) -> Located:
     """`regions` names the side for each point that needs one. `keys` name the points in errors."""
     mesh, count = space.mesh, len(points)
+    if not count:
+        return Located(csr_matrix((0, space.size)), np.zeros(0, int), np.zeros((0, mesh.dim)), np.zeros(0))
     wanted = np.array([-1 if name is None else mesh.regions.index(name) for name in regions], int)
     point, cell, allowed = _candidates(space, points)
     keep = (wanted[point] < 0) | (wanted[point] == mesh.tags[cell])
@@ -87,7 +89,7 @@ def _candidates(space: Space, points: Array) -> tuple[Array, Array, Array]:
     """Pairs of a point and a cell whose box holds it, found by halving the points and the cells that reach them."""
     low, high, allowed = space.keep("boxes", lambda: _boxes(space))
     found = [(np.zeros(0, int), np.zeros(0, int))]
-    pending = [(np.arange(len(points)), np.arange(low.shape[1]))] if len(points) else []
+    pending = [(np.arange(len(points)), np.arange(low.shape[1]))]
     while pending:
         own, cells = pending.pop()
         at = points[own]

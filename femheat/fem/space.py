@@ -1,23 +1,25 @@
 """The mesh as the equations see it. Nothing here depends on a coefficient, so variants of a problem can share it."""
 
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
-from femheat.arrays import Array
+from femheat.arrays import Array, Sparse
 from femheat.errors import MeshError
 from femheat.fem import element
 from femheat.fem.conduction import Metrics
 from femheat.fem.domain import Domain
-from femheat.fem.interfaces import Pair, find_interfaces, split_nodes
+from femheat.fem.interfaces import Pair, find_interfaces, nodes_across, split_nodes
 from femheat.fem.mapping import chunks, jacobian, scale_of
+from femheat.fem.scatter import Block, scatter
 from femheat.geometry.connect import place
 from femheat.geometry.mesh import Mesh
 
 Kept = TypeVar("Kept")
+_COMPILED_FROM = 3_000_000  # entries of cell matrices
 
 
 class Space:
@@ -136,6 +138,21 @@ class Space:
             return domain.support, domain.load(1.0)[domain.support]
 
         return self.keep(("areas", boundary), make)
+
+    def assemble(self, blocks: Iterable[Block]) -> Sparse:
+        """The sum of cell matrices, between all nodes."""
+        if self.mesh.cells.size * self.mesh.cells.shape[1] < _COMPILED_FROM:
+            return scatter(blocks, self.size)
+        from femheat.fem.pattern import Pattern
+
+        def pattern() -> Pattern:
+            faces = [self.interfaces[min(pair), max(pair)] for pair in self.jumps]
+            across = [
+                np.hstack([self.mesh.face_nodes(own), nodes_across(self.mesh, self.original, own)]) for own in faces
+            ]
+            return Pattern([self.mesh.cells, *across], self.size)
+
+        return self.keep("pattern", pattern).scatter(blocks)
 
     def moved(self, points: Array) -> "Space":
         """The same cells and unknowns with the nodes elsewhere."""

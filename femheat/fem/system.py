@@ -8,7 +8,6 @@ import numpy as np
 
 from femheat.arrays import Array, Sparse
 from femheat.fem.conductivity import read_conductivity
-from femheat.fem.scatter import scatter
 from femheat.fem.space import Space
 from femheat.fem.term import Heat, Term
 from femheat.fem.terms import boundary_terms, contact_terms, held_patches, region_terms
@@ -57,7 +56,7 @@ class System:
     def tangent(self, temperature: Array, time: float, exact: bool, terms: Iterable[Term] | None = None) -> Sparse:
         """∂R/∂T between nodes, or Picard's matrix."""
         blocks = (term.tangent(temperature, time, exact) for term in (self.terms if terms is None else terms))
-        return scatter(chain.from_iterable(blocks), self.space.size)
+        return self.space.assemble(chain.from_iterable(blocks))
 
     def symmetric(self, exact: bool) -> bool:
         return self.unknowns.symmetric and (not exact or all(term.symmetric for term in self.terms))

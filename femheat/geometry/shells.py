@@ -6,22 +6,20 @@ pygmsh meshes the core, or the surface of the bore, and the layers are grown out
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from femheat.arrays import Array
+from femheat.geometry.balls import draw_ball
 from femheat.geometry.connect import Draft, carve, connect
-from femheat.geometry.extract import Extractor, generate
 from femheat.geometry.grading import Axis, default_grading, thinnest, within_budget
 from femheat.geometry.mesh import Mesh, Outline
 from femheat.geometry.simplex import EDGES
 from femheat.geometry.sizing import Sizing, check_fits, distinct, even_counts, even_stations
-from femheat.geometry.sketch import cut_by_planes
 from femheat.geometry.sweep import extrude, sweep, with_middles
 from femheat.geometry.worker import in_gmsh
 
-_DEFAULT_ANGLES = {2: 2 * np.pi / 96, 3: 2 * np.pi / 48}  # radians to a cell, by the model's dimension
+_DEFAULT_ANGLES = {2: 2 * np.pi / 96, 3: 2 * np.pi / 40}  # radians to a cell, by the model's dimension
 _WIDEST_ANGLE = 2 * np.pi / 12
 _CORE = 0.3  # the part of a solid first layer's radius that is left to unstructured cells
 
@@ -83,11 +81,15 @@ class Shells(Outline):
         radial, *axial = self._stations(sizing, core, angle)
         inside = max(angle, min(sizing.size / core, _WIDEST_ANGLE)) if solid and sizing.size else 2 * angle
         cuts = [(k, cut / self.radii[-1]) for k in range(axes) for cut in self._plane_cuts(sizing, k)]
-        unit, base, filling = in_gmsh(_draw_ball, axes, self._half, solid, angle, inside, cuts, timeout=sizing.timeout)
+        unit, base, filling = in_gmsh(draw_ball, axes, self._half, solid, angle, inside, cuts, timeout=sizing.timeout)
         skin, base = np.unique(base, return_inverse=True)
         levels = with_middles(radial)
         points = levels[:, None, None] * (unit[skin] / np.linalg.norm(unit[skin], axis=1, keepdims=True))
         points[:, :, 0] += self._offset(levels)[:, None]
+        if solid:  # the core's cells stay straight, and so cannot invert; the first shell takes up the curve
+            for middle, edge in enumerate(EDGES[axes - 1], axes):
+                dip = points[0, base[:, edge]].mean(axis=1) - points[0, base[:, middle]]
+                points[:2, base[:, middle]] += np.array([dip, dip / 2])
         cells, _, step = sweep(base, axes - 1, len(skin), len(radial) - 1)
         names = list(dict.fromkeys(self.names))
         tags = np.array([names.index(name) for name in self.names])[np.searchsorted(self.radii, levels[1::2]) - 1][step]
@@ -105,7 +107,9 @@ class Shells(Outline):
         draft = carve(Draft(points, cells, dim, tags, names), self.voids)
         mesh = connect(draft, sizing.order, "cylindrical" if self._half else "plane")
         return replace(
-            mesh, boundaries=self._name_faces(mesh) | dict(mesh.boundaries), outline=replace(self, core=core)
+            mesh,
+            boundaries=self._name_faces(mesh) | dict(mesh.boundaries),
+            outline=replace(self, core=radial[1] if solid else 0.0),
         )
 
     def _plane_cuts(self, sizing: Sizing, k: int) -> list[float]:
@@ -116,6 +120,9 @@ class Shells(Outline):
         if sizing.size is not None:
             return float(np.clip(sizing.size / self.radii[-1], 1e-12, _WIDEST_ANGLE))
         angle = _DEFAULT_ANGLES[len(self.coordinates)] / (1 if sizing.order == 2 else 2)
+        # A skin does not even out the flux that reaches it, and so shows the error of each single cell.
+        if np.diff(self.radii).min() < 0.05 * self.radii[-1]:
+            angle /= 1.35 if self._round_axes == 3 else 1.2
         if self.eccentricity:  # the heat crowds into the narrow side, over an angle that goes with the root of the gap
             gap = self.radii[1] - self.radii[0] - abs(self.eccentricity)
             angle *= min(1.0, math.sqrt(gap / abs(self.eccentricity)))
@@ -158,41 +165,3 @@ class Shells(Outline):
             name: faces[np.isclose(at, value, rtol=1e-11, atol=0).all(axis=1)] for name, (at, value) in places.items()
         }
         return {name: chosen for name, chosen in found.items() if len(chosen)}
-
-
-def _draw_ball(
-    geometry: Any, dim: int, half: bool, solid: bool, angle: float, inside: float, cuts: list[tuple[int, float]]
-) -> tuple[Array, Array, Array | None]:
-    """A unit disc, half disc or ball: its points, the cells of its curved surface and, if solid, its own."""
-    import gmsh
-
-    ball = geometry.add_ball([0, 0, 0], 1) if dim == 3 else geometry.add_disk([0, 0, 0], 1)
-    if half:
-        ball = geometry.boolean_intersection([ball, geometry.add_rectangle([0, -2, 0], 2, 4)])
-    cut_by_planes(geometry, dim, cuts, np.array([[-1.0, 1.0]] * dim))
-    pieces = gmsh.model.getEntities(dim)
-    surface = [
-        entity
-        for entity in gmsh.model.getBoundary(pieces, combined=True, oriented=False)
-        if gmsh.model.getType(*entity) not in ("Line", "Plane")
-    ]
-    field = gmsh.model.mesh.field.add("MathEval")
-    gmsh.model.mesh.field.setString(
-        field, "F", f"Min({inside:.12f}, {angle:.12f} + Abs(1 - Sqrt(x*x + y*y + z*z)) / 2)"
-    )
-    gmsh.model.mesh.field.setAsBackgroundMesh(field)
-    gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
-    if dim == 3:  # the default mesher leaves misshapen triangles at the poles, and the error is largest there
-        gmsh.option.setNumber("Mesh.Algorithm", 1)
-        gmsh.option.setNumber("Mesh.Smoothing", 10)
-    generate(dim if solid else dim - 1, 2)
-    found = Extractor(2)
-    points, faces = found.points[:, :dim], found.cells(surface)
-    # gmsh halves an edge in longitude and latitude, which is far off near a pole. Edges along a cut stay on it.
-    for middle, edge in enumerate(EDGES[dim - 1], dim):
-        free = np.ones(len(faces), bool)
-        for axis, value in cuts:
-            free &= (np.abs(points[faces[:, edge], axis] - value) > 1e-6).any(axis=1)
-        chord = points[faces[free][:, edge]].sum(axis=1)
-        points[faces[free, middle]] = chord / np.linalg.norm(chord, axis=1, keepdims=True)
-    return points, faces, found.cells(pieces) if solid else None

@@ -25,7 +25,7 @@ class Sizing:
     order: int = 2
     timeout: float = 600.0
     cuts: Mapping[str, Sequence[float]] = field(default_factory=dict)  # by coordinate, where `on` ranges end
-    # The regions whose profile may bend more than a uniform source bends it, each with the thinnest skin to resolve.
+    # The regions whose profile bends more than their shape bends it, each with the thinnest skin to resolve.
     depths: Mapping[str, float] = field(default_factory=dict)
 
 

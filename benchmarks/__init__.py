@@ -1,0 +1,1 @@
+"""Timings beside NGSolve, as ratios within one run. Run `python -m benchmarks`."""

@@ -1,0 +1,39 @@
+"""`python -m benchmarks [NAME ...]` prints a Markdown table, and exits with 1 if a target is missed."""
+
+import argparse
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from benchmarks.measure import Row
+from benchmarks.ratios import RATIOS
+from benchmarks.workloads import WORKLOADS
+
+BENCHMARKS: dict[str, Callable[[Path, int], Iterator[Row]]] = {**WORKLOADS, **RATIOS}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser("python -m benchmarks", description="Run nothing else meanwhile.")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(BENCHMARKS)}")
+    parser.add_argument("--repeats", type=int, default=3, help="runs of each, of which the median counts")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - BENCHMARKS.keys():
+        parser.error(f"there is no benchmark {unknown.pop()!r}")
+    print("| Workload | femheat | Beside | Ratio | Target | |\n|---|--:|--:|--:|--:|---|")
+    missed = False
+    for name in arguments.names or BENCHMARKS:
+        with tempfile.TemporaryDirectory() as folder:
+            for row in BENCHMARKS[name](Path(folder), arguments.repeats):
+                miss = row.target is not None and not row.ratio <= row.target
+                target = "" if row.target is None else f"≤ {row.target:.3g}" + ", missed" * miss
+                figures = [
+                    f"{value:.0f} {row.unit}" if value >= 100 else f"{value:.3g} {row.unit}"
+                    for value in (row.ours, row.peer)
+                ]
+                print("|", " | ".join([row.what, *figures, f"{row.ratio:.3g}", target, row.note]), "|", flush=True)
+                missed |= miss
+    return int(missed)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,68 @@
+"""The problems that femheat and NGSolve both solve."""
+
+import json
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks.measure import Row, in_turn, run
+
+HERE = Path(__file__).parent
+AGREEMENT = 1e-6  # of the range of temperatures
+_FILE = """
+temperature_unit = "K"
+geometry = { kind = "file", path = "mesh.msh" }
+output = { fields = false }
+"""
+INCLUSION = """
+regions.matrix = { conductivity = 1.5, heat_capacity = 2.0e6 }
+regions.grain = { conductivity = 75, heat_capacity = 3.5e6, source = 5e3 }
+boundaries = { hot.temperature = 400, cold.temperature = 300 }
+"""
+
+
+@dataclass(frozen=True)
+class Workload:
+    title: str
+    shape: str
+    size: float
+    case: str
+    time_target: float = 1.0
+    memory_target: float = 1.5
+
+    def prepare(self, folder: Path) -> list[str | Path]:
+        """Write the mesh and the case, and return femheat's command."""
+        folder.mkdir(exist_ok=True)
+        run([sys.executable, HERE / "meshes.py", self.shape, str(self.size), folder])
+        (folder / "case.toml").write_text(_FILE + self.case)
+        return [sys.executable, HERE / "ours.py", folder]
+
+    def __call__(self, folder: Path, repeats: int) -> Iterator[Row]:
+        command = self.prepare(folder)
+        run(command)  # fills the caches of compiled code, as the trials below do for the peer
+        trials: dict[str, float] = {}
+        for setup in ("bddc", "multigrid", "direct"):
+            trial = run([sys.executable, HERE / "peer.py", folder, setup], 1.2 * min(trials.values(), default=1000))
+            trials |= {setup: trial.seconds} if trial else {}
+        best = min(trials, key=lambda setup: trials[setup])
+        ours, peer = in_turn([command, [sys.executable, HERE / "peer.py", folder, best]], repeats)
+        summary = json.loads(ours.output)
+        check_agreement(summary, json.loads(peer.output.splitlines()[-1]))
+        note = f"{summary['unknowns']:,} unknowns; NGSolve with {best}"
+        yield Row(self.title, ours.seconds, peer.seconds, "s", self.time_target, note)
+        yield Row(f"{self.title}, memory", ours.megabytes, peer.megabytes, "MB", self.memory_target)
+
+
+def check_agreement(summary: dict, means: dict[str, float]) -> None:
+    def last(value: float | list[float]) -> float:
+        return value[-1] if isinstance(value, list) else value
+
+    regions = summary["regions"]
+    spread = max(last(own["max"]) for own in regions.values()) - min(last(own["min"]) for own in regions.values())
+    for name, own in regions.items():
+        if not abs(last(own["mean"]) - means[name]) <= AGREEMENT * spread:
+            raise SystemExit(f"The mean of {name} is {last(own['mean'])} in femheat and {means[name]} in NGSolve.")
+
+
+WORKLOADS = {"steady": Workload("Steady 3d, inclusion", "cube", 0.022, INCLUSION)}

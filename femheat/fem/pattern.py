@@ -1,0 +1,94 @@
+"""Scattering for large meshes: the sparse pattern is found once, and cell matrices are added into it in place."""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from femheat.arrays import Array, Sparse
+from femheat.compiled import in_background, in_parallel, kernel, thread_count
+from femheat.fem.scatter import Block
+
+
+class Pattern:
+    """Every two nodes that share a row of one of `groups` are coupled. Columns are in no order within a row."""
+
+    def __init__(self, groups: Sequence[Array], size: int) -> None:
+        self.size = size
+        nodes = np.concatenate([group.ravel() for group in groups]).astype(np.int32, copy=False)
+        widths = np.repeat([group.shape[1] for group in groups], [len(group) for group in groups])
+        starts = np.r_[0, np.cumsum(widths)]
+        around = _around(nodes, starts, size)
+        ranges = pairwise(np.linspace(0, size, thread_count() + 1).astype(int))
+        counts, indices = zip(*in_parallel(_columns, [(first, last, nodes, starts, *around) for first, last in ranges]))
+        self.indptr = np.r_[0, np.cumsum(np.concatenate(counts))].astype(np.int32)
+        self.indices = np.concatenate(indices)
+
+    def scatter(self, blocks: Iterable[Block]) -> Sparse:
+        data = np.zeros(len(self.indices))
+        work = np.full(self.size, -1, np.int32), np.zeros(self.size, np.uint32)
+        adding = None
+        for nodes, entries in blocks:  # the next block is computed while this one is added
+            if adding:
+                adding.result()
+            nodes = np.ascontiguousarray(nodes, np.int32)
+            adding = in_background(_add, nodes, np.ascontiguousarray(entries), self.indptr, self.indices, data, *work)
+        if adding:
+            adding.result()
+        # SciPy sorts indices in place when it sees fit, so the matrix gets its own.
+        return csr_matrix((data, self.indices.copy(), self.indptr), shape=(self.size, self.size))
+
+
+@kernel
+def _around(nodes: Array, starts: Array, size: int) -> tuple[Array, Array]:
+    """For each node, the groups that hold it."""
+    ends = np.zeros(size + 2, np.int64)
+    for node in nodes:
+        ends[node + 2] += 1
+    ends = np.cumsum(ends)
+    groups = np.empty(len(nodes), np.int32)
+    for group in range(len(starts) - 1):
+        for at in range(starts[group], starts[group + 1]):
+            groups[ends[nodes[at] + 1]] = group
+            ends[nodes[at] + 1] += 1
+    return ends[:-1], groups
+
+
+@kernel
+def _columns(first: int, last: int, nodes: Array, starts: Array, ends: Array, groups: Array) -> tuple[Array, Array]:
+    most = 0
+    for group in groups[ends[first] : ends[last]]:
+        most += starts[group + 1] - starts[group]
+    counts, columns = np.empty(last - first, np.int64), np.empty(most + 1, np.int32)
+    seen, count = np.full(len(ends), -1, np.int32), np.uint64(0)
+    for row in range(first, last):
+        before = count
+        for group in groups[ends[row] : ends[row + 1]]:
+            for at in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):
+                column = np.uint32(nodes[at])
+                columns[count] = column  # kept only if it is new, without a branch to mispredict
+                count += np.uint64(seen[column] != row)
+                seen[column] = row
+        counts[row - first] = count - before
+    return counts, columns[:count]
+
+
+@kernel
+def _add(nodes: Array, entries: Array, indptr: Array, indices: Array, data: Array, head: Array, slot: Array) -> None:
+    """Row by row, so that each row's columns are looked up once. `head` and `link` chain the block's entries by row."""
+    width, flat, values = nodes.shape[1], nodes.ravel(), entries.ravel()
+    link = np.empty(len(flat), np.int32)
+    for at in range(len(flat)):
+        link[at], head[flat[at]] = head[flat[at]], at
+    for row in flat:
+        at = head[row]
+        if at >= 0:
+            head[row] = -1
+            for place in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+                slot[np.uint32(indices[place])] = place
+            while at >= 0:
+                cell, start = np.uint64(at // width * width), np.uint64(at * width)
+                for k in range(np.uint64(width)):
+                    data[slot[np.uint32(flat[cell + k])]] += values[start + k]
+                at = link[at]
