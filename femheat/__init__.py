@@ -7,11 +7,12 @@ if TYPE_CHECKING:
     from femheat.errors import FemheatError, InputError, MeshError, SolveError
     from femheat.examples import example
     from femheat.problem.casefile import load
-    from femheat.problem.physics import Boundary, Contact, Convection, Loss, Place, Region
+    from femheat.problem.physics import Boundary, Contact, Convection, Loss, Melting, Place, Region
     from femheat.problem.problem import Problem
     from femheat.problem.quantities import Table
     from femheat.problem.settings import MeshSettings, Output, Probe, Solver
     from femheat.problem.shapes import Composite, Cylinder, Layer, Part, Sphere, Wall
+    from femheat.problem.timing import Stage, Time
     from femheat.results.result import Result
     from femheat.solving import check, solve
 
@@ -22,11 +23,12 @@ _MODULES = {
     "errors": "FemheatError InputError MeshError SolveError",
     "examples": "example",
     "problem.casefile": "load",
-    "problem.physics": "Boundary Contact Convection Loss Place Region",
+    "problem.physics": "Boundary Contact Convection Loss Melting Place Region",
     "problem.problem": "Problem",
     "problem.quantities": "Table",
     "problem.settings": "MeshSettings Output Probe Solver",
     "problem.shapes": "Composite Cylinder Layer Part Sphere Wall",
+    "problem.timing": "Stage Time",
     "results.result": "Result",
     "solving": "check solve",
 }
@@ -40,6 +42,7 @@ __all__ = [
     "InputError",
     "Layer",
     "Loss",
+    "Melting",
     "MeshError",
     "MeshSettings",
     "Output",
@@ -52,7 +55,9 @@ __all__ = [
     "SolveError",
     "Solver",
     "Sphere",
+    "Stage",
     "Table",
+    "Time",
     "Wall",
     "check",
     "example",

@@ -1,34 +1,46 @@
-"""From a problem to its discrete system, with every check that can come before the solve."""
+"""From a problem to its discrete systems, with every check that can come before the solve."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from femheat.errors import FemheatError
+from femheat import estimates
+from femheat.errors import InputError, choices
 from femheat.fem.conductivity import read_conductivity
 from femheat.fem.level import check_level, no_level
 from femheat.fem.space import Space
 from femheat.fem.system import System, conditions
 from femheat.fem.terms import jumping_contacts
-from femheat.geometry.build import build_mesh
+from femheat.geometry.build import build_mesh, endless_sides, stage_mesh
 from femheat.geometry.mesh import Mesh
+from femheat.problem.base import dotted
 from femheat.problem.checks import check_names, check_problem, idle_settings
 from femheat.problem.coefficient import Coefficient
 from femheat.problem.problem import Problem
 from femheat.problem.quantities import TEMPERATURE
+from femheat.problem.schedule import Schedule, read_schedule
+from femheat.problem.starts import read_starts
 from femheat.problem.values import Values, resolve
 from femheat.results.gauges import Gauges
+from femheat.solvers.transient import Phase
 
 
 @dataclass(frozen=True)
 class Setup:
-    """A problem that is ready to be solved. `mesh` is as built, before nodes are doubled at contacts."""
+    """A problem that is ready to be solved. A steady one has one phase, and no schedule.
+
+    `mesh` is as built: whole, and before nodes are doubled at contacts.
+    """
 
     mesh: Mesh
-    system: System
-    gauges: Gauges
+    phases: list[Phase]
+    gauges: list[Gauges]
+    schedule: Schedule | None
     warnings: list[str]
+
+    @property
+    def system(self) -> System:
+        return self.phases[0].system
 
 
 def set_up(problem: Problem, mesh: Mesh | None = None) -> Setup:
@@ -36,15 +48,41 @@ def set_up(problem: Problem, mesh: Mesh | None = None) -> Setup:
     check_problem(problem, values)
     for name in problem.regions:
         read_conductivity(values.at("regions", name))
-    if problem.geometry.region_names and not any(_anchors(value) for value in values):
+    schedule = read_schedule(problem, values) if problem.transient else None
+    starts, warnings = read_starts(problem, values) if schedule else ([{}], [])
+    if not schedule and problem.geometry.region_names and not any(_anchors(value) for value in values):
         raise no_level(", ".join(map(repr, problem.regions)))
-    mesh = mesh or build_mesh(problem, values, skin_depths(problem, values))
+    depths = estimates.skin_depths(problem, values, schedule)
+    mesh = mesh or build_mesh(problem, values, depths, estimates.reaches(problem, values, schedule))
     check_names(problem, mesh.regions, mesh.boundaries)
-    space = Space(mesh, problem.geometry.coordinates, jumping_contacts(problem))
-    system = System(problem, values, space, conditions(problem, values))
-    check_level(system)
-    gauges = Gauges(problem, values, space)
-    return Setup(mesh, system, gauges, [*idle_settings(problem, values), *mesh.warnings, *gauges.warnings])
+    warnings += [*idle_settings(problem, values), *mesh.warnings]
+
+    def space_on(own: Mesh) -> Space:
+        return Space(
+            own, problem.geometry.coordinates, jumping_contacts(problem), lumped=bool(schedule) and own.order == 1
+        )
+
+    whole = space_on(mesh)
+    everywhere = Gauges(problem, values, whole)
+    phases, gauges = [], []
+    for index, start in enumerate(starts):
+        own = stage_mesh(mesh, problem, values, index) if problem.stages else mesh
+        space = whole if own is mesh else space_on(own)
+        system = System(problem, values, space, _conditions(problem, values, index, own))
+        if not schedule or any(each is None for each in start.values()):
+            check_level(system)
+        if schedule:
+            estimates.check_endless(problem, system, endless_sides(problem, values))
+            warnings += estimates.coarse_mesh(
+                system, depths, schedule, len(set(start.values())) > 1 or bool(index and start)
+            )
+        phases.append(Phase(system, start))
+        gauges.append(everywhere if own is mesh else Gauges(problem, values, space, partial=True))
+        warnings += own.warnings
+    if schedule and any(value.spatial and "t" in value.variables for value in values):
+        places = mesh.points[np.linspace(0, len(mesh.points) - 1, 5).astype(int)]
+        schedule = read_schedule(problem, values, places.tolist())
+    return Setup(mesh, phases, gauges, schedule, list(dict.fromkeys(warnings + everywhere.warnings)))
 
 
 def _anchors(value: Coefficient) -> bool:
@@ -52,31 +90,17 @@ def _anchors(value: Coefficient) -> bool:
     return value.quantity.unit == TEMPERATURE or ("T" in value.variables and value.quantity.unit in ("W/m²", "W/m³"))
 
 
-def _typical(value: Coefficient | None, values: Values) -> list[float]:
-    """A coefficient's sizes over the temperatures that the case mentions, where it does not depend on position."""
-    if value is None or value.spatial:
-        return []
-    sizes = []
-    for level in [float(each) for each in values if each.quantity.unit == TEMPERATURE and each.constant] or [20.0]:
-        try:
-            sizes.append(float(value({"T": np.float64(level), "t": 0.0})))
-        except FemheatError:
-            continue  # the solution may never reach this temperature
-    return sizes
-
-
-def skin_depths(problem: Problem, values: Values) -> dict[str, float]:
-    """By region, the depth √(λ/q) within which a volumetric loss brings the temperature to its ambient.
-
-    Regions with constant coefficients and no source or loss are left out: their profiles need few cells.
-    """
-    depths = {}
-    for name in problem.regions:
-        own = values.at("regions", name)
-        conductivities = [size for each in own.at("conductivity") for size in _typical(each, values) if size > 0]
-        loss = max(_typical(own.get("loss", "coefficient"), values), default=0.0)
-        if conductivities and loss:
-            depths[name] = math.sqrt(min(conductivities) / loss)
-        elif own.get("source") or own.get("power") or not all(each.constant for each in own):
-            depths[name] = math.inf
-    return depths
+def _conditions(problem: Problem, values: Values, index: int, mesh: Mesh) -> dict[str, Values]:
+    """The problem's own, where their faces are active and the stage does not replace them; and the stage's."""
+    shared = conditions(problem.boundaries, values)
+    if not problem.stages:
+        return shared
+    own = problem.stages[index].boundaries
+    for name in own:
+        if name not in mesh.boundaries:
+            remedy = choices(name, mesh.boundaries, "boundaries of this stage")
+            raise InputError(
+                dotted(("stages", index, "boundaries", name)), "the active regions have no such boundary", remedy
+            )
+    kept = {name: each for name, each in shared.items() if name in mesh.boundaries and name not in own}
+    return kept | conditions(own, values.at("stages", index))

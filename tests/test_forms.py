@@ -73,4 +73,5 @@ def test_the_compiled_scatter_equals_the_plain_one(monkeypatch):
     temperature = 100 + 1000 * system.space.mesh.points[:, 0]
     plain = system.tangent(temperature, 0, exact=True)
     monkeypatch.setattr("femheat.fem.space._COMPILED_FROM", 0)
+    del system.space.pattern
     assert abs(system.tangent(temperature, 0, exact=True) - plain).max() < 1e-13 * abs(plain).max()

@@ -36,7 +36,7 @@ def matrix_of(problem):
 def test_cholesky_solves_to_round_off(problem):
     matrix, unknowns = matrix_of(problem)
     x = np.random.default_rng(0).random(unknowns.count)
-    assert Cholesky(matrix, dissect(unknowns, matrix)).solve(matrix @ x) == approx(x, abs=1e-6)
+    assert Cholesky(matrix, dissect(unknowns)).solve(matrix @ x) == approx(x, abs=1e-6)
 
 
 @pytest.mark.parametrize(

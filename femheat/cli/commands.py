@@ -9,18 +9,27 @@ from rich.console import Console
 
 import femheat
 from femheat import examples
-from femheat.cli.common import Case, Json, Out, Plot, Set, folder_for, read_case, warn
+from femheat.cli.common import Case, Json, Out, Plot, Set, folder_for, progress_bar, read_case, warn
 from femheat.results import files, report
 
 
-def run(case: Case, out: Out = None, settings: Set = None, plot: Plot = False, as_json: Json = False) -> None:
+def run(
+    case: Case,
+    out: Out = None,
+    settings: Set = None,
+    plot: Plot = False,
+    as_json: Json = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted transient run.")] = False,
+) -> None:
     """Mesh, solve, print a report and write the results."""
     problem, folder = read_case(case, settings), folder_for(case, out)
-    result = femheat.solve(problem)
-    result.write(folder)
+    with progress_bar("Stepping", resumable=problem.transient) as show:
+        result = femheat.solve(problem, folder, resume=resume, progress=show)
     warn(result.warnings)
     if plot:
         try:
+            if problem.transient:
+                result.plot_history(folder / files.HISTORY_PICTURE)
             result.plot(folder / files.PICTURE)
         except femheat.FemheatError as error:  # the numbers are good, and are kept
             warn([f"no picture was drawn: {error}"])
@@ -55,8 +64,9 @@ def check(case: Case, settings: Set = None, as_json: Json = False) -> None:
 def view(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
     screenshot: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a picture; needs no display.")] = None,
+    animation: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a transient result as a GIF.")] = None,
 ) -> None:
     """Show a result in PyVista."""
     from femheat.results import viewer
 
-    viewer.view(folder, screenshot)
+    viewer.view(folder, screenshot, animation)

@@ -1,8 +1,11 @@
 """Options and output that the commands share."""
 
-from collections.abc import Iterable
+import signal
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
@@ -48,3 +51,29 @@ def folder_for(case: Path, out: Path | None) -> Path:
     folder = out or Path(f"{case.stem}-results")
     check_writable(folder)
     return folder
+
+
+@contextmanager
+def progress_bar(label: str, resumable: bool) -> Iterator[Callable[[float, float], None]]:
+    """A bar on a terminal, from the first report on. Ctrl-C and a polite kill both end the work in good order."""
+    bars: list[Any] = []
+
+    def show(done: float, total: float) -> None:
+        if not bars and sys.stderr.isatty():
+            from rich.progress import Progress
+
+            bars.append(Progress(console=Console(stderr=True), transient=True))
+            bars[0].add_task(label)
+            bars[0].start()
+        for bar in bars:
+            bar.update(bar.task_ids[0], completed=done, total=total)
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield show
+    except KeyboardInterrupt:
+        complain("error", "interrupted." + " Add --resume to the same command to go on." * resumable)
+        raise typer.Exit(130) from None
+    finally:
+        for bar in bars:
+            bar.stop()

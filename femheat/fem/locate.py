@@ -14,6 +14,10 @@ from femheat.fem.space import Space
 from femheat.geometry.connect import place
 
 
+class OutsideError(InputError):
+    """A point lies outside the mesh."""
+
+
 @dataclass(frozen=True)
 class Located:
     weights: Sparse  # (points, nodes): its product with a field gives the values at the points
@@ -52,7 +56,7 @@ def locate(space: Space, points: Array, regions: Sequence[str | None], keys: Seq
             f"{name} {at.min():.6g} to {at.max():.6g}" for name, at in zip(space.coordinates, mesh.points.T)
         )
         remedy = f"The body spans {reach} m. Check the point and length_unit."
-        raise InputError(keys[lost[0]], f"{place(points[lost[0]])} is outside {body}", remedy)
+        raise OutsideError(keys[lost[0]], f"{place(points[lost[0]])} is outside {body}", remedy)
     ranked = np.lexsort((gap, point))
     best = ranked[np.searchsorted(point[ranked], np.arange(count))]
     # On a curved interface, a point as near to it as the cells are to the true surface is on it.
@@ -65,6 +69,16 @@ def locate(space: Space, points: Array, regions: Sequence[str | None], keys: Seq
             raise InputError(keys[point[rival]], cause, f'Name the side: {{ at = [...], region = "{names[0]}" }}.')
     moved = np.where((gap[best] > 1e-6 * mesh.extent) & mesh.outline.faceted, gap[best], 0.0)
     return Located(interpolation(space, cell[best], reference[best]), cell[best], reference[best], moved)
+
+
+def covers(space: Space, point: Array, region: str | None) -> bool:
+    if region is not None and region not in space.mesh.regions:
+        return False
+    try:
+        locate(space, point[None], [region], ["probes"])
+    except OutsideError:
+        return False
+    return True
 
 
 def interpolation(space: Space, cells: Array, reference: Array) -> Sparse:

@@ -1,10 +1,10 @@
 """From cell matrices to a sparse matrix."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_matrix, csr_matrix
+from scipy.sparse import csr_matrix
 
 from femheat.arrays import Array, Sparse
 
@@ -14,16 +14,21 @@ class Block(NamedTuple):
     entries: Array  # (cells, n · n), row by row
 
 
-def scatter(blocks: Iterable[Block], size: int) -> Sparse:
-    """The sum of the blocks. Each is summed on its own first, so that the entries are never all in memory."""
-    parts = []
-    for nodes, entries in blocks:
-        count = nodes.shape[1]
-        rows, columns = np.repeat(nodes, count, axis=1).ravel(), np.tile(nodes, count).ravel()
-        part = csr_matrix((entries.ravel(), (rows, columns)), shape=(size, size)).tocoo()
-        parts.append((part.data.copy(), part.row, part.col.copy()))
-    if not parts:
-        return csr_matrix((size, size))
-    data, rows, columns = (np.concatenate(column) for column in zip(*parts))
-    parts.clear()
-    return coo_matrix((data, (rows, columns)), shape=(size, size)).tocsr()
+class SmallPattern:
+    """Every two nodes that share a row of one of `groups` are coupled. For large meshes, see pattern.py."""
+
+    def __init__(self, groups: Sequence[Array], size: int) -> None:
+        self.size = size
+        keys = np.sort(np.concatenate([self._keys(nodes) for nodes in groups]))
+        self._known = keys[np.r_[True, keys[1:] != keys[:-1]]]
+        self._indices = (self._known % size).astype(np.int32)
+        self._indptr = np.searchsorted(self._known, np.arange(size + 1) * size).astype(np.int32)
+
+    def _keys(self, nodes: Array) -> Array:
+        return (nodes[:, :, None].astype(np.int64) * self.size + nodes[:, None, :]).ravel()
+
+    def scatter(self, blocks: Iterable[Block]) -> Sparse:
+        data = np.zeros(len(self._known))
+        for nodes, entries in blocks:
+            np.add.at(data, np.searchsorted(self._known, self._keys(nodes)), entries.ravel())
+        return csr_matrix((data, self._indices, self._indptr), shape=(self.size, self.size))

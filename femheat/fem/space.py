@@ -14,7 +14,7 @@ from femheat.fem.conduction import Metrics
 from femheat.fem.domain import Domain
 from femheat.fem.interfaces import Pair, find_interfaces, nodes_across, split_nodes
 from femheat.fem.mapping import chunks, jacobian, scale_of
-from femheat.fem.scatter import Block, scatter
+from femheat.fem.scatter import Block, SmallPattern
 from femheat.geometry.connect import place
 from femheat.geometry.mesh import Mesh
 
@@ -141,18 +141,20 @@ class Space:
 
     def assemble(self, blocks: Iterable[Block]) -> Sparse:
         """The sum of cell matrices, between all nodes."""
-        if self.mesh.cells.size * self.mesh.cells.shape[1] < _COMPILED_FROM:
-            return scatter(blocks, self.size)
+        return self.pattern.scatter(blocks)
+
+    @cached_property
+    def pattern(self) -> Any:
+        mesh, faces = self.mesh, [self.interfaces[min(pair), max(pair)] for pair in self.jumps]
+        groups = [
+            mesh.cells,
+            *(np.hstack([mesh.face_nodes(own), nodes_across(mesh, self.original, own)]) for own in faces),
+        ]
+        if mesh.cells.size * mesh.cells.shape[1] < _COMPILED_FROM:
+            return SmallPattern(groups, self.size)
         from femheat.fem.pattern import Pattern
 
-        def pattern() -> Pattern:
-            faces = [self.interfaces[min(pair), max(pair)] for pair in self.jumps]
-            across = [
-                np.hstack([self.mesh.face_nodes(own), nodes_across(self.mesh, self.original, own)]) for own in faces
-            ]
-            return Pattern([self.mesh.cells, *across], self.size)
-
-        return self.keep("pattern", pattern).scatter(blocks)
+        return Pattern(groups, self.size)
 
     def moved(self, points: Array) -> "Space":
         """The same cells and unknowns with the nodes elsewhere."""

@@ -12,6 +12,7 @@ from femheat.fem.space import Space
 from femheat.fem.term import Heat, Term
 from femheat.fem.terms import boundary_terms, contact_terms, held_patches, region_terms
 from femheat.fem.unknowns import Unknowns
+from femheat.problem.physics import Boundary
 from femheat.problem.problem import Problem
 from femheat.problem.values import Values
 
@@ -24,19 +25,17 @@ class Residual:
     heats: list[Heat]
 
 
-def conditions(problem: Problem, values: Values) -> dict[str, Values]:
+def conditions(boundaries: Mapping[str, Boundary], values: Values) -> dict[str, Values]:
     """The values of each boundary that is not insulated."""
-    return {name: values.at("boundaries", name) for name, own in problem.boundaries.items() if not own.insulated}
+    return {name: values.at("boundaries", name) for name, own in boundaries.items() if not own.insulated}
 
 
 class System:
     """In a steady state R(T) = 0 for each free unknown; at held nodes, R is the heat that enters."""
 
-    def __init__(
-        self, problem: Problem, values: Values, space: Space, boundaries: Mapping[str, Values] | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, values: Values, space: Space, boundaries: Mapping[str, Values]) -> None:
         self.problem, self.values, self.space = problem, values, space
-        self.boundaries = conditions(problem, values) if boundaries is None else boundaries
+        self.boundaries = boundaries
         self.conductivities = {name: read_conductivity(values.at("regions", name)) for name in space.mesh.regions}
         self.terms: list[Term] = []
         for name, conductivity in self.conductivities.items():

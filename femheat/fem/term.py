@@ -15,7 +15,7 @@ from femheat.problem.coefficient import Coefficient
 class Account(NamedTuple):
     """Where a term's heat is booked. A boundary term also has the patch of faces that it acts on."""
 
-    kind: Literal["conduction", "source", "loss", "contact", "flux", "convection", "radiation", "enclosure"]
+    kind: Literal["conduction", "source", "loss", "contact", "flux", "convection", "radiation", "enclosure", "storage"]
     name: str
     patch: int | None = None
 

@@ -105,6 +105,10 @@ class Unknowns:
     def impose(self, temperature: Array, time: float) -> Array:
         return self.field(self.of(temperature), time)
 
+    def obeyed_by(self, temperature: Array, time: float) -> bool:
+        """A quick test, which may say no wrongly."""
+        return not self.tied and np.array_equal(temperature[self.held_nodes], self.held_values(time))
+
     def conflicts(self, time: float) -> list[str]:
         """A warning where two held temperatures meet and disagree, by more than round-off."""
         if not self.held:

@@ -9,12 +9,14 @@ import numpy as np
 
 from femheat.errors import InputError, choices
 from femheat.geometry import standard
+from femheat.geometry.connect import keep_regions
 from femheat.geometry.mesh import Mesh
-from femheat.geometry.selection import Spans, select
+from femheat.geometry.selection import Spans, name_bared, select
 from femheat.geometry.sizing import Sizing
 from femheat.problem.base import dotted
+from femheat.problem.physics import Boundary
 from femheat.problem.problem import Problem
-from femheat.problem.shapes import Composite, Layered, Sphere
+from femheat.problem.shapes import SIDES, Composite, Layered, Sphere
 from femheat.problem.values import Values
 
 
@@ -24,25 +26,34 @@ class Layout(Protocol):
     def mesh(self, sizing: Sizing) -> Mesh: ...
 
 
-def layout_of(problem: Problem, values: Values) -> Layout:
+def layout_of(problem: Problem, values: Values, reaches: Mapping[str, float]) -> Layout:
     shape, own = problem.geometry, values.at("geometry")
+    # An endless end is cut off beyond every probe, and beyond where heat gets to.
+    horizon = standard.Horizon(reaches, [values.at("probes", name).numbers("at")[0] for name in problem.probes])
     if isinstance(shape, Layered):
-        return standard.layered(shape, own)
+        return standard.layered(shape, own, horizon)
     if isinstance(shape, Composite):
-        return standard.composite(shape, own)
+        return standard.composite(shape, own, horizon)
     raise InputError("geometry.kind", f"unknown kind {shape.kind!r}", "Use Wall, Cylinder, Sphere or Composite.")
 
 
-def build_mesh(problem: Problem, values: Values, depths: Mapping[str, float]) -> Mesh:
-    """`depths` gives, by region, the thinnest skin that the default mesh must resolve."""
-    selections = _selections(problem, values)
+def endless_sides(problem: Problem, values: Values) -> list[str]:
+    ends = {float(value) for value in values.at("geometry") if value.quantity.endless}
+    faces = problem.geometry.faces if isinstance(problem.geometry, Layered) else SIDES[0]
+    return [face for face, end in zip(faces, (-math.inf, math.inf)) if end in ends]
+
+
+def build_mesh(problem: Problem, values: Values, depths: Mapping[str, float], reaches: Mapping[str, float]) -> Mesh:
+    """By region, `depths` gives the thinnest skin to resolve by default, and `reaches` how far heat gets."""
+    selections = _selections(problem, problem.boundaries, values)
+    later = [_selections(problem, stage.boundaries, values.at("stages", k)) for k, stage in enumerate(problem.stages)]
     cuts: dict[str, list[float]] = {}
-    for spans in (spans for places in selections.values() for spans in places):
+    for spans in (spans for each in (selections, *later) for places in each.values() for spans in places):
         for name, span in spans.items():
             cuts.setdefault(name, []).extend(end for end in span if len(span) == 2 and math.isfinite(end))
     settings = values.at("mesh")
     sizing = Sizing(settings.number("size"), problem.mesh.order, float(settings["timeout"]), cuts, depths)
-    mesh = layout_of(problem, values).mesh(sizing)
+    mesh = layout_of(problem, values, reaches).mesh(sizing)
     bore = values.at("geometry").number("inner_radius")
     if sizing.size and bore and min(sizing.size, mesh.extent) > bore:
         mesh = mesh.warned(
@@ -51,14 +62,31 @@ def build_mesh(problem: Problem, values: Values, depths: Mapping[str, float]) ->
     for name in problem.geometry.region_names or ():
         if name not in mesh.regions:
             raise InputError("geometry.parts", f"nothing is left of {name!r}", "Later parts overwrite earlier ones.")
-    return _apply(mesh, problem, selections)
+    mesh = _apply(mesh, problem, selections, values)
+    for name in problem.boundaries:
+        if name in mesh.boundaries and not len(mesh.boundaries[name]):
+            raise InputError(dotted(("boundaries", name)), "`on` has taken all of its faces", "Remove one of the two.")
+    return _without_empty(mesh)
 
 
-def _selections(problem: Problem, values: Values) -> dict[str, list[Spans]]:
+def stage_mesh(mesh: Mesh, problem: Problem, values: Values, index: int) -> Mesh:
+    """The active regions of a stage, with its own selections. It is `mesh` itself if the stage changes nothing."""
+    stage, own = problem.stages[index], values.at("stages", index)
+    selections = _selections(problem, stage.boundaries, own)
+    if stage.regions is not None and set(stage.regions) != set(mesh.regions):
+        mesh, bared = keep_regions(mesh, stage.regions)
+        faces = problem.geometry.faces if isinstance(problem.geometry, Layered) else SIDES[0]
+        # A side that the stage lists moves to the end of the active part. A condition of the whole run stays put.
+        listed = [name for name, boundary in stage.boundaries.items() if boundary.on is None]
+        mesh = name_bared(mesh, bared, [faces, *SIDES[1:]], listed)
+    return _without_empty(_apply(mesh, problem, selections, own)) if selections else mesh
+
+
+def _selections(problem: Problem, boundaries: Mapping[str, Boundary], values: Values) -> dict[str, list[Spans]]:
     coordinates = problem.geometry.coordinates
     allowed = list(dict.fromkeys([*coordinates, *("r" * (len(coordinates) > 1))]))
     selections: dict[str, list[Spans]] = {}
-    for name, boundary in problem.boundaries.items():
+    for name, boundary in boundaries.items():
         for index in range(len(boundary.on or ())):
             own = values.at("boundaries", name, "on", index)
             spans = {axis: own.numbers(axis) for axis in "xyzr" if own.numbers(axis)}
@@ -72,18 +100,19 @@ def _selections(problem: Problem, values: Values) -> dict[str, list[Spans]]:
     return selections
 
 
-def _apply(mesh: Mesh, problem: Problem, selections: Mapping[str, list[Spans]]) -> Mesh:
+def _apply(mesh: Mesh, problem: Problem, selections: Mapping[str, list[Spans]], values: Values) -> Mesh:
     """Each selection takes its faces from the boundaries that held them, earlier selections included."""
     shape, boundaries = problem.geometry, dict(mesh.boundaries)
     for name, places in selections.items():
-        key = dotted(("boundaries", name, "on"))
+        key = values.at("boundaries", name, "on").key
         faces, warnings = select(mesh, shape.coordinates, 3 if isinstance(shape, Sphere) else 2, key, places)
         mesh = mesh.warned(*warnings)
         boundaries = {other: np.setdiff1d(own, faces) for other, own in boundaries.items()}
-        if len(boundaries.get(name, ())):
+        if len(boundaries.get(name, ())) and not values.prefix:
             raise InputError(key, f"the geometry has a boundary {name!r} already", "Give the new one another name.")
         boundaries[name] = faces
-    for name in problem.boundaries:
-        if name in boundaries and not len(boundaries[name]):
-            raise InputError(dotted(("boundaries", name)), "`on` has taken all of its faces", "Remove one of the two.")
-    return replace(mesh, boundaries={name: faces for name, faces in boundaries.items() if len(faces)})
+    return replace(mesh, boundaries=boundaries)
+
+
+def _without_empty(mesh: Mesh) -> Mesh:
+    return replace(mesh, boundaries={name: faces for name, faces in mesh.boundaries.items() if len(faces)})

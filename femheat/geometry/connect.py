@@ -72,6 +72,21 @@ def carve(draft: Draft, voids: Collection[str]) -> Draft:
     return replace(draft, cells=draft.cells[~empty], tags=draft.tags[~empty], faces=named)
 
 
+def keep_regions(mesh: Mesh, names: Collection[str]) -> tuple[Mesh, Array]:
+    """The mesh of some regions, with its cells in the same order; and the faces that the others laid bare."""
+    tags = [tag for tag, name in enumerate(mesh.regions) if name in names]
+    kept = np.isin(mesh.tags, tags)
+    sides = np.repeat(kept, mesh.dim + 1)
+    number = np.r_[np.where(sides, np.cumsum(sides) - 1, -1), -1]
+    twins = number[mesh.twins[sides]]
+    nodes, cells = np.unique(mesh.cells[kept], return_inverse=True)
+    points, cells = _part_bodies(mesh.points[nodes], cells.reshape(kept.sum(), -1).astype(np.int32), twins)
+    boundaries = {name: number[faces[sides[faces]]] for name, faces in mesh.boundaries.items() if sides[faces].any()}
+    regions, own = tuple(mesh.regions[tag] for tag in tags), np.searchsorted(tags, mesh.tags[kept])
+    part = replace(mesh, points=points, cells=cells, tags=own, regions=regions, twins=twins, boundaries=boundaries)
+    return part, np.flatnonzero((twins < 0) & (mesh.twins[sides] >= 0))
+
+
 def _number_nodes(points: Array, cells: Array) -> tuple[Array, Array]:
     """Number the nodes in use along a Z curve, so that neighbours in space are neighbours in memory."""
     used = np.zeros(len(points), bool)

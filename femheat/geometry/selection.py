@@ -1,6 +1,6 @@
 """Boundaries chosen by place: the sides of the bounding box, and the user's `on`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +25,19 @@ def name_sides(mesh: Mesh, sides: Sequence[tuple[str, str]]) -> Mesh:
                 named[name], free = free[on_side], free[~on_side]
     boundaries = {**named, **mesh.boundaries, **({} if EXPOSED in mesh.boundaries else {EXPOSED: free})}
     return replace(mesh, boundaries={name: faces for name, faces in boundaries.items() if len(faces)})
+
+
+def name_bared(mesh: Mesh, bared: Array, sides: Sequence[tuple[str, str]], wanted: Collection[str]) -> Mesh:
+    """Faces that inactive regions laid bare join the `wanted` side that they lie on, or else `exposed`."""
+    boundaries = dict(mesh.boundaries)
+    for column, pair in zip([mesh.outline.across(mesh.points), *mesh.points.T[1:]], sides):
+        for name, value in zip(pair, (column.min(), column.max())):
+            on_side = (np.abs(column[mesh.face_nodes(bared)[:, : mesh.dim]] - value) <= 1e-10 * mesh.extent).all(axis=1)
+            if name in wanted and on_side.any():
+                boundaries[name], bared = np.union1d(boundaries.get(name, bared[:0]), bared[on_side]), bared[~on_side]
+    if len(bared):
+        boundaries[EXPOSED] = np.union1d(boundaries.get(EXPOSED, bared[:0]), bared)
+    return replace(mesh, boundaries=boundaries)
 
 
 def select(

@@ -1,6 +1,6 @@
 """The four standard kinds: from the user's description to a layout that can mesh itself."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -20,14 +20,32 @@ from femheat.problem.values import Values
 _ENDLESS = "An endless end is for the outermost layer or part of a transient 1d model."
 
 
+@dataclass(frozen=True)
+class Horizon:
+    """Where endless ends are cut off: by region how far heat gets, and the positions that must lie within."""
+
+    reaches: Mapping[str, float]
+    positions: Sequence[float]
+
+    def cut(self, name: str, key: str, ends: Array, finite: Sequence[float]) -> Array:
+        if np.isfinite(ends).all():
+            return ends
+        if not self.reaches.get(name, np.nan) > 0:
+            raise InputError(key, "must be finite here", _ENDLESS)
+        known = [each for each in (*finite, *self.positions) if np.isfinite(each)] or [0.0]
+        return np.clip(ends, min(known) - self.reaches[name], max(known) + self.reaches[name])
+
+
 def layer_edges(shape: Layered, values: Values) -> Array:
     """The positions or radii of the faces of the layers, in metres."""
     thicknesses = [float(values.at("layers", index)["thickness"]) for index in range(len(shape.layers))]
     return (values.number("inner_radius") or 0.0) + np.r_[0, np.cumsum(thicknesses)]
 
 
-def layered(shape: Layered, values: Values) -> Grid | Shells:
-    edges = layer_edges(shape, values)
+def layered(shape: Layered, values: Values, horizon: Horizon) -> Grid | Shells:
+    edges, last = layer_edges(shape, values), len(shape.layers) - 1
+    if np.isfinite(edges[-2]):
+        edges[-2:] = horizon.cut(shape.layers[-1].name, f"geometry.layers[{last}].thickness", edges[-2:], list(edges))
     for index, (start, end) in enumerate(pairwise(edges)):
         key = f"geometry.layers[{index}].thickness"
         if np.isinf(end):
@@ -58,7 +76,7 @@ class Ball(Box):
     """The disc or ball that fills its bounds."""
 
 
-def composite(shape: Composite, values: Values) -> Grid | Drawing:
+def composite(shape: Composite, values: Values, horizon: Horizon) -> Grid | Drawing:
     parts: list[Box] = []
     half = shape.model == "axisymmetric"
     for index, part in enumerate(shape.parts):
@@ -77,8 +95,8 @@ def composite(shape: Composite, values: Values) -> Grid | Drawing:
                 raise InputError(
                     f"{own.key}.{name}", f"{low:g} to {high:g} m is no range for {name}", "Give [low, high]."
                 )
-            if np.isinf(high - low):
-                raise InputError(f"{own.key}.{name}", "must be finite here", _ENDLESS)
+        finite = [float(value) for value in values if value.quantity.endless] if np.isinf(bounds).any() else []
+        bounds = horizon.cut(part.name, own.key, bounds, finite)
         parts.append(Box(part.name, bounds, part.void))
     grid = Grid(parts, shape.coordinates, SIDES, "cylindrical" if half else "plane")
     if shape.model == "1d" or not any(isinstance(part, Ball) for part in parts):

@@ -74,6 +74,13 @@ class Statement(BaseModel):
         except ValidationError as error:
             raise _translate(error) from None
 
+    def _one_of(self, first: str, second: str, required: bool = False) -> None:
+        given = [getattr(self, name) is not None for name in (first, second)]
+        if all(given):
+            raise InputError(second, f"cannot be combined with {first}", "Give one of the two.")
+        if required and not any(given):
+            raise InputError(first, "is missing", f"Give {first} or {second}.")
+
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some keys changed."""
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)

@@ -30,8 +30,8 @@ def check_problem(problem: Problem, values: Values) -> None:
             cause = f"has {count} coordinates, and this model has {len(geometry.coordinates)}"
             raise InputError(dotted(("probes", name)), cause, f"Give [{', '.join(geometry.coordinates)}].")
     for value in values:
-        if "t" in value.variables:
-            raise InputError(value.key, "depends on t, but the case is steady", "Remove t.")
+        if "t" in value.variables and not problem.transient:
+            raise InputError(value.key, "depends on t, but the case is steady", "Add a [time] table, or remove t.")
 
 
 def check_names(problem: Problem, regions: Collection[str], boundaries: Collection[str]) -> None:
@@ -49,6 +49,9 @@ def check_names(problem: Problem, regions: Collection[str], boundaries: Collecti
     for index, contact in enumerate(problem.contacts):
         for name in contact.between:
             known_region(name, "contacts", index, "between")
+    for index, stage in enumerate(problem.stages):
+        for name in stage.regions or ():
+            known_region(name, "stages", index, "regions")
     for name, probe in problem.probes.items():
         if isinstance(probe, Probe) and probe.region is not None:
             known_region(probe.region, "probes", name, "region")
@@ -61,4 +64,11 @@ def check_names(problem: Problem, regions: Collection[str], boundaries: Collecti
 def idle_settings(problem: Problem, values: Values) -> list[str]:
     """Warnings for what the case states but never uses."""
     used = values.parameters
-    return [f"parameters.{name}: no value uses it." for name in values.scope.parameters if name not in used]
+    warnings = [f"parameters.{name}: no value uses it." for name in values.scope.parameters if name not in used]
+    for name, region in problem.regions.items():
+        if region.initial is not None and not problem.transient:
+            warnings.append(f"regions.{name}.initial: has no effect on a steady state. Add a [time] table.")
+    for name, boundary in problem.boundaries.items():
+        if problem.stages and not boundary.insulated and all(name in stage.boundaries for stage in problem.stages):
+            warnings.append(f"boundaries.{name}: every stage replaces it.")
+    return warnings

@@ -24,6 +24,7 @@ class Coefficient:
     variables: frozenset[str] = frozenset()
     parameters: frozenset[str] = frozenset()
     points: Array | None = None  # where a table has its entries
+    numbers: tuple[float, ...] = ()  # the numbers and parameters in a formula
 
     @property
     def constant(self) -> bool:

@@ -84,6 +84,7 @@ class Formula:
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self._refusal("it is neither a formula nor a number with a unit") from None
         self.names = frozenset(self._check(self._tree, 0))
+        self.numbers = [float(each.value) for each in ast.walk(self._tree) if isinstance(each, ast.Constant)]  # type: ignore[arg-type]
 
     def _refusal(self, why: str) -> InputError:
         remedy = 'A formula has numbers, names, + - * / ^ and functions, such as "100*sin(pi*t/40)".'

@@ -10,6 +10,7 @@ from femheat.problem.base import Many, Name, Statement
 from femheat.problem.quantities import (
     EXTENT,
     HEAT_FLOW,
+    INITIAL,
     OUTSIDE_TEMPERATURE,
     TEMPERATURE,
     Number,
@@ -18,14 +19,6 @@ from femheat.problem.quantities import (
     Value,
     check_number,
 )
-
-
-def _one_of(statement: Statement, first: str, second: str, required: bool = False) -> None:
-    given = [getattr(statement, name) is not None for name in (first, second)]
-    if all(given):
-        raise InputError(second, f"cannot be combined with {first}", "Give one of the two.")
-    if required and not any(given):
-        raise InputError(first, "is missing", f"Give {first} or {second}.")
 
 
 class Loss(Statement):
@@ -57,11 +50,17 @@ class Region(Statement):
     source: Annotated[Value | None, Quantity("W/m³", varies="Ttx")] = None
     power: Annotated[Value | None, Quantity(HEAT_FLOW, varies="t")] = None
     loss: Loss | None = None
+    initial: Annotated[Value | None, INITIAL] = None
+    melting: Melting | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _one_of(self, "source", "power")
-        _one_of(self, "heat_capacity", "specific_heat")
+        self._one_of("source", "power")
+        self._one_of("heat_capacity", "specific_heat")
+        if self.melting is None:
+            self._one_of("heat_capacity", "density")
+        elif self.density is None:
+            raise InputError("density", "is needed, because the latent heat is per kilogram", "Add it.")
         return self
 
 
@@ -74,7 +73,7 @@ class Convection(Statement):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _one_of(self, "h", "resistance", required=True)
+        self._one_of("h", "resistance", required=True)
         return self
 
 
@@ -126,7 +125,7 @@ class Boundary(Statement):
     @model_validator(mode="after")
     def _check(self) -> Self:
         for name in ("flux", "convection"):
-            _one_of(self, "temperature", name)
+            self._one_of("temperature", name)
         if self.on is not None and not self.on:
             raise InputError("on", "lists no place", "For example: on = [{ x = 0, y = [0.1, 0.2] }].")
         return self

@@ -11,6 +11,7 @@ from femheat.problem.physics import Boundary, Contact, Region
 from femheat.problem.quantities import Number
 from femheat.problem.settings import MeshSettings, Output, Probe, ProbeOrPoint, Solver
 from femheat.problem.shapes import STANDARD_KINDS, Composite, Cylinder, Geometry, Sphere, Wall
+from femheat.problem.timing import Stage, Time
 
 
 def _as_geometry(geometry: Any) -> Geometry:
@@ -47,8 +48,14 @@ class Problem(Statement):
         probes: Mapping[str, Probe | Sequence[float | str]] = Field(default_factory=FrozenDict)
     else:
         probes: Named[ProbeOrPoint] = Field(default_factory=FrozenDict)
+    time: Time | None = None
+    stages: Many[Stage] = ()
     solver: Solver = Field(default_factory=Solver)
     output: Output = Field(default_factory=Output)
+
+    @property
+    def transient(self) -> bool:
+        return self.time is not None or bool(self.stages)
 
     def with_parameters(self, /, **values: float | str) -> Self:
         """A copy with other values for some parameters."""

@@ -121,4 +121,6 @@ Numbers: TypeAlias = Many[Number]
 POSITION = Quantity("m")
 EXTENT = Quantity("m", endless=True)
 SIZE = Quantity("m", 0, above=True)
+INITIAL = Quantity(TEMPERATURE, varies="x")
+STEADY = "steady"  # as an initial temperature
 OUTSIDE_TEMPERATURE = Quantity(TEMPERATURE, varies="tx")

@@ -143,7 +143,9 @@ class Scope:
             value, derivative = formula.evaluate({**state, **numbers}, "T" if slope else None)
             return value if scale == 1 else value * scale, derivative
 
-        return Coefficient(key, quantity, function, variables, self._sources(numbers))
+        return Coefficient(
+            key, quantity, function, variables, self._sources(numbers), None, (*numbers.values(), *formula.numbers)
+        )
 
     def _in_case_unit(self, measure: Measure) -> bool:
         return math.isclose(read_measure(f"0 {measure.unit}").value, self.offset)

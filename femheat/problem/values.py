@@ -7,7 +7,7 @@ from typing import Any
 from femheat.problem.base import Key, Statement, dotted
 from femheat.problem.coefficient import Coefficient
 from femheat.problem.problem import Problem
-from femheat.problem.quantities import Quantity
+from femheat.problem.quantities import INITIAL, STEADY, Quantity, Table
 from femheat.problem.scope import Scope
 
 
@@ -63,7 +63,7 @@ def resolve(problem: Problem, shifts: Mapping[str, float] | None = None) -> Valu
         if isinstance(node, tuple):
             for index, child in enumerate(node):
                 visit(child, (*key, index), quantity)
-        elif quantity is not None and node is not None:
+        elif quantity is not None and node is not None and not (quantity == INITIAL and node == STEADY):
             if key[-3:-2] == ("conductivity",) and isinstance(key[-2], int) and key[-2] != key[-1]:
                 quantity = replace(quantity, low=-float("inf"))  # off the diagonal, any sign will do
             table[key] = scope.bind(node, quantity, dotted(key))
@@ -77,3 +77,12 @@ def resolve(problem: Problem, shifts: Mapping[str, float] | None = None) -> Valu
 
     visit(problem, (), None)
     return Values(scope, table)
+
+
+def tables_of(node: Any) -> Iterator[Table]:
+    """Every table in a problem."""
+    if isinstance(node, Table):
+        yield node
+    elif isinstance(node, Statement | Mapping | tuple):
+        for child in node if isinstance(node, tuple) else dict(node).values():
+            yield from tables_of(child)

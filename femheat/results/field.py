@@ -1,19 +1,24 @@
 """A temperature field, and its form for files and pictures."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from femheat.arrays import Array
+from femheat.arrays import Array, Sparse
 from femheat.errors import InputError, choices
 from femheat.fem.gradients import nodal_flux
 from femheat.fem.interfaces import split_nodes
-from femheat.fem.locate import locate
+from femheat.fem.locate import OutsideError, locate
 from femheat.fem.mapping import chunks
+from femheat.fem.space import Space
 from femheat.fem.system import System
-from femheat.results.grid import FieldGrid
+from femheat.geometry.mesh import Mesh
+from femheat.results.grid import FieldGrid, read_grid
+from femheat.results.stream import step_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +29,10 @@ class Field:
 
     def sample(self, nodal: Array, points: Any, region: str | None) -> Any:
         """A nodal field at one point or at rows of points, given in the case's length unit."""
+        values = self.weights(points, region) @ nodal
+        return values if np.ndim(points) == 2 else float(values[0])
+
+    def weights(self, points: Any, region: str | None) -> Sparse:
         space = self.system.space
         axes = space.coordinates
         try:
@@ -35,15 +44,13 @@ class Field:
         if region is not None and region not in space.mesh.regions:
             raise InputError("region", f"unknown region {region!r}", choices(region, space.mesh.regions, "regions"))
         rows = np.atleast_2d(at) * self.system.values.scope.metres
-        values = locate(space, rows, [region] * len(rows), ["at"] * len(rows)).weights @ nodal
-        return values if at.ndim == 2 else values[0] if values.ndim > 1 else float(values[0])
+        return locate(space, rows, [region] * len(rows), ["at"] * len(rows)).weights
 
     @cached_property
     def grid(self) -> FieldGrid:
         """Each region has its own nodes, so that the flux can jump between regions as well as the temperature."""
         space = self.system.space
-        own = space.mesh
-        mesh, original = space.keep("by region", lambda: split_nodes(own, own.face_nodes(own.interfaces()).ravel()))
+        mesh, original = _by_region(space)
         flux = np.zeros((3, len(original)))
         for name, law in self.system.conductivities.items():
             for _, cells in space.by_shape(name):
@@ -58,3 +65,57 @@ class Field:
         regions = list(self.system.problem.regions)
         tags = np.array([regions.index(name) for name in mesh.regions], np.int32)[mesh.tags]
         return FieldGrid(points, mesh.cells, mesh.dim, self.temperature[original], flux, tags)
+
+
+def _by_region(space: Space) -> tuple[Mesh, Array]:
+    mesh = space.mesh
+    return space.keep("by region", lambda: split_nodes(mesh, mesh.face_nodes(mesh.interfaces()).ravel()))
+
+
+class Frames:
+    """The field at each output: kept in memory, or read back from the folder that it was streamed to."""
+
+    def __init__(self, systems: Sequence[System], times: Array, folder: Path | None = None) -> None:
+        self.systems, self.times, self.folder = systems, times, folder
+        self.kept: dict[int, Array] = {}
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, index: int) -> Field:
+        index, system = range(len(self))[index], self.systems[index]
+        if (temperature := self.kept.get(index)) is None:
+            if self.folder is None or not system.problem.output.fields:
+                raise InputError(
+                    "output.fields", "is false, so only the last field was kept", "Use probes, or give `time`."
+                )
+            temperature = np.zeros(system.space.size)
+            temperature[_by_region(system.space)[1]] = read_grid(step_path(self.folder, index)).temperature
+        return Field(system, temperature, float(self.times[index]))
+
+    def at(self, time: float | None) -> Field:
+        """At an output time; the last if it is None."""
+        index = -1 if time is None else int(np.argmin(np.abs(self.times - time)))
+        if time is not None and not np.isclose(self.times[index], time, rtol=1e-9, atol=0):
+            raise InputError("time", f"{time:g} s is no output time", f"The nearest is {self.times[index]:g} s.")
+        return self[index]
+
+    def history(self, points: Any, region: str | None) -> Array:
+        """Along the outputs. It is NaN in a stage that does not have all the points."""
+        weights: dict[Space, Sparse | InputError] = {}
+        rows = []
+        for field in map(self.__getitem__, range(len(self))):
+            if (space := field.system.space) not in weights:
+                try:
+                    weights[space] = field.weights(points, region)
+                except InputError as error:
+                    if not isinstance(error, OutsideError) and error.key != "region":
+                        raise
+                    weights[space] = error
+            own = weights[space]
+            rows.append(
+                np.full(len(np.atleast_2d(points)), np.nan) if isinstance(own, InputError) else own @ field.temperature
+            )
+        if all(isinstance(own, InputError) for own in weights.values()):
+            raise own
+        return np.array(rows) if np.ndim(points) == 2 else np.array(rows)[:, 0]

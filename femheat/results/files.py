@@ -15,8 +15,10 @@ from femheat.errors import InputError
 from femheat.results.grid import FORMAT
 
 SUMMARY, FIELD, PICTURE = "summary.json", "field.vtu", "temperature.png"
+SERIES, STEPS, HISTORY, HISTORY_PICTURE = "field.pvd", "field.steps", "history.csv", "history.png"
+CHECKPOINT, UNFINISHED = "checkpoint.npz", "unfinished.femheat"
 # All that a run may write. What a new run does not write again is removed, lest it pass for part of the new result.
-RUN_FILES = (FIELD, PICTURE)
+RUN_FILES = (FIELD, PICTURE, SERIES, STEPS, HISTORY, HISTORY_PICTURE, CHECKPOINT, UNFINISHED)
 
 
 def cannot_write(path: Path, error: OSError) -> InputError:
@@ -61,7 +63,9 @@ def staging(folder: Path, last: str, stale: tuple[str, ...]) -> Iterator[Path]:
 
 
 def promote(source: Path, folder: Path, last: str, stale: tuple[str, ...]) -> None:
-    for name in (last, *stale):
+    """In a folder that holds no run of femheat's, a file of the same name is the user's, and stays."""
+    ours = any((folder / name).exists() for name in (last, CHECKPOINT))
+    for name in (last, *stale) if ours else ():
         remove(folder / name)
     for path in sorted(source.iterdir(), key=lambda path: path.name == last):
         os.replace(path, folder / path.name)
@@ -96,6 +100,10 @@ def read_json(path: Path, remedy: str) -> dict[str, Any]:
         version = content["format"]
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(str(path), "is missing or was not written by femheat", remedy) from None
+    check_format(path, version)
+    return content
+
+
+def check_format(path: Path, version: object) -> None:
     if version != FORMAT:
         raise InputError(str(path), f"has format {version!r}, and this femheat reads {FORMAT}", "Upgrade femheat.")
-    return content

@@ -9,7 +9,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.fem import element
 from femheat.fem.flows import heat_flows
-from femheat.fem.locate import locate
+from femheat.fem.locate import covers, locate
 from femheat.fem.space import Space
 from femheat.fem.system import Residual, System
 from femheat.problem.base import dotted
@@ -24,11 +24,18 @@ def probe_points(problem: Problem, values: Values) -> Array:
 
 
 class Gauges:
-    def __init__(self, problem: Problem, values: Values, space: Space) -> None:
+    """With `partial`, the space is that of a stage, and probes outside it are left out."""
+
+    def __init__(self, problem: Problem, values: Values, space: Space, partial: bool = False) -> None:
         self.space, self.names = space, list(problem.probes)
-        sides = [getattr(probe, "region", None) for probe in problem.probes.values()]
-        keys = [dotted(("probes", name)) for name in self.names]
-        self.probes = locate(space, probe_points(problem, values), sides, keys)
+        points, sides = (
+            probe_points(problem, values),
+            [getattr(probe, "region", None) for probe in problem.probes.values()],
+        )
+        present = [k for k, side in enumerate(sides) if not partial or covers(space, points[k], side)]
+        self._present = [self.names[k] for k in present]
+        keys = [dotted(("probes", name)) for name in self._present]
+        self.probes = locate(space, points[present], [sides[k] for k in present], keys)
         self.warnings = [
             f"{key}: lies {moved:.2g} m outside the mesh's flat faces; the nearest cell gives its value."
             for key, moved in zip(keys, self.probes.moved)
@@ -48,7 +55,7 @@ class Gauges:
                 temperature, held, *space.areas(name), mesh.face_nodes(faces), mesh.dim - 1, "area"
             )
         return {
-            "probes": dict(zip(self.names, (self.probes.weights @ temperature).tolist())),
+            "probes": dict(zip(self._present, (self.probes.weights @ temperature).tolist())),
             "heat_flow": flows.boundaries,
             "sources": flows.sources,
             "regions": regions,

@@ -7,25 +7,36 @@ from typing import Any
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.results.figures import COLOURS, degrees, figure, label, length_scale
+from femheat.results.figures import COLOURS, degrees, figure, label, length_scale, time_scale
 from femheat.results.grid import FieldGrid
 
 _QUARTERS = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
 
 
-def draw_field(grid: FieldGrid, summary: Mapping[str, Any], path: Path) -> None:
+def draw_fields(
+    grids: Sequence[FieldGrid], times: Sequence[float] | None, summary: Mapping[str, Any], path: Path
+) -> None:
+    """Several fields go into one picture in 1d alone."""
+    names = [moment(time, max(times)) for time in times] if times else [""]
+    if grids[0].dim == 1:
+        draw_profiles(grids, names, summary, path)
+        return
+    summary = {**summary, "title": title_of(summary) + f", {names[-1]}" * bool(times)}
     if len(summary["coordinates"]) == 3:
         from femheat.results.viewer import screenshot
 
-        screenshot([grid], summary, path)
-    elif grid.dim == 1:
-        draw_profiles([grid], [""], summary, path)
+        screenshot(grids[-1:], summary, path)
     else:
-        _draw_section(grid, summary, path)
+        _draw_section(grids[-1], summary, path)
+
+
+def moment(time: float, end: float) -> str:
+    scale, unit = time_scale(end)
+    return f"t = {time / scale:.4g} {unit}"
 
 
 def title_of(summary: Mapping[str, Any]) -> str:
-    return label(summary.get("title") or "Temperature", 70)
+    return label(summary.get("title") or "Temperature", 80)
 
 
 def profile(grid: FieldGrid) -> tuple[Array, Array]:

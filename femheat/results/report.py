@@ -14,6 +14,7 @@ from femheat.results.figures import degrees
 
 # By heat-flow unit: the units of area, volume and thermal resistance.
 _MEASURES = {"W": ("m²", "m³", "K/W"), "W/m": ("m²/m", "m³/m", "mK/W"), "W/m²": ("m²/m²", "m³/m²", "m²K/W")}
+_READINGS = ("probes", "heat_flow", "sources", "regions", "boundaries")
 
 
 def number(value: float | None, scale: float = 0.0, digits: int = 6) -> str:
@@ -39,15 +40,51 @@ def say(console: Console, text: str, style: str = "") -> None:
     console.print(Text("\n".join(map(printable, text.split("\n"))), style), soft_wrap=True)
 
 
-def print_summary(console: Console, summary: Mapping[str, Any]) -> None:
-    unit, flow = degrees(summary["temperature_unit"]), summary["heat_flow_unit"]
-    area, volume, resistance = _MEASURES[flow]
+def print_summary(console: Console, summary: dict[str, Any]) -> None:
     if summary["title"]:
         say(console, summary["title"], "bold")
-    iterations = f", {summary['iterations']} iterations" if summary.get("iterations", 1) > 1 else ""
-    say(console, f"Steady state, {summary['unknowns']:,} unknowns{iterations}")
+    if "times" in summary:
+        say(console, f"Transient, {summary['unknowns']:,} unknowns, {summary['steps']:,} steps")
+        _print_history(console, summary)
+        say(console, f"\nAt the end, t = {number(summary['times'][-1])} s:")
+        _print_state(console, summary | {group: _last(summary[group]) for group in _READINGS})
+        joules = summary["heat_flow_unit"].replace("W", "J")
+        largest = max(map(abs, summary["energy"].values()))
+        boundaries, sources, stored = (
+            number(summary["energy"][key], largest) for key in ("boundaries", "sources", "stored")
+        )
+        say(console, f"Energy ({joules}): {boundaries} through boundaries, {sources} from sources, {stored} stored")
+    else:
+        iterations = f", {summary['iterations']} iterations" if summary["iterations"] > 1 else ""
+        say(console, f"Steady state, {summary['unknowns']:,} unknowns{iterations}")
+        _print_state(console, summary)
+    say(console, f"Energy imbalance: {summary['imbalance']:.1g} of the largest term")
+
+
+def _last(reading: Any) -> Any:
+    if isinstance(reading, dict):
+        return {name: _last(entry) for name, entry in reading.items()}
+    return reading[-1] if isinstance(reading, list) else reading
+
+
+def _print_history(console: Console, summary: Mapping[str, Any]) -> None:
+    """A dozen rows and a few columns; history.csv has them all."""
+    unit, count = degrees(summary["temperature_unit"]), len(summary["times"])
+    means = {f"{name}, mean": own["mean"] for name, own in summary["regions"].items()}
+    columns = [(f"{name} ({unit})", own) for name, own in (summary["probes"] or means).items()][:3]
+    flows = [(f"{name} ({summary['heat_flow_unit']})", own) for name, own in summary["heat_flow"].items() if any(own)]
+    columns = [("Time (s)", summary["times"]), *columns, *flows][:6]
+    scales = [max(abs(value or 0) for value in own) for _, own in columns]
+    shown = sorted({*range(0, count, math.ceil(count / 12)), count - 1})
+    rows = [[number(own[index], scale) for (_, own), scale in zip(columns, scales)] for index in shown]
+    print_table(console, [name for name, _ in columns], rows, names=0)
+
+
+def _print_state(console: Console, summary: Mapping[str, Any]) -> None:
+    unit, flow = degrees(summary["temperature_unit"]), summary["heat_flow_unit"]
+    area, volume, resistance = _MEASURES[flow]
     largest = max(map(abs, [0, *summary["heat_flow"].values(), *summary["sources"].values()]))
-    hottest = max(abs(own[key]) for own in summary["regions"].values() for key in ("min", "max"))
+    hottest = max(abs(own[key] or 0) for own in summary["regions"].values() for key in ("min", "max"))
 
     def temperatures(own: Mapping[str, float]) -> list[str]:
         return [number(own[key], hottest) for key in ("min", "mean", "max")]
@@ -80,7 +117,6 @@ def print_summary(console: Console, summary: Mapping[str, Any]) -> None:
     ):
         if key in summary:
             say(console, f"{words}: {number(summary[key])} {own_unit}")
-    say(console, f"Energy imbalance: {summary['imbalance']:.1g} of the largest term")
 
 
 def print_check(console: Console, found: Mapping[str, Any]) -> None:

@@ -5,11 +5,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from femheat.arrays import Array
+from femheat.errors import InputError
 from femheat.problem.problem import Problem
 from femheat.results import files
-from femheat.results.field import Field
+from femheat.results.field import Frames
 from femheat.results.grid import FORMAT
+from femheat.results.history import History
+from femheat.results.stream import Stream
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -17,10 +22,12 @@ class Result:
     """The attributes are the keys of summary.json.
 
     Temperatures are in `temperature_unit`. Heat flows are in `heat_flow_unit`, and positive into the body.
+    In a transient result, each is an array along `times`.
     """
 
     problem: Problem = field(repr=False)
     unknowns: int
+    times: Array | None = None
     probes: dict[str, Any]
     heat_flow: dict[str, Any]
     sources: dict[str, Any]
@@ -32,8 +39,11 @@ class Result:
     equivalent_conductivity: float | None = None
     imbalance: float
     iterations: int | None = None
+    steps: int | None = None
+    energy: dict[str, float] | None = None
     warnings: list[str]
-    _field: Field = field(repr=False)
+    _frames: Frames = field(repr=False)
+    _history: History | None = field(default=None, repr=False)
 
     @property
     def temperature_unit(self) -> str:
@@ -46,20 +56,26 @@ class Result:
     @property
     def points(self) -> Array:
         """The nodes in metres, one to a row. On a contact with a jump each appears twice."""
-        return self._field.system.space.mesh.points.copy()
+        return self._frames[-1].system.space.mesh.points.copy()
 
     @property
     def temperature(self) -> Array:
-        """The temperature at each of `points`."""
-        return self._field.temperature.copy()
+        """The temperature at each of `points`; in a transient result, at the end."""
+        return self._frames[-1].temperature.copy()
 
-    def at(self, point: Any, region: str | None = None) -> Any:
-        """The temperature at a point, or at each row of points, in `length_unit`. On a jump, name the `region`."""
-        return self._field.sample(self._field.temperature, point, region)
+    def at(self, point: Any, region: str | None = None, time: float | None = None) -> Any:
+        """The temperature at a point, or at each row of points, in `length_unit`. On a jump, name the `region`.
 
-    def to_pyvista(self) -> Any:
-        """A pyvista.UnstructuredGrid with `temperature`, `heat_flux` and `region`."""
-        return self._field.grid.to_pyvista()
+        A transient result gives an array along `times`, unless `time` picks one of them.
+        """
+        if self.times is None or time is not None:
+            own = self._frames.at(time)
+            return own.sample(own.temperature, point, region)
+        return self._frames.history(point, region)
+
+    def to_pyvista(self, time: float | None = None) -> Any:
+        """A pyvista.UnstructuredGrid with `temperature`, `heat_flux` and `region`: at an output time, or at the end."""
+        return self._frames.at(time).grid.to_pyvista()
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
@@ -75,14 +91,37 @@ class Result:
         return files.plain(head | {name: value for name, value in own.items() if value is not None})
 
     def write(self, folder: str | PathLike[str]) -> None:
-        """Write summary.json and, unless `output.fields` is false, field.vtu."""
+        """Write summary.json, the history if there is one, and the fields unless `output.fields` is false."""
+        wanted = self.problem.output.fields
         with files.staging(Path(folder), files.SUMMARY, files.RUN_FILES) as aside:
-            if self.problem.output.fields:
-                self._field.grid.write(aside / files.FIELD)
+            if self._history:
+                stream = Stream(aside, self._history.header, [], wanted)
+                for index, row in enumerate(self._history.rows):
+                    stream.add(row, self._frames[index].grid if wanted else None)
+            elif wanted:
+                self._frames[-1].grid.write(aside / files.FIELD)
             files.write_json(aside / files.SUMMARY, self.summary())
 
-    def plot(self, path: str | PathLike[str]) -> None:
-        """Draw the field: a profile in 1d, a filled section in 2d, a cut-away in 3d."""
-        from femheat.results.pictures import draw_field
+    def plot(self, path: str | PathLike[str], time: float | None = None) -> None:
+        """Draw the field: a profile in 1d, a filled section in 2d, a cut-away in 3d.
 
-        draw_field(self._field.grid, self.summary(), Path(path))
+        Without `time`, a transient result shows several profiles in 1d, and otherwise its last field.
+        """
+        from femheat.results.pictures import draw_fields
+
+        frames, several = (
+            self._frames,
+            time is None and self.problem.geometry.model == "1d" and self.problem.output.fields,
+        )
+        chosen = np.unique(np.linspace(0, len(frames) - 1, 9).round().astype(int))
+        shown = [frames[index] for index in chosen] if several else [frames.at(time)]
+        times = None if self.times is None else [each.time for each in shown]
+        draw_fields([each.grid for each in shown], times, self.summary(), Path(path))
+
+    def plot_history(self, path: str | PathLike[str]) -> None:
+        """Draw the temperatures and heat flows of a transient result against time."""
+        from femheat.results.charts import draw_history
+
+        if self.times is None:
+            raise InputError("time", "a steady result has no history", "Add a [time] table.")
+        draw_history(self.summary(), Path(path))

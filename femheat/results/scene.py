@@ -2,31 +2,72 @@
 
 import pickle
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyvista
+from PIL import Image
 
 from femheat.errors import FemheatError
-from femheat.results.figures import COLOURS, degrees, length_scale
+from femheat.results.figures import COLOURS, degrees, length_scale, time_scale
 from femheat.results.grid import FieldGrid, read_grid
-from femheat.results.pictures import profile, title_of
+from femheat.results.pictures import moment, profile, title_of
+
+_MOST_FRAMES = 120
 
 
 def serve() -> None:
     frames, summary, path = pickle.load(sys.stdin.buffer)
     try:
-        _show([read_grid(frame) if isinstance(frame, Path) else frame for frame in frames][-1], summary, path)
+        _show(frames, summary, path)
     except FemheatError as error:
         sys.stdout.buffer.write(pickle.dumps(error))
         sys.exit(2)
 
 
-def _show(grid: FieldGrid, summary: Mapping[str, Any], path: Path | None) -> None:
+def _show(frames: Sequence[FieldGrid | Path], summary: Mapping[str, Any], path: Path | None) -> None:
     plotter = pyvista.Plotter(off_screen=path is not None, window_size=[1100, 800])
-    Scene(plotter, summary, grid, (grid.temperature.min(), grid.temperature.max())).draw(grid, "")
+    times, animated = summary["times"] if len(frames) > 1 else None, path is not None and path.suffix.lower() == ".gif"
+
+    def grid(index: int) -> FieldGrid:
+        frame = frames[index]
+        return read_grid(frame) if isinstance(frame, Path) else frame
+
+    def draw(index: int) -> None:
+        scene.draw(grid(index), f", {moment(times[index], times[-1])}" if times else "")
+
+    last = grid(-1)
+    extremes = last.temperature
+    if times and (animated or path is None):  # one scale for all times
+        extremes = np.array([own[key] for own in summary["regions"].values() for key in ("min", "max")], float)
+    scene = Scene(plotter, summary, last, (np.nanmin(extremes), np.nanmax(extremes)))
+    draw(-1)
+    if animated and path:
+        plotter.show(auto_close=False)
+        pictures = []
+        for index in np.unique(np.linspace(0, len(frames) - 1, _MOST_FRAMES).round().astype(int)):
+            draw(index)
+            plotter.render()
+            pictures.append(Image.fromarray(plotter.screenshot(return_img=True)).quantize())
+        pictures[0].save(
+            path, save_all=True, append_images=pictures[1:], duration=max(40, 4000 // len(pictures)), loop=0
+        )
+        return
+    if times and path is None:
+        scale, unit = time_scale(times[-1])
+        shown = np.array(times) / scale
+        ends = {
+            "pointa": (0.55, 0.9),
+            "pointb": (0.8, 0.9),
+            "title_height": 0.02,
+            "interaction_event": "always",
+            "fmt": "%.4g",
+        }
+        plotter.add_slider_widget(
+            lambda at: draw(int(np.argmin(np.abs(shown - at)))), shown[[0, -1]], shown[-1], f"t ({unit})", **ends
+        )
     plotter.show(screenshot=path, title="femheat")
 
 
@@ -40,9 +81,9 @@ class Scene:
         self._chart: Any = None
         self._framed = False
 
-    def draw(self, grid: FieldGrid, moment: str) -> None:
+    def draw(self, grid: FieldGrid, when: str) -> None:
         # VTK reads text between two $ as TeX, and a | as a table's column.
-        title = f"{title_of(self._summary)}{moment}".replace("$", "＄").replace("|", "¦")
+        title = f"{title_of(self._summary)}{when}".replace("$", "＄").replace("|", "¦")
         if grid.dim == 1:
             self._draw_profile(grid, title)
             return

@@ -11,21 +11,29 @@ from typing import Any
 from femheat.errors import FemheatError, InputError
 from femheat.results import files
 from femheat.results.grid import FieldGrid
+from femheat.results.stream import step_path
 
 Frame = FieldGrid | Path
 
 
-def view(folder: Path, picture: Path | None = None) -> None:
-    """Show the result in a folder, in a window or as a picture."""
-    summary = files.read_json(folder / files.SUMMARY, "Give the folder that `femheat run` wrote.")
-    if not (folder / files.FIELD).is_file():
+def view(folder: Path, picture: Path | None = None, animation: Path | None = None) -> None:
+    """Show the result in a folder: in a window, or as a picture of its last field, or as an animation."""
+    summary = files.read_json(folder / files.SUMMARY, "Give the folder of a finished `femheat run`.")
+    frames = [step_path(folder, index) for index in range(len(summary.get("times", ())))] or [folder / files.FIELD]
+    if not frames[-1].is_file():
         raise InputError(str(folder), "holds no field", "Run the case without output.fields = false.")
-    frames = [folder / files.FIELD]
+    if animation is not None:
+        if "times" not in summary or animation.suffix.lower() != ".gif":
+            raise InputError(
+                "--animation", "needs a transient result, and a name that ends in .gif", "Or use --screenshot."
+            )
+        with files.replacing(animation) as aside:
+            _render(frames, summary, aside)
     if picture is not None:
         screenshot(frames, summary, picture)
-    elif _headless():
-        raise InputError("view", "there is no display to open a window on", "Use --screenshot FILE.")
-    else:
+    if picture is None and animation is None:
+        if _headless():
+            raise InputError("view", "there is no display to open a window on", "Use --screenshot FILE.")
         _render(frames, summary, None)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femheat.arrays import Array, Sparse
+from femheat.arrays import Array
 from femheat.compiled import in_parallel, kernel, thread_count
 from femheat.fem.unknowns import Unknowns
 
@@ -39,9 +39,12 @@ class Dissection:
         return float(np.sum(2 / 3 * own**3 + 2 * own**2 * rim + own * rim**2))
 
 
-def dissect(unknowns: Unknowns, matrix: Sparse) -> Dissection:
-    """`matrix` gives the pattern, which must hold that of every matrix factorised with the result."""
+def dissect(unknowns: Unknowns) -> Dissection:
     space, mesh = unknowns.space, unknowns.space.mesh
+    # The pattern that any term can fill. That of one matrix would not do: SciPy drops entries that happen to be zero.
+    full = space.assemble(())
+    full.data += 1
+    matrix = unknowns.reduce(full)
     split = thread_count().bit_length() - 1
     depth = max(round(np.log2(len(mesh.cells) / _CELLS_PER_LEAF[mesh.dim])), split + 1)
     corners = [np.ascontiguousarray(column)[mesh.cells[:, : mesh.dim + 1].T] for column in mesh.points.T]

@@ -117,7 +117,7 @@ def _factorise(matrix: Sparse, unknowns: Unknowns, budget: float) -> LinearSolve
     from femheat.solvers.dissection import dissect
 
     if unknowns.dissection is None:
-        unknowns.dissection = dissect(unknowns, matrix)
+        unknowns.dissection = dissect(unknowns)
     tree = unknowns.dissection
     if tree.operations > budget or 8 * tree.offsets[-1] > memory() / 4:
         return None
