@@ -14,7 +14,7 @@ def read_starts(problem: Problem, values: Values) -> tuple[list[dict[str, Coeffi
     A region's own `initial` comes first, then its stage's, then that of [time]. One that returns takes its stage's, or
     else goes on from where it left.
     """
-offers: dict[Key, object] = {("regions", name): region.initial for name, region in problem.regions.items()}
+    offers: dict[Key, object] = {("regions", name): region.initial for name, region in problem.regions.items()}
     offers[("time",)] = problem.time and problem.time.initial
     offers |= {("stages", index): stage.initial for index, stage in enumerate(problem.stages)}
     offers = {key: offer for key, offer in offers.items() if offer is not None}
