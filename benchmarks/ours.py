@@ -11,6 +11,7 @@ from femheat.geometry.connect import Draft, connect
 from femheat.preparation import set_up
 from femheat.problem.problem import Problem
 from femheat.problem.shapes import Geometry
+from femheat.running import run_transient
 from femheat.solvers.steady import solve_steady
 from femheat.solving import steady_result
 
@@ -24,4 +25,5 @@ if __name__ == "__main__":
     keys = tomllib.loads((Path(sys.argv[1]) / "case.toml").read_text())
     keys["geometry"] = Geometry(kind="arrays", model=f"{dim}d")
     setup = set_up(Problem(**keys), mesh)
-    print(json.dumps(steady_result(setup, solve_steady(setup.system)).summary()))
+    result = run_transient(setup) if setup.schedule else steady_result(setup, solve_steady(setup.system))
+    print(json.dumps(result.summary()))

@@ -52,29 +52,63 @@ class Inverse:
             x.data = ng.CGSolver(self.form.mat, self._inverse.mat, tol=tolerance, maxiter=2000, printrates=False) * load
 
 
-def solve(case: dict[str, Any], mesh: Any, setup: str) -> Any:
-    regions, boundaries = case["regions"], case["boundaries"]
-    held = {name: own["temperature"] for name, own in boundaries.items() if "temperature" in own}
-    space = ng.H1(mesh, order=2, dirichlet="|".join(held), wb_withedges=False)
-    (u, v), field = space.TnT(), ng.GridFunction(space)
-    field.Set(mesh.BoundaryCF(held), definedon=mesh.Boundaries("|".join(held)))
-    conduction = (
-        mesh.MaterialCF({name: own["conductivity"] for name, own in regions.items()}) * ng.grad(u) * ng.grad(v) * ng.dx
+class Case:
+    """The space, with the field set on the held boundaries, and the parts of the weak form."""
+
+    def __init__(self, keys: dict[str, Any], mesh: Any, setup: str) -> None:
+        self.keys, self.mesh, self.setup = keys, mesh, setup
+        held = {name: own["temperature"] for name, own in keys["boundaries"].items() if "temperature" in own}
+        self.space = ng.H1(mesh, order=2, dirichlet="|".join(held), wb_withedges=False)
+        self.u, self.v = self.space.TnT()
+        self.field, self.start = ng.GridFunction(self.space), ng.GridFunction(self.space)
+        self.field.Set(mesh.BoundaryCF(held), definedon=mesh.Boundaries("|".join(held)))
+        self.load, self.change = self.field.vec.CreateVector(), self.field.vec.CreateVector()
+
+    def by_region(self, key: str) -> Any:
+        return self.mesh.MaterialCF({name: own.get(key, 0) for name, own in self.keys["regions"].items()})
+
+    def conduction(self, weight: float = 1) -> Any:
+        return weight * self.by_region("conductivity") * ng.grad(self.u) * ng.grad(self.v) * ng.dx
+
+    def sources(self) -> Any:
+        return ng.LinearForm(self.by_region("source") * self.v * ng.dx("grain")).Assemble().vec
+
+    def correct(self, inverse: Inverse, tolerance: float = TOLERANCE) -> None:
+        inverse.solve(self.load, self.change, tolerance)
+        self.field.vec.data += self.change
+
+
+def steady(case: Case) -> None:
+    inverse = Inverse(ng.BilinearForm(case.conduction(), symmetric=True, symmetric_storage=False), case.setup)
+    case.load.data = case.sources() - inverse.form.mat * case.field.vec
+    case.correct(inverse)
+
+
+def transient(case: Case) -> None:
+    """Backward Euler, solving for the change in each step."""
+    time = case.keys["time"]
+    step, storage = time["step"], case.by_region("heat_capacity") * case.u * case.v * ng.dx
+    inverse = Inverse(
+        ng.BilinearForm(storage + case.conduction(step), symmetric=True, symmetric_storage=False), case.setup
     )
-    inverse = Inverse(ng.BilinearForm(conduction, symmetric=True), setup)
-    load, change = field.vec.CreateVector(), field.vec.CreateVector()
-    sources = mesh.MaterialCF({name: own.get("source", 0) for name, own in regions.items()})
-    load.data = ng.LinearForm(sources * v * ng.dx("grain")).Assemble().vec - inverse.form.mat * field.vec
-    inverse.solve(load, change, TOLERANCE)
-    field.vec.data += change
-    return field
+    conductance, sources = ng.BilinearForm(case.conduction(step)).Assemble().mat, case.sources()
+    # The first step starts from a field that does not obey the held temperatures yet.
+    case.start.vec.FV().NumPy()[: case.mesh.nv] = time["initial"]
+    case.load.data = (
+        step * sources - conductance * case.start.vec + inverse.form.mat * (case.start.vec - case.field.vec)
+    )
+    case.correct(inverse)
+    for _ in range(round(time["end"] / step) - 1):
+        case.load.data = step * sources - conductance * case.field.vec
+        case.correct(inverse)
 
 
 def main(folder: Path, setup: str) -> None:
     with ng.TaskManager():
         mesh = read_mesh(folder / "mesh.npz")
-        field = solve(tomllib.loads((folder / "case.toml").read_text()), mesh, setup)
-        totals, volumes = (ng.Integrate(each, mesh, order=2, region_wise=True) for each in (field, ng.CF(1)))
+        case = Case(tomllib.loads((folder / "case.toml").read_text()), mesh, setup)
+        (transient if "time" in case.keys else steady)(case)
+        totals, volumes = (ng.Integrate(each, mesh, order=2, region_wise=True) for each in (case.field, ng.CF(1)))
     means = {name: total / volume for name, total, volume in zip(mesh.GetMaterials(), totals, volumes)}
     print(json.dumps(means))
 

@@ -65,4 +65,12 @@ def check_agreement(summary: dict, means: dict[str, float]) -> None:
             raise SystemExit(f"The mean of {name} is {last(own['mean'])} in femheat and {means[name]} in NGSolve.")
 
 
-WORKLOADS = {"steady": Workload("Steady 3d, inclusion", "cube", 0.022, INCLUSION)}
+def _steps(count: int) -> str:
+    return f'time = {{ initial = 300, end = {count * 500}, outputs = [{count * 500}], step = 500, scheme = "backward-euler" }}'
+
+
+WORKLOADS = {
+    "steady": Workload("Steady 3d, inclusion", "cube", 0.022, INCLUSION),
+    "transient-2d": Workload("Transient 2d, 200 steps", "square", 0.0043, INCLUSION + _steps(200)),
+    "transient-3d": Workload("Transient 3d, 100 steps", "cube", 0.0385, INCLUSION + _steps(100)),
+}

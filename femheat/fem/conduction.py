@@ -6,6 +6,7 @@ factors with a table of the reference element.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -92,15 +93,19 @@ class Conduction(Term):
             np.add.at(out, nodes.ravel(), np.ravel(moments))
         return Heat(0.0, 0.0)
 
-    def tangent(self, temperature: Array, time: float, exact: bool) -> Iterator[Block]:
-        count = self.domain.nodes.shape[1] ** 2
+    @cached_property
+    def _tables(self) -> tuple[Array, Array]:
         both = np.einsum("aqi,bqj->abqij", self._weighted, self._gradients)
         table = np.array([both[a, b] + both[b, a] * (a != b) for a, b in self._metrics.pairs])
-        slope_table = np.einsum("aqi,qj->aqij", self._weighted, self.domain.shapes).reshape(-1, count)
+        return table, np.einsum("aqi,qj->aqij", self._weighted, self.domain.shapes)
+
+    def tangent(self, temperature: Array, time: float, exact: bool) -> Iterator[Block]:
+        count = self.domain.nodes.shape[1] ** 2
+        table, slope_table = self._tables
         newton = exact and self.nonlinear
         for nodes, factors, slopes in self._factors(temperature, time, newton):
             own = table.sum(axis=1) if factors.shape[2] == 1 else table
             entries = factors.transpose(1, 0, 2).reshape(len(nodes), -1) @ own.reshape(-1, count)
             if newton:
-                entries += np.hstack(self._flux(slopes, temperature, nodes)) @ slope_table
+                entries += np.hstack(self._flux(slopes, temperature, nodes)) @ slope_table.reshape(-1, count)
             yield Block(nodes, entries)

@@ -49,6 +49,11 @@ class Coefficient:
 
     def _checked(self, value: Any, state: State) -> Any:
         quantity = self.quantity
+        if (
+            quantity.low < np.minimum.reduce(value, None, initial=np.inf)
+            and np.maximum.reduce(value, None, initial=-np.inf) < quantity.high
+        ):
+            return value  # the usual case, told quickly; NaN and infinity fail it
         good = (value > quantity.low if quantity.above else value >= quantity.low) & (value <= quantity.high)
         if not quantity.endless:
             good = good & np.isfinite(value)

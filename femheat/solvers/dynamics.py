@@ -9,6 +9,7 @@ import numpy as np
 from femheat.arrays import Array, Sparse
 from femheat.errors import RangeError, SolveError
 from femheat.fem.conduction import Conduction
+from femheat.fem.scatter import Block
 from femheat.fem.storage import Storage
 from femheat.fem.system import Residual, System
 from femheat.fem.term import Heat
@@ -35,6 +36,7 @@ class Dynamics:
         self.system, self.storage, self.unknowns, self.solves = system, storage, system.unknowns, solves
         self.settings = settings_of(system)
         self.plain_storage = not any(term.nonlinear for term in storage)
+        self.melts = any(term.melts for term in storage)
         self.linear = self.plain_storage and not any(term.nonlinear or term.timed for term in system.terms)
         self._fixed = [
             term for term in system.terms if isinstance(term, Conduction) and not (term.nonlinear or term.timed)
@@ -51,11 +53,27 @@ class Dynamics:
         return self.system.tangent(self._zero, 0.0, False, self.storage)
 
     def capacity(self, temperature: Array) -> Sparse:
-        return self._capacity if self.plain_storage else self.system.tangent(temperature, 0.0, False, self.storage)
+        return self.combined(temperature, 0.0, False, 1.0, 0.0)
 
     def conductance(self, temperature: Array, time: float, exact: bool) -> Sparse:
-        others = [term for term in self.system.terms if term not in self._fixed]
-        return self._conductance + self.system.tangent(temperature, time, exact, others)
+        return self.combined(temperature, time, exact, 0.0, 1.0)
+
+    def combined(self, temperature: Array, time: float, exact: bool, capacity: float, conductance: float) -> Sparse:
+        """A weighted sum of the two matrices. What changes is assembled in one pass, and what does not is kept."""
+        weighted = [(conductance, term) for term in self.system.terms if term not in self._fixed]
+        weighted += [(capacity, term) for term in self.storage if not self.plain_storage]
+        matrix = self.system.space.assemble(
+            Block(nodes, weight * entries)
+            for weight, term in weighted
+            if weight
+            for nodes, entries in term.tangent(temperature, time, exact)
+        )
+        # All matrices of a space have one pattern.
+        if conductance and self._fixed:
+            matrix.data += conductance * self._conductance.data
+        if capacity and self.plain_storage:
+            matrix.data += capacity * self._capacity.data
+        return matrix
 
     def stored(self, temperature: Array) -> Array:
         if self.plain_storage:
@@ -136,7 +154,7 @@ class Dynamics:
         defect, last, fresh = self._defect(moment, target, weight), np.inf, False
         for _ in range(limit):
             # An old capacity may be too large by the latent heat, and its corrections would then look converged.
-            change = -self.solver(weight, moment, fresh or not self.plain_storage).solve(defect, 1e-3)
+            change = -self.solver(weight, moment, fresh or self.melts).solve(defect, 1e-3)
             size = float(np.abs(change).max(initial=0))
             if not np.isfinite(size):
                 break
@@ -145,10 +163,12 @@ class Dynamics:
                 + 1e-13 * np.abs(moment.temperature).max()
             )
             rate = size / last
-            if size <= enough or (self.plain_storage and 0 < rate < 0.2 and size * rate <= enough):
+            if size <= enough * (1 if self.melts else 0.01) or (
+                not self.melts and 0 < rate < 0.2 and size * rate <= enough
+            ):
                 return self.moment(moment.temperature + self.unknowns.expand(change), moment.time)
             moment, defect = self._search(moment, defect, change, target, weight)
-            last, fresh = size, rate > 0.1
+            last, fresh = size, rate > (0.02 if is_small(self.unknowns) else 0.15)
         cause = f"no convergence in {limit} iterations at t = {moment.time:.6g} s"
         raise SolveError("solver.max_iterations", cause, "Raise it, or use a shorter step.")
 
@@ -186,9 +206,4 @@ class _Implicit(SteadyEquations):
         return self._dynamics._defect(self._dynamics.moment(temperature, self.time), self._target, self._weight)
 
     def tangent(self, temperature: Array, exact: bool) -> Sparse:
-        capacity = self._dynamics.capacity(temperature)
-        return (
-            capacity + self._weight * self._dynamics.conductance(temperature, self.time, exact)
-            if self._weight
-            else capacity
-        )
+        return self._dynamics.combined(temperature, self.time, exact, 1.0, self._weight)

@@ -40,7 +40,6 @@ class Stepper:
         stops = np.r_[schedule.outputs, end, schedule.kinks]
         self._stops = np.unique(stops[(stops > clock.time) & (stops <= end)])
         self._sudden = set(schedule.jumps.tolist()) | set(schedule.ends[:-1].tolist())
-        self._melts = any(term.melts for term in dynamics.storage)
         self._limit: float | None = None
 
     def seen_from(self, time: float, side: int) -> float:
@@ -151,7 +150,7 @@ class Stepper:
         assert step.error is not None
         clock, outputs = self.clock, self.schedule.outputs
         # As a front of melting passes each point it leaves a ripple that belongs to the mesh, not to the step.
-        error = np.abs(step.error).mean() if self._melts else np.abs(step.error).max(initial=0)
+        error = np.abs(step.error).mean() if self.dynamics.melts else np.abs(step.error).max(initial=0)
         # What is wrong just after a sudden change is sharp, and has diffused away by a much later output.
         wait = min(outputs[np.searchsorted(outputs, reached)], self.end) - clock.since
         slack = min(math.sqrt(wait / (reached - clock.since)), 30)
