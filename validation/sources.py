@@ -14,3 +14,15 @@ ABDUNABIYEV = Source(
     "Abdunabiyev, Shakirov and Xamidova", "Heat Conduction Differential Equation and Its Solutions for Steady-State"
 )
 CLOSED_FORM = Source("Closed form", "Derived in validation/exact")
+FAYDAOGLU = Source(
+    "Faydaoğlu", "Birleşik Elemanlarda Sıcaklık Dağılımı Üzerine Matematik Modellemeler ve Yakınsaklık Analizi"
+)
+ALIYEV = Source(
+    "Aliyev, Aliyev and Ashrafi",
+    "Heat Distribution Analysis for a Semi-Conducting Sample of Concretely Given Configuration",
+)
+NEUMANN = Source("Neumann", "The similarity solution for a freezing half-space, derived in validation/exact")
+# The benchmarks' own texts were not consulted, and agreeing with a restatement certifies nothing.
+NAFEMS_FEENOX = Source("NAFEMS", "Thermal benchmarks, as restated in github.com/seamplex/feenox")
+NAFEMS_SHOWCASE = Source("NAFEMS", "Thermal benchmarks, as restated in github.com/JohMey/OneSimulation-Showcase")
+SFPE = Source("SFPE", "Heat transfer verification cases, as restated in github.com/firemodels/fds")

@@ -44,7 +44,7 @@ class Trial:
                 each.name: fh.Region(conductivity=each.conductivity, source=each.source or None)
                 for each in stack.layers
             },
-            boundaries={face: _boundary(condition) for face, (condition, _) in self._faces.items()},
+            boundaries={face: as_boundary(condition) for face, (condition, _) in self._faces.items()},
         )
         return fh.solve(problem)
 
@@ -129,7 +129,7 @@ class Trial:
         return depths, np.column_stack([*(depths * part for part in direction), *along])
 
 
-def _boundary(condition: Condition) -> fh.Boundary:
+def as_boundary(condition: Condition) -> fh.Boundary:
     if isinstance(condition, Held):
         return fh.Boundary(temperature=condition.temperature)
     if isinstance(condition, Flux):
