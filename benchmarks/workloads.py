@@ -66,7 +66,7 @@ def check_agreement(summary: dict, means: dict[str, float]) -> None:
 
 
 def _steps(count: int) -> str:
-    return f'time = {{ initial = 300, end = {count * 500}, outputs = [{count * 500}], step = 500, scheme = "backward-euler" }}'
+    return f"time = {{ initial = 300, end = {count * 500}, outputs = [{count * 500}], step = 500 }}"
 
 
 WORKLOADS = {

@@ -4,13 +4,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from femheat.analysis.model import Model, Response, load_model
+    from femheat.analysis.reduction import reduce
     from femheat.errors import FemheatError, InputError, MeshError, SolveError
     from femheat.examples import example
     from femheat.problem.casefile import load
-    from femheat.problem.physics import Boundary, Contact, Convection, Loss, Melting, Place, Region
+    from femheat.problem.physics import (
+        Boundary,
+        Contact,
+        Convection,
+        Enclosure,
+        Loss,
+        Melting,
+        Place,
+        Radiation,
+        Region,
+    )
     from femheat.problem.problem import Problem
     from femheat.problem.quantities import Table
-    from femheat.problem.settings import MeshSettings, Output, Probe, Solver
+    from femheat.problem.settings import MeshSettings, Output, Probe, Reduce, Solver
     from femheat.problem.shapes import Composite, Cylinder, Layer, Part, Sphere, Wall
     from femheat.problem.timing import Stage, Time
     from femheat.results.result import Result
@@ -20,13 +32,15 @@ __version__ = "0.1.0"
 
 # Names are imported on first use: the child processes that mesh and draw need few of them, and start faster so.
 _MODULES = {
+    "analysis.model": "Model Response load_model",
+    "analysis.reduction": "reduce",
     "errors": "FemheatError InputError MeshError SolveError",
     "examples": "example",
     "problem.casefile": "load",
-    "problem.physics": "Boundary Contact Convection Loss Melting Place Region",
+    "problem.physics": "Boundary Contact Convection Enclosure Loss Melting Place Radiation Region",
     "problem.problem": "Problem",
     "problem.quantities": "Table",
-    "problem.settings": "MeshSettings Output Probe Solver",
+    "problem.settings": "MeshSettings Output Probe Reduce Solver",
     "problem.shapes": "Composite Cylinder Layer Part Sphere Wall",
     "problem.timing": "Stage Time",
     "results.result": "Result",
@@ -38,6 +52,7 @@ __all__ = [
     "Contact",
     "Convection",
     "Cylinder",
+    "Enclosure",
     "FemheatError",
     "InputError",
     "Layer",
@@ -45,12 +60,16 @@ __all__ = [
     "Melting",
     "MeshError",
     "MeshSettings",
+    "Model",
     "Output",
     "Part",
     "Place",
     "Probe",
     "Problem",
+    "Radiation",
+    "Reduce",
     "Region",
+    "Response",
     "Result",
     "SolveError",
     "Solver",
@@ -62,6 +81,8 @@ __all__ = [
     "check",
     "example",
     "load",
+    "load_model",
+    "reduce",
     "solve",
 ]
 

@@ -43,7 +43,8 @@ class Setup:
         return self.phases[0].system
 
 
-def set_up(problem: Problem, mesh: Mesh | None = None) -> Setup:
+def set_up(problem: Problem, mesh: Mesh | None = None, dynamic: bool = False) -> Setup:
+    """With `dynamic`, a steady problem gets a mesh on which changes in time can be followed too."""
     values = resolve(problem)
     check_problem(problem, values)
     for name in problem.regions:
@@ -52,7 +53,9 @@ def set_up(problem: Problem, mesh: Mesh | None = None) -> Setup:
     starts, warnings = read_starts(problem, values) if schedule else ([{}], [])
     if not schedule and problem.geometry.region_names and not any(_anchors(value) for value in values):
         raise no_level(", ".join(map(repr, problem.regions)))
-    depths = estimates.skin_depths(problem, values, schedule)
+    depths = dict.fromkeys(problem.regions if dynamic else (), np.inf) | estimates.skin_depths(
+        problem, values, schedule
+    )
     mesh = mesh or build_mesh(problem, values, depths, estimates.reaches(problem, values, schedule))
     check_names(problem, mesh.regions, mesh.boundaries)
     warnings += [*idle_settings(problem, values), *mesh.warnings]

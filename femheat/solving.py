@@ -68,6 +68,7 @@ def steady_result(setup: Setup, steady: Steady) -> Result:
         unknowns=system.space.size,
         imbalance=imbalance(system, temperature, steady.residual),
         iterations=steady.iterations,
+        view_factors=[cavity.view_factors() for cavity in system.cavities] or None,
         warnings=list(dict.fromkeys(warnings)),
         _frames=frames,
         **readings,

@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from femheat.errors import InputError
 from femheat.fem.exchange import Exchange
+from femheat.fem.radiation import EnclosedRadiation
 from femheat.fem.system import System
 from femheat.geometry.connect import bodies, place
 
@@ -17,12 +18,19 @@ def check_level(system: System, time: float = 0.0) -> None:
     of_cell = bodies(mesh.twins, len(mesh.cells))
     body[mesh.cells] = of_cell[:, None]
     ground = of_cell.max() + 1
-    anchored = [body[system.unknowns.held_nodes]]
-    anchored += [body[term.domain.nodes[term.anchors(time), 0]] for term in system.terms if isinstance(term, Exchange)]
-    links = [(own, ground) for own in np.unique(np.concatenate(anchored))]
+    links = [(own, ground) for own in np.unique(body[system.unknowns.held_nodes])]
+    for term in (term for term in system.terms if isinstance(term, Exchange)):
+        # An enclosure joins its bodies to each other, and to the surroundings only if it is open.
+        hub = ground + 1 + system.cavities.index(term.cavity) if isinstance(term, EnclosedRadiation) else ground
+        links += [(own, hub) for own in np.unique(body[term.domain.nodes[term.anchors(time), 0]])]
+    links += [
+        (ground + 1 + index, ground) for index, cavity in enumerate(system.cavities) if cavity.views.outside.any()
+    ]
     rows, columns = np.array(links, int).reshape(-1, 2).T
-    group = connected_components(coo_matrix((np.ones(len(rows)), (rows, columns)), shape=(ground + 1,) * 2))[1]
-    if (loose := np.flatnonzero(group != group[ground])).size:
+    group = connected_components(
+        coo_matrix((np.ones(len(rows)), (rows, columns)), shape=(ground + 1 + len(system.cavities),) * 2)
+    )[1]
+    if (loose := np.flatnonzero(group[:ground] != group[ground])).size:
         cells = of_cell == loose[0]
         names = ", ".join(repr(mesh.regions[tag]) for tag in np.unique(mesh.tags[cells]))
         where = f" at {place(mesh.points[mesh.cells[np.argmax(cells), 0]])}" if ground > 1 else ""

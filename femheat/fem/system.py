@@ -8,6 +8,7 @@ import numpy as np
 
 from femheat.arrays import Array, Sparse
 from femheat.fem.conductivity import read_conductivity
+from femheat.fem.radiation import cavities
 from femheat.fem.space import Space
 from femheat.fem.term import Heat, Term
 from femheat.fem.terms import boundary_terms, contact_terms, held_patches, region_terms
@@ -45,6 +46,10 @@ class System:
         contacts, self.joints = contact_terms(space, problem, values)
         self.terms += contacts
         held, self.warnings = held_patches(space, self.boundaries)
+        self.cavities = cavities(space, [list(each.surfaces) for each in problem.enclosures], values, boundaries)
+        for cavity in self.cavities:
+            self.terms += cavity.parts
+            self.warnings += cavity.warnings
         self.unknowns = Unknowns(space, self.joints, held)
         self.nonlinear = any(term.nonlinear for term in self.terms)
 
@@ -53,7 +58,7 @@ class System:
         return Residual(nodal, [term.add_residual(nodal, temperature, time) for term in self.terms])
 
     def tangent(self, temperature: Array, time: float, exact: bool, terms: Iterable[Term] | None = None) -> Sparse:
-        """∂R/∂T between nodes, or Picard's matrix."""
+        """∂R/∂T between nodes, or Picard's matrix. Each of `cavities` adds a dense part to it."""
         blocks = (term.tangent(temperature, time, exact) for term in (self.terms if terms is None else terms))
         return self.space.assemble(chain.from_iterable(blocks))
 

@@ -9,6 +9,7 @@ from femheat.fem.conductivity import Conductivity
 from femheat.fem.contact import ContactResistance
 from femheat.fem.exchange import Supply, Transfer
 from femheat.fem.interfaces import Pair, nodes_across
+from femheat.fem.radiation import Radiation
 from femheat.fem.space import Space
 from femheat.fem.term import Account, Term
 from femheat.fem.ties import Joint
@@ -37,6 +38,9 @@ def boundary_terms(space: Space, name: str, values: Values) -> Iterator[Term]:
             resistance = values.get("convection", "resistance")
             h = resistance or values.at("convection")["h"]
             yield Transfer(Account("convection", name, patch), space.patch(patch), h, ambient, resistance is not None)
+        if ambient := values.get("radiation", "ambient"):
+            emissivity, offset = values.at("radiation")["emissivity"], values.scope.offset
+            yield Radiation(Account("radiation", name, patch), space.patch(patch), emissivity, ambient, offset)
 
 
 def held_patches(space: Space, boundaries: Mapping[str, Values]) -> tuple[dict[int, Coefficient], list[str]]:

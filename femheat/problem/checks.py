@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from femheat.errors import InputError, choices
 from femheat.problem.base import dotted
+from femheat.problem.physics import EMISSIVITY
 from femheat.problem.problem import Problem
 from femheat.problem.settings import Probe
 from femheat.problem.values import Values
@@ -14,10 +15,14 @@ def check_problem(problem: Problem, values: Values) -> None:
     geometry = problem.geometry
     if geometry.region_names is not None and geometry.boundary_names is not None:
         check_names(problem, geometry.region_names, geometry.boundary_names)
-    if any(contact.ratio is not None for contact in problem.contacts) and (
-        "temperature_unit" not in problem.model_fields_set
+    radiates = any(value.quantity == EMISSIVITY for value in values)
+    if "temperature_unit" not in problem.model_fields_set and (
+        radiates or any(each.ratio is not None for each in problem.contacts)
     ):
-        cause = "must be stated, because a ratio contact gives different answers in °C and in kelvin"
+        cause = (
+            f"must be stated, because {'radiation' if radiates else 'a ratio contact'} gives different answers in "
+            "°C and in kelvin"
+        )
         raise InputError("temperature_unit", cause, 'Put temperature_unit = "C" or "K" at the top of the case.')
     pairs = [frozenset(contact.between) for contact in problem.contacts]
     for index, pair in enumerate(pairs):
@@ -55,6 +60,13 @@ def check_names(problem: Problem, regions: Collection[str], boundaries: Collecti
     for name, probe in problem.probes.items():
         if isinstance(probe, Probe) and probe.region is not None:
             known_region(probe.region, "probes", name, "region")
+    selected = [name for name, boundary in problem.boundaries.items() if boundary.on]
+    for index, enclosure in enumerate(problem.enclosures):
+        for name in enclosure.surfaces.keys() - {*boundaries, *selected}:
+            remedy = choices(name, [*boundaries, *selected], "boundaries")
+            raise InputError(
+                dotted(("enclosures", index, "surfaces", name)), "the geometry has no such boundary", remedy
+            )
     for name, boundary in problem.boundaries.items():
         if boundary.on is None and name not in boundaries:
             remedy = choices(name, boundaries, "boundaries") + " A new one needs `on`."

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
-from pydantic import PlainValidator, WithJsonSchema, model_validator
+from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from femheat.errors import InputError
-from femheat.problem.base import Many, Name, Statement
+from femheat.problem.base import Many, Name, Named, Statement
 from femheat.problem.quantities import (
     EXTENT,
     HEAT_FLOW,
@@ -77,6 +77,26 @@ class Convection(Statement):
         return self
 
 
+EMISSIVITY = Quantity("", 0, high=1, varies="Ttx")
+
+
+class Radiation(Statement):
+    """A flux emissivity · σ · (ambient⁴ − T⁴) into the body, in W/m², with the temperatures in kelvin."""
+
+    emissivity: Annotated[Value, EMISSIVITY]
+    ambient: Annotated[Value, OUTSIDE_TEMPERATURE]
+
+
+class Enclosure(Statement):
+    """Grey, diffuse surfaces that radiate to each other: each boundary with its emissivity.
+
+    With an `ambient` it is open, and what misses the surfaces goes to black surroundings at that temperature.
+    """
+
+    surfaces: Annotated[Named[Value], Field(min_length=1), EMISSIVITY]
+    ambient: Annotated[Value | None, Quantity(TEMPERATURE, varies="t")] = None
+
+
 def _check_span(span: Any) -> Any:
     if not isinstance(span, list | tuple):
         return check_number(span)
@@ -108,7 +128,7 @@ class Place(Statement):
 
 
 class Boundary(Statement):
-    """A held temperature, or any sum of a flux (W/m², into the body) and convection. With neither, it is insulated.
+    """A held temperature, or any sum of a flux (W/m², into the body), convection and radiation; or else insulated.
 
     `on` makes a new boundary of the surface faces in those places.
     """
@@ -116,6 +136,7 @@ class Boundary(Statement):
     temperature: Annotated[Value | None, OUTSIDE_TEMPERATURE] = None
     flux: Annotated[Value | None, Quantity("W/m²", varies="Ttx")] = None
     convection: Convection | None = None
+    radiation: Radiation | None = None
     on: Many[Place] | None = None
 
     @property
@@ -124,7 +145,7 @@ class Boundary(Statement):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for name in ("flux", "convection"):
+        for name in ("flux", "convection", "radiation"):
             self._one_of("temperature", name)
         if self.on is not None and not self.on:
             raise InputError("on", "lists no place", "For example: on = [{ x = 0, y = [0.1, 0.2] }].")

@@ -7,9 +7,9 @@ from pydantic import Field, PlainValidator
 
 from femheat.errors import InputError, choices, shorten
 from femheat.problem.base import FrozenDict, Many, Named, Statement
-from femheat.problem.physics import Boundary, Contact, Region
+from femheat.problem.physics import Boundary, Contact, Enclosure, Region
 from femheat.problem.quantities import Number
-from femheat.problem.settings import MeshSettings, Output, Probe, ProbeOrPoint, Solver
+from femheat.problem.settings import MeshSettings, Output, Probe, ProbeOrPoint, Reduce, Solver
 from femheat.problem.shapes import STANDARD_KINDS, Composite, Cylinder, Geometry, Sphere, Wall
 from femheat.problem.timing import Stage, Time
 
@@ -44,6 +44,7 @@ class Problem(Statement):
     regions: Named[Region] = Field(default_factory=FrozenDict)
     boundaries: Named[Boundary] = Field(default_factory=FrozenDict)
     contacts: Many[Contact] = ()
+    enclosures: Many[Enclosure] = ()
     if TYPE_CHECKING:  # a bare point is turned into a Probe
         probes: Mapping[str, Probe | Sequence[float | str]] = Field(default_factory=FrozenDict)
     else:
@@ -51,6 +52,7 @@ class Problem(Statement):
     time: Time | None = None
     stages: Many[Stage] = ()
     solver: Solver = Field(default_factory=Solver)
+    reduce: Reduce | None = None
     output: Output = Field(default_factory=Output)
 
     @property

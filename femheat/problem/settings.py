@@ -1,11 +1,12 @@
 """How to mesh, how to solve and what to report."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, StrictInt
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
 
-from femheat.problem.base import Name, Statement
+from femheat.errors import InputError
+from femheat.problem.base import Many, Name, Statement
 from femheat.problem.quantities import POSITION, SIZE, Number, Numbers, Quantity
 
 TOLERANCE = Quantity("", 0, above=True, high=0.5)
@@ -28,6 +29,35 @@ class Solver(Statement):
     nonlinear: Literal["picard", "newton"] | None = None
     tolerance: Annotated[Number, TOLERANCE] = 1e-8
     max_iterations: Annotated[StrictInt, Field(ge=1, le=100_000)] = 100
+
+
+class Reduce(Statement):
+    """How to make a small dynamic model. `inputs` are parameters; by default, all those of the physics.
+
+    `lumped` gives one state to each of `bodies`; by default every region is one. `projection` adds states until it is
+    within `tolerance` of the linearised system for changes that take `fastest` seconds or longer.
+    """
+
+    method: Literal["lumped", "projection"] | None = None
+    bodies: Annotated[Many[Name], Field(min_length=1)] | None = None
+    inputs: Annotated[Many[Name], Field(min_length=1)] | None = None
+    tolerance: Annotated[Number | None, TOLERANCE] = None
+    fastest: Annotated[Number | None, Quantity("s", 0, above=True)] = None
+
+    @property
+    def chosen(self) -> str:
+        return self.method or ("lumped" if self.bodies else "projection")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name in ("tolerance", "fastest") if self.chosen == "lumped" else ():
+            if getattr(self, name) is not None:
+                raise InputError(
+                    name, "has no meaning for the lumped method", 'Remove it, or use method = "projection".'
+                )
+        if self.bodies and len(set(self.bodies)) < len(self.bodies):
+            raise InputError("bodies", "lists a region twice", "List each once.")
+        return self
 
 
 class Output(Statement):

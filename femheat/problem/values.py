@@ -63,6 +63,9 @@ def resolve(problem: Problem, shifts: Mapping[str, float] | None = None) -> Valu
         if isinstance(node, tuple):
             for index, child in enumerate(node):
                 visit(child, (*key, index), quantity)
+        elif isinstance(node, Mapping):
+            for name, child in node.items():
+                visit(child, (*key, name), quantity)
         elif quantity is not None and node is not None and not (quantity == INITIAL and node == STEADY):
             if key[-3:-2] == ("conductivity",) and isinstance(key[-2], int) and key[-2] != key[-1]:
                 quantity = replace(quantity, low=-float("inf"))  # off the diagonal, any sign will do
@@ -71,9 +74,6 @@ def resolve(problem: Problem, shifts: Mapping[str, float] | None = None) -> Valu
             for name, field in type(node).model_fields.items():
                 marks = [mark for mark in field.metadata if isinstance(mark, Quantity)]
                 visit(getattr(node, name), (*key, name), marks[0] if marks else None)
-        elif isinstance(node, Mapping):
-            for name, child in node.items():
-                visit(child, (*key, name), quantity)
 
     visit(problem, (), None)
     return Values(scope, table)

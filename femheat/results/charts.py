@@ -34,3 +34,61 @@ def draw_history(summary: Mapping[str, Any], path: Path) -> None:
         for panel in panels:
             panel.grid(alpha=0.3)
             panel.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _moving(outputs: Mapping[str, Any], flows: bool) -> list[tuple[str, Any]]:
+    """The temperatures or the heat flows that change at all, with names for a legend."""
+    own = {name: values for name, values in outputs.items() if name.startswith("heat_flow.") == flows}
+    largest = max((np.abs(values).max() for values in own.values()), default=0)
+    names = {name: label(name.partition(".")[2], 22) + ", mean" * name.startswith("regions.") for name in own}
+    return [(names[name], values) for name, values in own.items() if np.abs(values).max() > 1e-6 * largest][
+        :_MOST_LINES
+    ]
+
+
+def draw_responses(
+    model: Mapping[str, Any],
+    runs: Mapping[str, tuple[Any, Mapping[str, Any]]],
+    path: Path,
+    full: Mapping[str, Any] | None = None,
+) -> None:
+    """One column for each run of a small model. `full` holds the full model's outputs, drawn as dots."""
+    with figure(path, 3 + 4.5 * len(runs), 6.5) as canvas:
+        columns = canvas.subplots(2, len(runs), sharex="col", squeeze=False).T
+        for panels, (title, (times, outputs)) in zip(columns, runs.items()):
+            scale, unit = time_scale(times[-1] - times[0])
+            for panel, flows in zip(panels, (False, True)):
+                dots = dict(_moving(full or {}, flows))
+                for name, values in _moving(outputs, flows):
+                    (line,) = panel.plot(times / scale, values, label=name)
+                    if name in dots:
+                        panel.plot(times / scale, dots[name], "o", ms=3, color=line.get_color())
+                panel.grid(alpha=0.3)
+                if panel.lines:
+                    panel.legend(frameon=False, fontsize=8)
+            panels[0].set(title=label(title), ylabel="Change in temperature (K)")
+            panels[1].set(xlabel=f"Time ({unit})", ylabel=f"Change in heat flow ({model['heat_flow_unit']})")
+        canvas.suptitle(title_of(model))
+
+
+def draw_frequencies(
+    model: Mapping[str, Any], hertz: Any, responses: Mapping[str, Mapping[str, Any]], path: Path
+) -> None:
+    with figure(path, 3 + 4.5 * len(responses), 6.5) as canvas:
+        columns = canvas.subplots(2, len(responses), sharex="col", squeeze=False).T
+        for (gain, phase), (name, outputs) in zip(columns, responses.items()):
+            lines = _moving(outputs, flows=False)
+            floor = 1e-3 * max(
+                (np.abs(values).max() for _, values in lines), default=1
+            )  # below it, the model's error shows
+            for output, values in lines:
+                shown = np.logical_and.accumulate(np.abs(values) > floor)
+                gain.loglog(hertz[shown], np.abs(values[shown]), label=output)
+                phase.semilogx(hertz[shown], np.degrees(np.unwrap(np.angle(values[shown]))))
+            gain.set(title=f"Oscillation of {label(name)}", ylabel="Gain (K per unit of input)")
+            phase.set(xlabel="Frequency (Hz)", ylabel="Phase (degrees)")
+            for panel in (gain, phase):
+                panel.grid(alpha=0.3)
+            if lines:
+                gain.legend(frameon=False, fontsize=8)
+        canvas.suptitle(title_of(model))

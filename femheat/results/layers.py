@@ -85,7 +85,7 @@ def _passes_straight_through(system: System, shape: Layered, temperature: Array,
 def _surroundings(system: System, face: str, surface: float) -> float | None:
     """The one temperature that drives the heat through a face, if there is one."""
     own = system.boundaries.get(face)
-    if own is None or own.get("flux"):
+    if own is None or own.get("flux") or system.cavities:
         return None
     if own.get("temperature"):
         return surface

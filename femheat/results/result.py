@@ -37,6 +37,7 @@ class Result:
     thermal_resistance: float | None = None
     u_value: float | None = None
     equivalent_conductivity: float | None = None
+    view_factors: list[dict[str, dict[str, float]]] | None = None
     imbalance: float
     iterations: int | None = None
     steps: int | None = None

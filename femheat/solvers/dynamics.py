@@ -112,7 +112,7 @@ class Dynamics:
         if known and not fresh:
             return known[0]
         del self._solvers[3 if self.linear and self.unknowns.count < 500_000 else 0 :]
-        equations = _Implicit(self, self._zero, weight, moment.time)
+        equations = Implicit(self, weight, moment.time)
         if self.linear:
             matrix = self.unknowns.reduce(equations.tangent(moment.temperature, False))
             solver = prepare(matrix, self.unknowns, self.unknowns.symmetric, self.solves)
@@ -144,7 +144,7 @@ class Dynamics:
         except SolveError:
             if not patient:
                 raise
-        return self.moment(iterate(_Implicit(self, target, weight, time), start, settings)[0], time)
+        return self.moment(iterate(Implicit(self, weight, time, target), start, settings)[0], time)
 
     def _defect(self, moment: Moment, target: Array, weight: float) -> Array:
         return self.unknowns.restrict(moment.stored - target + weight * moment.residual.nodal)
@@ -195,15 +195,16 @@ class Dynamics:
         return trial, defect
 
 
-class _Implicit(SteadyEquations):
+class Implicit(SteadyEquations):
     """One implicit solve, in the form that the steady solver takes."""
 
-    def __init__(self, dynamics: Dynamics, target: Array, weight: float, time: float) -> None:
+    def __init__(self, dynamics: Dynamics, weight: float, time: float, target: Array | None = None) -> None:
         super().__init__(dynamics.system, time)
-        self._dynamics, self._target, self._weight = dynamics, target, weight
+        self._dynamics, self._target, self.weight = dynamics, target, weight
 
     def defect(self, temperature: Array) -> Array:
-        return self._dynamics._defect(self._dynamics.moment(temperature, self.time), self._target, self._weight)
+        assert self._target is not None
+        return self._dynamics._defect(self._dynamics.moment(temperature, self.time), self._target, self.weight)
 
     def tangent(self, temperature: Array, exact: bool) -> Sparse:
-        return self._dynamics.combined(temperature, self.time, exact, 1.0, self._weight)
+        return self._dynamics.combined(temperature, self.time, exact, 1.0, self.weight)

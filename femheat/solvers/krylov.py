@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from femheat.arrays import Array
 
 Operator = Callable[[Array], Array]
+_RESTART = 50
 
 
 def conjugate_gradients(
@@ -36,9 +36,28 @@ def conjugate_gradients(
 def minimal_residuals(
     operator: Operator, inverse: Operator, load: Array, tolerance: float, limit: int
 ) -> tuple[Array | None, int]:
-    """GMRES on the preconditioned equations, whose residual is a temperature."""
-    steps: list[float] = []
-    both = LinearOperator((len(load),) * 2, lambda x: inverse(operator(x)), dtype=float)
-    options = {"restart": 40, "maxiter": limit // 40 + 1, "callback": steps.append, "callback_type": "pr_norm"}
-    x, failed = gmres(both, inverse(load), rtol=tolerance, **options)
-    return None if failed else x, len(steps)
+    """GMRES on the preconditioned equations, whose residual is a temperature. SciPy's is slow to start."""
+    x, residual = np.zeros(len(load)), inverse(load)
+    goal, taken = tolerance * float(np.linalg.norm(residual)), 0
+    while (size := float(np.linalg.norm(residual))) > goal:
+        if taken >= limit:
+            return None, taken
+        basis, hessenberg = np.empty((_RESTART + 1, len(load))), np.zeros((_RESTART + 1, _RESTART))
+        basis[0], target, null = residual / size, size * np.eye(_RESTART + 1)[0], np.eye(_RESTART + 1)[0]
+        for k in range(1, _RESTART + 1):
+            vector, column = inverse(operator(basis[k - 1])), hessenberg[:, k - 1]
+            for _ in range(2):
+                column[:k] += (overlap := basis[:k] @ vector)
+                vector = vector - overlap @ basis[:k]
+            column[k] = np.linalg.norm(vector) + 1e-300
+            basis[k], null[k] = vector / column[k], -(null[:k] @ column[:k]) / column[k]
+            # The least residual so far follows from the left null vector of the Hessenberg matrix.
+            if done := not size / np.linalg.norm(null) > goal:
+                break
+        if not np.isfinite(hessenberg).all():
+            return None, taken + k
+        x, taken = x + np.linalg.lstsq(hessenberg[: k + 1, :k], target[: k + 1])[0] @ basis[:k], taken + k
+        if done:
+            break
+        residual = inverse(load - operator(x))
+    return x if np.isfinite(size) else None, taken

@@ -1,6 +1,6 @@
 """Linear solvers behind one small interface, chosen by size and dimension."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
@@ -105,9 +105,8 @@ def prepare(matrix: Sparse, unknowns: Unknowns, symmetric: bool, solves: float =
     return Iterative(matrix.dot, choices(), symmetric)
 
 
-def beside(operator: Operator, similar: Callable[[], LinearSolver]) -> LinearSolver:
+def beside(operator: Operator, solver: LinearSolver) -> LinearSolver:
     """A solver for any operator, preconditioned by the solver of a similar matrix."""
-    solver = similar()
     return Iterative(operator, iter([(solver.approximate, 200), (lambda load: solver.solve(load, 1e-12), 200)]), False)
 
 

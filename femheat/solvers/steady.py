@@ -9,6 +9,7 @@ from femheat.errors import RangeError, SolveError
 from femheat.fem.exchange import Exchange
 from femheat.fem.flows import imbalance
 from femheat.fem.system import Residual, System
+from femheat.solvers.krylov import Operator
 from femheat.solvers.linear import Iterative, LinearSolver, beside, is_small, prepare
 from femheat.solvers.nonlinear import Settings, iterate, no_solution
 
@@ -18,6 +19,8 @@ class SteadyEquations:
 
     def __init__(self, system: System, time: float = 0.0) -> None:
         self.system, self.time, self.unknowns = system, time, system.unknowns
+        self.weight = 1.0  # of R
+        self._dense: list[Operator] = []
         self.matrix: Sparse = None
         self.solver: LinearSolver | None = None
 
@@ -25,14 +28,29 @@ class SteadyEquations:
         return self.unknowns.restrict(self.system.residual(temperature, self.time).nodal)
 
     def linearise(self, temperature: Array, exact: bool) -> LinearSolver:
+        unknowns = self.unknowns
         self.matrix = self.solver = None  # free the memory first
         self.matrix = self.tangent(temperature, exact)
-        reduced, symmetric = self.unknowns.reduce(self.matrix), self.system.symmetric(exact)
-        if exact and self.system.nonlinear and not is_small(self.unknowns):
-            self.solver = beside(reduced.dot, lambda: self._picard(temperature))
-        else:
-            self.solver = prepare(reduced, self.unknowns, symmetric)
+        self._dense = dense = [
+            cavity.coupling(temperature, self.time, exact) for cavity in self.system.cavities if self.weight
+        ]
+        reduced, weight = unknowns.reduce(self.matrix), self.weight
+        # Newton's matrix may be far from symmetric, which only a small factorisation takes in its stride.
+        indirect = exact and self.system.nonlinear and not is_small(unknowns)
+        self.solver = (
+            self._picard(temperature) if indirect else prepare(reduced, unknowns, self.system.symmetric(exact))
+        )
+        if indirect or dense:
+
+            def operator(x: Array) -> Array:
+                return reduced @ x + sum(weight * unknowns.restrict(part(unknowns.expand(x))) for part in dense)
+
+            self.solver = beside(operator, self.solver)
         return self.solver
+
+    def product(self, change: Array) -> Array:
+        """The latest tangent times a nodal field."""
+        return self.matrix @ change + sum(self.weight * part(change) for part in self._dense)
 
     def tangent(self, temperature: Array, exact: bool) -> Sparse:
         return self.system.tangent(temperature, self.time, exact)
@@ -83,7 +101,7 @@ def _first_solve(equations: SteadyEquations, tolerance: float) -> Array:
                 raise no_solution(error) from None
     scales = unknowns.scale[unknowns.nodes]
     start = unknowns.field(np.full(unknowns.count, level / scales.mean() if len(scales) else level), time)
-    step = -unknowns.expand(solver.solve(unknowns.restrict(residual + equations.matrix @ (start - uniform)), tolerance))
+    step = -unknowns.expand(solver.solve(unknowns.restrict(residual + equations.product(start - uniform)), tolerance))
     if not np.isfinite(step).all():
         raise SolveError("solver", "the temperatures overflow", "Check the sizes of the coefficients.")
     return _within_range(equations, start + step, level) if system.nonlinear else start + step
@@ -155,7 +173,7 @@ def _close_balance(equations: SteadyEquations, temperature: Array, tolerance: fl
         correction = -unknowns.expand(solver.solve(unknowns.restrict(plain.nodal), 1e-3))
         temperature, before = temperature + correction, temperature
         plain = system.residual(temperature, equations.time)
-        residual = Residual(plain.nodal + equations.matrix @ (correction - (temperature - before)), plain.heats)
+        residual = Residual(plain.nodal + equations.product(correction - (temperature - before)), plain.heats)
     if not (missing := imbalance(system, temperature, residual)) <= max(1e-4, 100 * tolerance):
         remedy = "The coefficients span too many orders of magnitude. Hold a temperature in place of a huge h or λ."
         raise SolveError("solver", f"the energy balance misses by {missing:.2g} of its largest term", remedy)

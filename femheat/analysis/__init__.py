@@ -1,0 +1,1 @@
+"""What is built on solves: small dynamic models, sensitivities, error estimates and sweeps."""

@@ -1,0 +1,90 @@
+"""The `reduce` command."""
+
+import csv
+import json
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+from rich.console import Console
+
+import femheat
+from femheat.cli.common import Case, Json, Out, Plot, Set, folder_for, progress_bar, read_case, warn
+from femheat.errors import InputError, choices, shorten
+from femheat.problem.csvfile import read_history
+from femheat.problem.problem import Problem
+from femheat.problem.scope import Scope
+from femheat.results import files, report
+
+_FILES = ("step.png", "frequency.png", "verification.png", "response.csv", "response.png")
+
+
+def reduce(
+    case: Case,
+    out: Out = None,
+    settings: Set = None,
+    plot: Plot = False,
+    as_json: Json = False,
+    verify: Annotated[
+        str | None,
+        typer.Option(metavar="NAME=STEP", help="Check a step, such as power=2%, against the full transient."),
+    ] = None,
+    simulate: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Simulate a history of the inputs' deviations.")
+    ] = None,
+) -> None:
+    """Write a small dynamic model about the steady state."""
+    from femheat.analysis.model import MODEL
+    from femheat.results.model_report import print_model
+
+    problem, folder = read_case(case, settings), folder_for(case, out)
+    history = read_history(simulate, "--simulate") if simulate else None
+    with progress_bar("Verifying", resumable=False) as show:
+        model = femheat.reduce(problem, _step(problem, verify) if verify else None, show)
+    with files.staging(folder, MODEL, _FILES) as aside:
+        model.write(aside)
+        if history:
+            response = model.simulate(*history)
+            with (aside / "response.csv").open("w", newline="", encoding="utf-8") as file:
+                table = np.column_stack([response.times, *response.outputs.values()]).tolist()
+                csv.writer(file, lineterminator="\n").writerows([["time", *response.outputs], *table])
+            if plot:
+                response.plot(aside / "response.png")
+        if plot:
+            _draw(model, aside)
+    warn(model.warnings)
+    if as_json:
+        print(json.dumps(model.summary(), indent=2))
+    else:
+        print_model(Console(), model.summary(), model.gain)
+        report.say(Console(), f"\nThe model is in {folder / MODEL}")
+
+
+def _step(problem: Problem, text: str) -> tuple[str, float]:
+    """NAME=STEP; the name may be left out where [reduce] lists one input, or the case has one parameter."""
+    name, _, size = (part.strip() for part in text.rpartition("="))
+    parameters = Scope(problem).parameters
+    inputs = list((problem.reduce and problem.reduce.inputs) or parameters)
+    name = name or (inputs[0] if len(inputs) == 1 else "")
+    if name not in parameters:
+        raise InputError("--verify", "must name an input, as in power=2%", choices(name, inputs, "inputs"))
+    try:
+        return name, float(size.removesuffix("%")) * (parameters[name].value / 100 if size.endswith("%") else 1)
+    except ValueError:
+        raise InputError(
+            "--verify", f"cannot read the step {shorten(size)}", "Give a number, or a percentage."
+        ) from None
+
+
+def _draw(model: "femheat.Model", folder: Path) -> None:
+    from femheat.results.charts import draw_responses
+
+    model.plot_steps(folder / "step.png")
+    model.plot_frequencies(folder / "frequency.png")
+    if checked := model.verification:
+        small = model.step(checked["input"], checked["step"], checked["times"])
+        title = f"Step of {checked['step']:g} in {checked['input']}: small model (lines), full (dots)"
+        draw_responses(
+            model.summary(), {title: (small.times, small.outputs)}, folder / "verification.png", checked["full"]
+        )

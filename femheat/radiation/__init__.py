@@ -1,0 +1,1 @@
+"""View factors and the exchange of grey, diffuse radiation. This package alone knows the ray engine."""

@@ -1,0 +1,130 @@
+"""Diffuse rays from faces of a mesh, traced by Embree. They follow a fixed low-discrepancy sequence, and so repeat."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.errors import MeshError
+from femheat.geometry.mesh import Mesh
+
+ESCAPED, STRAYED = -1, -2  # a stray ray started just behind a neighbouring face, and says nothing
+_SECTORS = 180  # into which an axisymmetric surface is revolved
+_LIFT = 2e-6  # of the body's size: Embree works in single precision
+_RAYS = {2: 1_500_000, 3: 5_000_000}
+# The flat pieces of a face, by its number of nodes and its dimension.
+_PIECES = {
+    (2, 1): [[0, 1]],
+    (3, 1): [[0, 2], [2, 1]],
+    (3, 2): [[0, 1, 2]],
+    (6, 2): [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
+}
+
+
+@dataclass(frozen=True)
+class Volley:
+    """The rays from some faces, with one row for each face. `hits` are indices into the tracer's surface."""
+
+    faces: slice
+    hits: Array
+    origins: Array  # in metres
+    directions: Array
+
+
+class Tracer:
+    """The whole surface of the body, since any of it may cast a shadow."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        try:
+            from embreex import mesh_construction, rtcore_scene
+        except ImportError as error:
+            raise MeshError("enclosures", f"the ray engine cannot be loaded: {error}", "Install embreex.") from None
+        self.surface, self._dim, self._revolved = mesh.surface(), mesh.dim, mesh.symmetry != "plane"
+        self._centre = (
+            (mesh.points.min(axis=0) + mesh.points.max(axis=0)) / 2 * [not self._revolved, *[1] * (mesh.dim - 1)]
+        )
+        self._size = float(np.abs(mesh.points - self._centre).max())
+        points, nodes = (mesh.points - self._centre) / self._size, mesh.face_nodes(self.surface)
+        self._pieces = points[nodes[:, _PIECES[nodes.shape[1], mesh.dim - 1]]]  # (faces, pieces, corners, axes)
+        normals, whole = _normals(self._pieces), _normals(points[nodes[:, : mesh.dim]])
+        inward = points[mesh.cells[np.divmod(self.surface, mesh.dim + 1)]] - points[nodes[:, 0]]
+        normals *= -np.sign(np.einsum("fi,fi->f", whole, inward))[:, None, None]
+        self._areas = np.linalg.norm(normals, axis=2)
+        self._normals = normals / self._areas[..., None]
+        triangles = self._triangles()
+        self._per_piece = len(triangles) // self._areas.size
+        self._scene = rtcore_scene.EmbreeScene(robust=True)
+        mesh_construction.TriangleMesh(self._scene, triangles.astype(np.float32))
+
+    def _triangles(self) -> Array:
+        pieces = self._pieces.reshape(-1, *self._pieces.shape[2:])
+        if self._dim == 3:
+            return pieces
+        x, y = pieces[:, None, :, 0], pieces[:, None, :, 1]
+        if self._revolved:
+            # Rays start at the angle 0, in the middle of a sector, whose flat sides then touch the true surface.
+            angles = ((np.arange(_SECTORS + 1) % _SECTORS - 0.5) * 2 * np.pi / _SECTORS)[:, None]
+            x = x / np.cos(np.pi / _SECTORS)
+            rings = np.stack(np.broadcast_arrays(x * np.cos(angles), y, x * np.sin(angles)), axis=-1)
+        else:
+            rings = np.stack(np.broadcast_arrays(x, y, np.array([[-1.0], [1.1]])), axis=-1)
+        quads = np.concatenate([rings[:, :-1], rings[:, 1:]], axis=2)
+        return quads[:, :, [[0, 1, 3], [0, 3, 2]]].reshape(-1, 3, 3)
+
+    def volleys(self, sources: Array) -> Iterator[Volley]:
+        """The same number of rays from each of the surface's faces `sources`."""
+        from scipy.stats import qmc
+
+        power = int(np.clip(np.log2(_RAYS[3 if self._revolved else self._dim] / len(sources)), 10, 17))
+        samples = qmc.Sobol(4, seed=0).random_base2(power)
+        shifts = np.random.default_rng(0).random((len(sources), 1, 4))
+        batch = max(1, 2**17 >> power)
+        for start in range(0, len(sources), batch):
+            faces = slice(start, start + batch)
+            origins, directions = self._launch(sources[faces], (samples + shifts[faces]) % 1)
+            flat = [np.ascontiguousarray(each.reshape(-1, 3), np.float32) for each in (origins, directions)]
+            triangle = self._scene.run(*flat).reshape(origins.shape[:2])
+            piece, within = np.divmod(triangle, self._per_piece)
+            normal = self._normals.reshape(-1, self._dim)[piece]
+            if self._revolved:
+                angle = within // 2 * (2 * np.pi / _SECTORS)
+                normal = np.stack(
+                    [normal[..., 0] * np.cos(angle), normal[..., 1], normal[..., 0] * np.sin(angle)], axis=-1
+                )
+            facing = np.einsum("fri,fri->fr", normal, directions[..., : normal.shape[2]]) < 0
+            hits = np.where(triangle < 0, ESCAPED, np.where(facing, piece // self._areas.shape[1], STRAYED))
+            yield Volley(
+                faces, hits, origins[..., : self._dim] * self._size + self._centre, directions[..., : self._dim]
+            )
+
+    def _launch(self, faces: Array, random: Array) -> tuple[Array, Array]:
+        """Origins spread evenly by area, and directions by Lambert's cosine law."""
+        areas = self._areas[faces] * (self._pieces[faces, :, :, 0].mean(axis=2) if self._revolved else 1)
+        edges = np.cumsum(np.pad(areas, ((0, 0), (1, 0))), axis=1) / areas.sum(axis=1, keepdims=True)
+        piece = (random[..., 0, None] >= edges[:, None, 1:-1]).sum(axis=2)
+        low, high = (np.take_along_axis(edges, piece + k, axis=1) for k in (0, 1))
+        along = ((random[..., 0] - low) / (high - low))[..., None]
+        corners, normal = self._pieces[faces[:, None], piece], self._normals[faces[:, None], piece]
+        a, b = corners[..., 0, :], corners[..., 1, :]
+        if self._dim == 3:
+            origins = a + np.sqrt(along) * (b - a + random[..., 3, None] * (corners[..., 2, :] - b))
+            first = (b - a) / np.linalg.norm(b - a, axis=2, keepdims=True)
+        else:
+            if self._revolved:  # more of a ring's area lies towards its larger radius
+                inner, outer = a[..., :1], b[..., :1]
+                along = along * (inner + outer) / (inner + np.sqrt(inner**2 + along * (outer**2 - inner**2)) + 1e-300)
+            origins, normal = (np.pad(each, ((0, 0), (0, 0), (0, 1))) for each in (a + along * (b - a), normal))
+            first = normal[..., [1, 0, 2]] * [-1, 1, 0]
+        if self._dim == 2 and not self._revolved:
+            sine = 2 * random[..., 1, None] - 1  # in an endless prism, the cosine law makes the sine uniform
+            return origins + _LIFT * normal, sine * first + np.sqrt(1 - sine**2) * normal
+        sine, turn = np.sqrt(random[..., 1, None]), 2 * np.pi * random[..., 2, None]
+        sideways = np.cos(turn) * first + np.sin(turn) * np.cross(normal, first)
+        return origins + _LIFT * normal, sine * sideways + np.sqrt(1 - sine**2) * normal
+
+
+def _normals(corners: Array) -> Array:
+    """Of segments or triangles, each as long as its piece is large."""
+    edge = corners[..., 1, :] - corners[..., 0, :]
+    return edge[..., ::-1] * [1, -1] if edge.shape[-1] == 2 else np.cross(edge, corners[..., 2, :] - corners[..., 0, :])
