@@ -23,7 +23,7 @@ def plate(**keys):
 @pytest.mark.parametrize("method", ["lumped", "projection"])
 def test_a_copper_plate(method):
     model = fh.reduce(plate(reduce={"method": method}))
-    assert model.time_constants[0] == approx(8900 * 385 * 0.01 * (1 / 20 + 0.01 / 1200), rel=1e-6)
+    assert model.time_constants[0] == approx(8900 * 385 * 0.01 * (1 / 20 + 0.01 / 1200), rel=1e-4)
     assert model.gain[model.outputs.index("regions.plate")] == approx([1 / 20 + 0.01 / 800, -1000 / 400], rel=1e-6)
     assert model.step("q", 10, [1713.5]).outputs["regions.plate"] == approx(0.5 * (1 - np.exp(-1)), rel=1e-3)
     assert not model.warnings

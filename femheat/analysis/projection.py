@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from femheat.analysis.linearisation import Linearisation
 from femheat.arrays import Array
@@ -21,7 +22,10 @@ _BAND = 1000  # the model holds for changes this much faster than the slowest mo
 
 @dataclass(frozen=True)
 class Projected:
-    """In some basis: capacity dq/dt + conductance q = −drive du/dt, and y = gain u + by_shape q + by_rate dq/dt."""
+    """In some basis, capacity dq/dt + conductance q = −drive du/dt.
+
+    The outputs are y = gain u + by_shape q + by_rate dq/dt + storing du/dt.
+    """
 
     capacity: Array
     conductance: Array
@@ -29,11 +33,18 @@ class Projected:
     gain: Array
     by_shape: Array
     by_rate: Array
+    storing: Array
 
     def within(self, basis: Array) -> "Projected":
         capacity, conductance = basis.T @ self.capacity @ basis, basis.T @ self.conductance @ basis
         return Projected(
-            capacity, conductance, basis.T @ self.drive, self.gain, self.by_shape @ basis, self.by_rate @ basis
+            capacity,
+            conductance,
+            basis.T @ self.drive,
+            self.gain,
+            self.by_shape @ basis,
+            self.by_rate @ basis,
+            self.storing,
         )
 
     @property
@@ -50,7 +61,18 @@ class Projected:
         """States and outputs at each angular frequency, with a column for each input."""
         a, b, c, d = self.matrices()
         states = np.linalg.solve(1j * omegas[:, None, None] * np.eye(len(a)) - a, b[None])
-        return states, c @ states + d
+        return states, c @ states + d + 1j * omegas[:, None, None] * (self.storing - self.by_rate @ self.lag)
+
+    def state_space(self, held: Array, instant: float) -> tuple[Array, Array, Array, Array]:
+        """The heat that a held face takes follows du/dt. Each `held` input gets one very quick state to supply that."""
+        a, b, c, d = self.matrices()
+        pick, rush = np.eye(len(held))[held], (self.storing - self.by_rate @ self.lag)[:, held] / instant
+        return (
+            block_diag(a, -pick @ pick.T / instant),
+            np.vstack([b, pick / instant]),
+            np.hstack([c, -rush]),
+            d + rush @ pick,
+        )
 
 
 class _Basis:
@@ -77,18 +99,17 @@ class _Basis:
 
 def project(
     linear: Linearisation, dynamics: Dynamics, fields: Array, gain: Array, tolerance: float, fastest: float | None
-) -> tuple[Projected, Array, float]:
-    """`fields` and `gain` are the steady responses to each input. Returns the model, its nodal shapes and its error."""
+) -> tuple[tuple[Array, Array, Array, Array], Array, Array, float]:
+    """`fields` and `gain` are the steady responses to each input.
+
+    Returns A, B, C and D; the nodal field of each state and of each input; and the model's error.
+    """
     unknowns, capacity = linear.unknowns, dynamics.capacity(linear.temperature)
     drive = unknowns.restrict(capacity @ fields)
     basis = _Basis(unknowns.reduce(capacity).diagonal())
     # A steady response that obeys the held temperatures is a shape itself; then no temperature jumps with that input.
-    steady = [
-        unknowns.of(own)
-        for own in fields.T
-        if np.allclose(unknowns.expand(unknowns.of(own)), own, 0, 1e-6 * np.abs(own).max())
-    ]
-    leading = sum(basis.add(own) for own in steady)
+    held = np.abs(unknowns.expand(unknowns.of(fields)) - fields).max(axis=0) > 1e-6 * np.abs(fields).max(axis=0)
+    leading = sum(basis.add(unknowns.of(own)) for own in fields.T[~held])
 
     def extend(solve: Callable[[Array, float], Array], count: int) -> None:
         for load in drive.T:
@@ -119,13 +140,18 @@ def project(
     shapes, mass, stiffness = square()
     by_shape = np.column_stack([linear.outputs_along(shape) for shape in shapes.T])
     by_rate = np.column_stack([linear.outputs_of_storing(capacity @ shape) for shape in shapes.T])
-    reference = Projected(mass, stiffness, basis.vectors.T @ drive, gain, by_shape, by_rate)
+    storing = np.column_stack([linear.outputs_of_storing(capacity @ own) for own in fields.T])
+    reference = Projected(mass, stiffness, basis.vectors.T @ drive, gain, by_shape, by_rate, storing)
     omegas = np.geomspace(min(0.03 / slowest, 0.1 / fastest), 1 / fastest, 60)
-    chosen, error = _choose(reference, leading, omegas, linear.is_flow, tolerance)
-    return reference.within(chosen), shapes @ chosen, error
+    chosen, error = _choose(reference, leading, omegas, linear.is_flow, tolerance, MAX_STATES - int(held.sum()))
+    small, by_state = reference.within(chosen), shapes @ chosen
+    matrices = small.state_space(held, instant=1e-5 * fastest)
+    return matrices, np.pad(by_state, ((0, 0), (0, held.sum()))), fields - by_state @ small.lag, error
 
 
-def _choose(reference: Projected, leading: int, omegas: Array, is_flow: Array, tolerance: float) -> tuple[Array, float]:
+def _choose(
+    reference: Projected, leading: int, omegas: Array, is_flow: Array, tolerance: float, most: int
+) -> tuple[Array, float]:
     """The fewest shapes whose model is stable and within the tolerance at every frequency; failing that, the best."""
     states, exact = reference.respond(omegas)
     size = np.maximum(np.maximum.accumulate(np.abs(exact), axis=0), np.abs(reference.gain))
@@ -134,7 +160,7 @@ def _choose(reference: Projected, leading: int, omegas: Array, is_flow: Array, t
     size[:, is_flow] = np.maximum(size[:, is_flow], 0.01 * size[:, is_flow].max(axis=(0, 1), initial=0))
     size += 1e-300
     small = _Basis(np.ones(len(reference.capacity)))
-    small.vectors = np.eye(len(reference.capacity))[:, : min(max(leading, 1), MAX_STATES)]
+    small.vectors = np.eye(len(reference.capacity))[:, : max(leading, 1)]
     best: tuple[Array, float] | None = None
     while True:
         model = reference.within(small.vectors)
@@ -146,7 +172,7 @@ def _choose(reference: Projected, leading: int, omegas: Array, is_flow: Array, t
         )
         if np.linalg.eigvals(model.matrices()[0]).real.max() < 0 and (best is None or errors.max() < best[1]):
             best = small.vectors, float(errors.max())
-        if (best and best[1] <= tolerance) or small.vectors.shape[1] == MAX_STATES:
+        if (best and best[1] <= tolerance) or small.vectors.shape[1] == most:
             break
         frequency, column = np.unravel_index(np.argmax(errors), errors.shape)
         lacking = states[frequency, :, column] - reference.lag[:, column]

@@ -63,7 +63,7 @@ def reduce(
         if not own.any()
     ]
     regions = system.space.mesh.regions
-    storage = [Storage(name, system.space.region(name), values.at("regions", name), temperature[0]) for name in regions]
+    storage = [Storage(name, system.space, values.at("regions", name), temperature[0]) for name in regions]
     dynamics = Dynamics(system, storage, solves=1)
     extras: dict[str, Any] = {}
     if settings.chosen == "lumped":
@@ -78,10 +78,9 @@ def reduce(
         warnings += lumped.warnings
     else:
         tolerance = values.at("reduce").number("tolerance") or DEFAULT_TOLERANCE
-        projected, by_state, extras["error"] = project(
+        matrices, by_state, by_input, extras["error"] = project(
             linear, dynamics, fields, gain, tolerance, values.at("reduce").number("fastest")
         )
-        matrices, by_input = projected.matrices(), fields - by_state @ projected.lag
         states = [f"shape {index + 1}" for index in range(by_state.shape[1])]
         if extras["error"] > tolerance:
             warnings.append(
@@ -123,6 +122,8 @@ def _inputs(problem: Problem, settings: Reduce, values: Values) -> list[str]:
             "the case has no parameter to serve as an input",
             "Put a power or a temperature in [parameters].",
         )
+    if len(inputs) > MAX_STATES // 2:
+        raise InputError("reduce.inputs", f"there are {len(inputs)}", f"List at most {MAX_STATES // 2}.")
     for name in inputs:
         if name not in parameters:
             raise InputError("reduce.inputs", f"unknown parameter {name!r}", choices(name, parameters, "parameters"))

@@ -19,6 +19,7 @@ from femheat.geometry.connect import place
 from femheat.geometry.mesh import Mesh
 
 Kept = TypeVar("Kept")
+_FRONTS = {1: 19, 2: 8, 3: 6}  # by dimension, the degree of the rule
 _COMPILED_FROM = 3_000_000  # entries of cell matrices
 
 
@@ -95,7 +96,10 @@ class Space:
         degree = 2 * mesh.order + 1
         return Domain(mesh, self.coordinates, mesh.face_nodes(faces), mesh.dim - 1, degree, curved, self.lumped)
 
-    def region(self, name: str) -> Domain:
+    def region(self, name: str, fronts: bool = False) -> Domain:
+        """With `fronts`, a rule of many points, which sees where within a cell a front of melting lies."""
+        if fronts and not self.lumped:
+            return self.keep(("fronts", name), lambda: self.cells(self.mesh.region_cells(name), _FRONTS[self.mesh.dim]))
         return self.keep(("region", name), lambda: self.cells(self.mesh.region_cells(name)))
 
     def patch(self, index: int) -> Domain:
@@ -109,15 +113,16 @@ class Space:
         curved = self.bulges[cells] > 0
         return [(kind, own) for kind, own in ((False, cells[~curved]), (True, cells[curved])) if len(own)]
 
-    def metrics(self, region: str, varying: bool) -> list[Metrics]:
+    def metrics(self, region: str, varying: bool, fronts: bool = False) -> list[Metrics]:
         """The region's straight cells, then its curved ones. With a uniform λ, straight ones need few points."""
 
         def make() -> list[Metrics]:
             least = 2 * self.mesh.order - 2 + self._weight_degree
+            least = _FRONTS[self.mesh.dim] - 2 if fronts and varying else least
             blocks = self.by_shape(region)
             return [Metrics(self.cells(cells, max(least + 2 * (curved or varying), 1))) for curved, cells in blocks]
 
-        return self.keep(("metrics", region, varying), make)
+        return self.keep(("metrics", region, varying, fronts), make)
 
     def volumes(self, region: str) -> tuple[Array, Array]:
         """The nodes of a region, and the integral of each one's shape function over it."""

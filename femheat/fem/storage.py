@@ -9,8 +9,8 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError, RangeError
-from femheat.fem.domain import Domain
 from femheat.fem.exchange import Exchange
+from femheat.fem.space import Space
 from femheat.fem.term import Account
 from femheat.problem.coefficient import Coefficient, State
 from femheat.problem.values import Values
@@ -77,8 +77,9 @@ def capacity_factors(region: Values) -> list[Coefficient]:
 class Storage(Exchange):
     """Its "residual" is ∫ H φ, counted from the temperature `reference`, and its tangent is the capacity matrix."""
 
-    def __init__(self, name: str, domain: Domain, region: Values, reference: float) -> None:
-        self.account, self.domain, self.reference = Account("storage", name), domain, reference
+    def __init__(self, name: str, space: Space, region: Values, reference: float) -> None:
+        self.account, self.reference = Account("storage", name), reference
+        self.domain = space.region(name, fronts=region.get("melting", "latent_heat") is not None)
         factors = capacity_factors(region)
         laws = [factor for factor in factors if "T" in factor.variables]
         self._fixed = [factor for factor in factors if "T" not in factor.variables]

@@ -20,7 +20,7 @@ from femheat.problem.values import Values
 
 def region_terms(space: Space, name: str, values: Values, conductivity: Conductivity) -> Iterator[Term]:
     varying = any(each.variables - {"t"} for each in conductivity.coefficients)
-    for metrics in space.metrics(name, varying):
+    for metrics in space.metrics(name, varying, fronts=values.get("melting", "latent_heat") is not None):
         yield Conduction(name, metrics, conductivity)
     if source := values.get("source"):
         yield Supply(Account("source", name), space.region(name), source)

@@ -41,6 +41,7 @@ class Unknowns:
         self.dissection: Any = None  # an order of elimination, kept here by the solver that finds it
         self._followers = np.flatnonzero(np.diff(self.held_test.indptr))
         self._following = self.held_test[self._followers]
+        self._gathering, self._summing = self._following.T, self.test.T
 
     @cached_property
     def trial(self) -> Sparse:
@@ -55,7 +56,7 @@ class Unknowns:
         return field
 
     def restrict(self, residual: Array) -> Array:
-        return self.test.T @ residual if self.tied else residual[self.nodes]
+        return self._summing @ residual if self.tied else residual[self.nodes]
 
     def reduce(self, matrix: Sparse) -> Sparse:
         if self.tied:
@@ -64,10 +65,10 @@ class Unknowns:
 
     def reactions(self, residual: Array) -> Array:
         """The heat that enters at each class of held nodes."""
-        return self._following.T @ residual[self._followers]
+        return self._gathering @ residual[self._followers]
 
     def of(self, temperature: Array) -> Array:
-        return temperature[self.nodes] / self.scale[self.nodes] if self.tied else temperature[self.nodes]
+        return (temperature[self.nodes].T / self.scale[self.nodes]).T if self.tied else temperature[self.nodes]
 
     @cached_property
     def _places(self) -> list[State]:

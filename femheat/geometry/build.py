@@ -52,7 +52,9 @@ def build_mesh(problem: Problem, values: Values, depths: Mapping[str, float], re
         for name, span in spans.items():
             cuts.setdefault(name, []).extend(end for end in span if len(span) == 2 and math.isfinite(end))
     settings = values.at("mesh")
-    sizing = Sizing(settings.number("size"), problem.mesh.order, float(settings["timeout"]), cuts, depths)
+    sizing = Sizing(
+        settings.number("size"), problem.mesh.order, float(settings["timeout"]), cuts, *_calm(problem, values), depths
+    )
     mesh = layout_of(problem, values, reaches).mesh(sizing)
     bore = values.at("geometry").number("inner_radius")
     if sizing.size and bore and min(sizing.size, mesh.extent) > bore:
@@ -67,6 +69,21 @@ def build_mesh(problem: Problem, values: Values, depths: Mapping[str, float], re
         if name in mesh.boundaries and not len(mesh.boundaries[name]):
             raise InputError(dotted(("boundaries", name)), "`on` has taken all of its faces", "Remove one of the two.")
     return _without_empty(mesh)
+
+
+def _calm(problem: Problem, values: Values) -> tuple[frozenset[str], frozenset[str]]:
+    """The sides on which nothing happens, and the coordinates along which no value changes."""
+    listed = [*problem.boundaries.items(), *(item for own in problem.stages for item in own.boundaries.items())]
+    if any(boundary.on for _, boundary in listed) or any(piece.void for piece in problem.geometry.pieces):
+        return frozenset(), frozenset()
+    acting = {name for name, boundary in listed if not boundary.insulated}.union(
+        *(each.surfaces for each in problem.enclosures)
+    )
+    # A conductivity matrix turns the flux, and so makes even an insulated side felt.
+    if any(values.get("regions", name, "conductivity", 0, 0) for name in problem.regions):
+        return frozenset(), frozenset()
+    idle = frozenset(problem.geometry.coordinates).difference(*(value.variables for value in values))
+    return frozenset(side for pair in SIDES for side in pair) - acting, idle
 
 
 def stage_mesh(mesh: Mesh, problem: Problem, values: Values, index: int) -> Mesh:

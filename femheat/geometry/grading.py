@@ -48,10 +48,14 @@ class Axis:
     radial: bool = False
     hollow: bool = True  # false where the axis starts at the core of a solid body, which is no surface
     ends: bool = True  # false where the layers close on themselves, and so have no corners
+    quiet: tuple[bool, bool] = (False, False)  # whether each end is insulated
+    idle: bool = False  # whether no value depends on this coordinate
 
     def stations(self, grading: Grading, layered: bool) -> Array:
         """With `layered`, a span whose profile may bend gets its full share of cells, however thin it is."""
         spans = np.diff(self.breaks)
+        if self.idle and all(self.quiet) and len(spans) == 1 and not (layered or self.radial):
+            return np.linspace(self.breaks[0], self.breaks[1], 4)  # the temperature is uniform along this axis
         beside = np.minimum(np.minimum(np.r_[spans, np.inf], np.r_[np.inf, spans]), self.across)
         at_break = np.where(self.corners, grading.corner * beside, grading.edge * beside)
         stations = [self.breaks[:1]]
@@ -59,12 +63,16 @@ class Axis:
             sizes = at_break[k : k + 2] if self.ends else [span if depth is None else grading.edge * span] * 2
             first, last = (min(size, grading.skin * (depth or math.inf)) for size in sizes)
             centre = k == 0 and self.radial and (self.breaks[0] == 0 or not self.hollow)
-            first = span if centre else first
+            first = span if centre or (k == 0 and self.quiet[0]) else first
+            last = span if k == len(spans) - 1 and self.quiet[1] else last
+            growth = grading.growth * (
+                0.6 if self.ends and (depth or math.inf) < span else 1
+            )  # a front has a long tail
             largest = (span if layered and depth else math.sqrt(span * spans.sum())) / grading.cells
             if self.radial:  # a curved cell errs in proportion to the drop in temperature across it
                 largest = min(largest, 6 * span / grading.cells)
             bend = grading.bend * (self.radial and not centre)
-            stations.append(graded(self.breaks[k], self.breaks[k + 1], first, last, grading.growth, largest, bend))
+            stations.append(graded(self.breaks[k], self.breaks[k + 1], first, last, growth, largest, bend))
         return np.concatenate(stations)
 
 

@@ -94,7 +94,9 @@ class Grid:
         corners[[0, -1]] = any(sizing.cuts.get(other) for other in self.coordinates if other != self.coordinates[k])
         across = np.delete(np.ptp(self.bounds, axis=1), k).min(initial=np.inf)
         radial = k == 0 and self.symmetry != "plane"
-        return Axis(breaks, corners, depths, across, radial, ends=len(self.coordinates) > 1)
+        quiet = self.sides[k][0] in sizing.quiet, self.sides[k][1] in sizing.quiet
+        idle = self.coordinates[k] in sizing.idle
+        return Axis(breaks, corners, depths, across, radial, ends=len(self.coordinates) > 1, quiet=quiet, idle=idle)
 
     def _with_margins(self, k: int, along: Array) -> Array:
         voids = np.array([box.bounds[k] for box in self.boxes if box.void]).reshape(-1, 2)

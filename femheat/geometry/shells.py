@@ -148,7 +148,8 @@ class Shells(Outline):
         axes = [Axis(spans[0], corners, depths, self.length or math.inf, radial=True, hollow=not core, ends=ends)]
         for breaks in spans[1:]:
             corners = np.r_[False, np.ones(len(breaks) - 2, bool), False]
-            axes.append(Axis(breaks, corners, [thinnest(depths)] * (len(breaks) - 1), self.radii[-1] - self.radii[0]))
+            quiet, skins = ("bottom" in sizing.quiet, "top" in sizing.quiet), [thinnest(depths)] * (len(breaks) - 1)
+            axes.append(Axis(breaks, corners, skins, np.ptp(self.radii), quiet=quiet, idle="z" in sizing.idle))
         budget = (260 if sizing.order == 2 else 700) if len(axes) == 2 else math.inf
         stations, _ = within_budget(axes, default_grading(dim, sizing.order), budget, layered=True)
         check_fits(math.prod(map(len, stations)) * per_box, dim, sizing.order)

@@ -25,6 +25,8 @@ class Sizing:
     order: int = 2
     timeout: float = 600.0
     cuts: Mapping[str, Sequence[float]] = field(default_factory=dict)  # by coordinate, where `on` ranges end
+    quiet: frozenset[str] = frozenset()  # sides that are insulated throughout
+    idle: frozenset[str] = frozenset()  # coordinates on which no value depends
     # The regions whose profile bends more than their shape bends it, each with the thinnest skin to resolve.
     depths: Mapping[str, float] = field(default_factory=dict)
 

@@ -112,9 +112,7 @@ def _starts(phase: Phase, progress: Progress) -> dict[str, Start]:
 def _storage(system: System, progress: Progress) -> list[Storage]:
     assert progress.reference is not None
     space, values = system.space, system.values
-    return [
-        Storage(name, space.region(name), values.at("regions", name), progress.reference) for name in space.mesh.regions
-    ]
+    return [Storage(name, space, values.at("regions", name), progress.reference) for name in space.mesh.regions]
 
 
 def _begin(stepper: Stepper, starts: Mapping[str, Start], progress: Progress) -> Moment:
