@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.measure import Row, in_turn, run
+from benchmarks.measure import FEMHEAT, Row, in_turn, run
 
 HERE = Path(__file__).parent
 AGREEMENT = 1e-6  # of the range of temperatures
@@ -36,7 +36,7 @@ class Workload:
         folder.mkdir(exist_ok=True)
         run([sys.executable, HERE / "meshes.py", self.shape, str(self.size), folder])
         (folder / "case.toml").write_text(_FILE + self.case)
-        return [sys.executable, HERE / "ours.py", folder]
+        return [*FEMHEAT, "run", folder / "case.toml", "--out", folder / "out", "--json"]
 
     def __call__(self, folder: Path, repeats: int) -> Iterator[Row]:
         command = self.prepare(folder)

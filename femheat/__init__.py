@@ -6,9 +6,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from femheat.analysis.model import Model, Response, load_model
     from femheat.analysis.reduction import reduce
+    from femheat.checking import check
     from femheat.errors import FemheatError, InputError, MeshError, SolveError
     from femheat.examples import example
+    from femheat.geometry.sketch import Sketch
+    from femheat.problem.builder import Length, Position, builder
     from femheat.problem.casefile import load
+    from femheat.problem.kinds import load_builders
     from femheat.problem.physics import (
         Boundary,
         Contact,
@@ -23,10 +27,10 @@ if TYPE_CHECKING:
     from femheat.problem.problem import Problem
     from femheat.problem.quantities import Table
     from femheat.problem.settings import MeshSettings, Output, Probe, Reduce, Solver
-    from femheat.problem.shapes import Composite, Cylinder, Layer, Part, Sphere, Wall
+    from femheat.problem.shapes import Composite, Cylinder, Layer, MeshFile, Part, Sphere, Wall
     from femheat.problem.timing import Stage, Time
     from femheat.results.result import Result
-    from femheat.solving import check, solve
+    from femheat.solving import solve
 
 __version__ = "0.1.0"
 
@@ -34,6 +38,10 @@ __version__ = "0.1.0"
 _MODULES = {
     "analysis.model": "Model Response load_model",
     "analysis.reduction": "reduce",
+    "checking": "check",
+    "geometry.sketch": "Sketch",
+    "problem.builder": "Length Position builder",
+    "problem.kinds": "load_builders",
     "errors": "FemheatError InputError MeshError SolveError",
     "examples": "example",
     "problem.casefile": "load",
@@ -41,10 +49,10 @@ _MODULES = {
     "problem.problem": "Problem",
     "problem.quantities": "Table",
     "problem.settings": "MeshSettings Output Probe Reduce Solver",
-    "problem.shapes": "Composite Cylinder Layer Part Sphere Wall",
+    "problem.shapes": "Composite Cylinder Layer MeshFile Part Sphere Wall",
     "problem.timing": "Stage Time",
     "results.result": "Result",
-    "solving": "check solve",
+    "solving": "solve",
 }
 __all__ = [
     "Boundary",
@@ -56,14 +64,17 @@ __all__ = [
     "FemheatError",
     "InputError",
     "Layer",
+    "Length",
     "Loss",
     "Melting",
     "MeshError",
+    "MeshFile",
     "MeshSettings",
     "Model",
     "Output",
     "Part",
     "Place",
+    "Position",
     "Probe",
     "Problem",
     "Radiation",
@@ -71,6 +82,7 @@ __all__ = [
     "Region",
     "Response",
     "Result",
+    "Sketch",
     "SolveError",
     "Solver",
     "Sphere",
@@ -78,9 +90,11 @@ __all__ = [
     "Table",
     "Time",
     "Wall",
+    "builder",
     "check",
     "example",
     "load",
+    "load_builders",
     "load_model",
     "reduce",
     "solve",

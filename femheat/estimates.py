@@ -90,7 +90,7 @@ def coarse_mesh(system: System, depths: dict[str, float], schedule: Schedule, se
     """A warning if the cells on a boundary that acts, or between regions that start apart, are deeper than the skin."""
     space, mesh = system.space, system.space.mesh
     faces = [mesh.boundaries[name] for name in system.boundaries] + [*space.interfaces.values()] * several_starts
-    if not faces:
+    if not faces or mesh.face_dim == mesh.dim:
         return []
     acting = np.concatenate(faces)
     skins = np.array([depths[name] for name in mesh.regions])[mesh.tags[mesh.face_cells(acting)]]

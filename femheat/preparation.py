@@ -11,7 +11,8 @@ from femheat.fem.level import check_level, no_level
 from femheat.fem.space import Space
 from femheat.fem.system import System, conditions
 from femheat.fem.terms import jumping_contacts
-from femheat.geometry.build import build_mesh, endless_sides, stage_mesh
+from femheat.fem.touching import unjoined
+from femheat.geometry.build import build_mesh, endless_sides, stage_mesh, with_model
 from femheat.geometry.mesh import Mesh
 from femheat.problem.base import dotted
 from femheat.problem.checks import check_names, check_problem, idle_settings
@@ -45,6 +46,7 @@ class Setup:
 
 def set_up(problem: Problem, mesh: Mesh | None = None, dynamic: bool = False) -> Setup:
     """With `dynamic`, a steady problem gets a mesh on which changes in time can be followed too."""
+    problem, content = (problem, None) if mesh and problem.geometry.model else with_model(problem)
     values = resolve(problem)
     check_problem(problem, values)
     for name in problem.regions:
@@ -56,7 +58,8 @@ def set_up(problem: Problem, mesh: Mesh | None = None, dynamic: bool = False) ->
     depths = dict.fromkeys(problem.regions if dynamic else (), np.inf) | estimates.skin_depths(
         problem, values, schedule
     )
-    mesh = mesh or build_mesh(problem, values, depths, estimates.reaches(problem, values, schedule))
+    mesh = mesh or build_mesh(problem, values, depths, estimates.reaches(problem, values, schedule), content)
+    del content
     check_names(problem, mesh.regions, mesh.boundaries)
     warnings += [*idle_settings(problem, values), *mesh.warnings]
 
@@ -66,6 +69,7 @@ def set_up(problem: Problem, mesh: Mesh | None = None, dynamic: bool = False) ->
         )
 
     whole = space_on(mesh)
+    warnings += unjoined(whole) if problem.geometry.kind == "file" else []
     everywhere = Gauges(problem, values, whole)
     phases, gauges = [], []
     for index, start in enumerate(starts):
@@ -73,7 +77,7 @@ def set_up(problem: Problem, mesh: Mesh | None = None, dynamic: bool = False) ->
         space = whole if own is mesh else space_on(own)
         system = System(problem, values, space, _conditions(problem, values, index, own))
         if not schedule or any(each is None for each in start.values()):
-            check_level(system)
+            check_level(system, hint=[note for note in warnings if "share no nodes" in note])
         if schedule:
             estimates.check_endless(problem, system, endless_sides(problem, values))
             warnings += estimates.coarse_mesh(

@@ -3,13 +3,11 @@
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from femheat.errors import InputError
 from femheat.fem.flows import imbalance
-from femheat.fem.space import Space
 from femheat.preparation import Setup, set_up
 from femheat.problem.problem import Problem
 from femheat.problem.values import tables_of
@@ -74,23 +72,3 @@ def steady_result(setup: Setup, steady: Steady) -> Result:
         **readings,
         **through_layers(system, temperature, readings),
     )
-
-
-def check(problem: Problem) -> dict[str, Any]:
-    """Validate and mesh a problem without solving it. Returns its regions and boundaries, with sizes in metres."""
-    setup = set_up(problem)
-    space = Space(setup.mesh, problem.geometry.coordinates) if problem.stages else setup.system.space
-    mesh = space.mesh
-
-    def describe(nodes: np.ndarray, measures: np.ndarray, measure: str) -> dict[str, Any]:
-        bounds = {name: [float(at.min()), float(at.max())] for name, at in zip(space.coordinates, mesh.points[nodes].T)}
-        return {measure: float(measures.sum()), "bounds": bounds}
-
-    return {
-        "cells": len(mesh.cells),
-        "unknowns": space.size,
-        "heat_flow_unit": problem.geometry.heat_flow_unit,
-        "regions": {name: describe(*space.volumes(name), "volume") for name in mesh.regions},
-        "boundaries": {name: describe(*space.areas(name), "area") for name in mesh.boundaries},
-        "warnings": [*setup.warnings, *setup.system.warnings, *setup.system.unknowns.conflicts(0.0)],
-    }

@@ -13,6 +13,7 @@ from femheat.analysis.model import Model, Shapes
 from femheat.analysis.projection import MAX_STATES, project
 from femheat.errors import InputError, choices
 from femheat.fem.storage import Storage, capacity_factors
+from femheat.geometry.build import with_model
 from femheat.preparation import Setup, set_up
 from femheat.problem.problem import Problem
 from femheat.problem.schedule import Schedule
@@ -42,6 +43,7 @@ def reduce(
     problem = problem.replace(
         time=None, stages=(), regions={name: own.replace(initial=None) for name, own in problem.regions.items()}
     )
+    problem = with_model(problem)[0]
     values = resolve(problem)
     inputs = _inputs(problem, settings, values)
     if verify and (verify[0] not in inputs or not np.isfinite(verify[1]) or not verify[1]):

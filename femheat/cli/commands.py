@@ -9,8 +9,11 @@ from rich.console import Console
 
 import femheat
 from femheat import examples
-from femheat.cli.common import Case, Json, Out, Plot, Set, folder_for, progress_bar, read_case, warn
+from femheat.cli.common import Builders, Case, Json, Out, Plot, Scripts, Set, folder_for, progress_bar, read_case, warn
+from femheat.errors import InputError
+from femheat.problem.shapes import MESH_ENDINGS, MeshFile
 from femheat.results import files, report
+from femheat.results.starter import starter_case
 
 
 def run(
@@ -19,10 +22,12 @@ def run(
     settings: Set = None,
     plot: Plot = False,
     as_json: Json = False,
+    builders: Builders = None,
+    scripts: Scripts = False,
     resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted transient run.")] = False,
 ) -> None:
     """Mesh, solve, print a report and write the results."""
-    problem, folder = read_case(case, settings), folder_for(case, out)
+    problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
     with progress_bar("Stepping", resumable=problem.transient) as show:
         result = femheat.solve(problem, folder, resume=resume, progress=show)
     warn(result.warnings)
@@ -51,12 +56,34 @@ def example(name: Annotated[str | None, typer.Argument(help="The example to prin
         typer.echo(examples.path_of(name).read_bytes(), nl=False)
 
 
-def check(case: Case, settings: Set = None, as_json: Json = False) -> None:
-    """Validate and mesh without solving, and list regions and boundaries with their sizes in metres."""
-    found = femheat.check(read_case(case, settings))
+def check(
+    case: Annotated[Path, typer.Argument(help="A case file, or a mesh or CAD file.", show_default=False)],
+    settings: Set = None,
+    as_json: Json = False,
+    builders: Builders = None,
+    scripts: Scripts = False,
+    name: Annotated[str | None, typer.Option(help="Which mesh of a bare MED file.")] = None,
+    tags: Annotated[str | None, typer.Option(help="Which cell data of a bare VTU or XDMF file.")] = None,
+) -> None:
+    """Validate and mesh without solving, and list regions and boundaries with their sizes in metres.
+
+    For a bare mesh or CAD file, print a case to start from.
+    """
+    from femheat.checking import check_file
+
+    bare = case.suffix.lower() in MESH_ENDINGS
+    for flag, given in (
+        {"--set": settings, "--builders": builders} if bare else {"--name": name, "--tags": tags}
+    ).items():
+        if given:
+            raise InputError(flag, f"has no meaning for a {'bare mesh' if bare else 'case file'}", "Remove it.")
+    shape = MeshFile(path=case.as_posix(), name=name, tags=tags, allow_scripts=scripts)
+    found = check_file(shape) if bare else femheat.check(read_case(case, settings, builders, scripts))
     warn(found["warnings"])
     if as_json:
         print(json.dumps(found, indent=2))
+    elif bare:
+        typer.echo(starter_case(shape, found).encode(), nl=False)
     else:
         report.print_check(Console(), found)
 

@@ -1,5 +1,6 @@
 """Options and output that the commands share."""
 
+import shlex
 import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -13,12 +14,17 @@ from rich.console import Console
 from femheat.errors import InputError, shorten
 from femheat.problem.casefile import load
 from femheat.problem.problem import Problem
+from femheat.problem.shapes import MESH_ENDINGS
 from femheat.results.report import say
 
 Case = Annotated[Path, typer.Argument(help="The case file.", show_default=False)]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. [default: CASE-results]")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Give a parameter another value.")]
 Plot = Annotated[bool, typer.Option("--plot", help="Also draw pictures.")]
+Builders = Annotated[Path | None, typer.Option(metavar="DIR", help="Load more kinds of geometry from this folder.")]
+Scripts = Annotated[
+    bool, typer.Option("--allow-scripts", help="Let the geometry be a .geo script, which can run anything.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the report.")]
 
 
@@ -41,8 +47,12 @@ def assignments(texts: Iterable[str] | None, flag: str) -> dict[str, str]:
     return found
 
 
-def read_case(case: Path, settings: Iterable[str] | None) -> Problem:
-    return load(case).with_parameters(**assignments(settings, "--set"))
+def read_case(case: Path, settings: Iterable[str] | None, builders: Path | None, scripts: bool) -> Problem:
+    if case.suffix.lower() in MESH_ENDINGS:
+        raise InputError(
+            str(case), "is a mesh, not a case file", f"To get a case for it: femheat check {shlex.quote(str(case))}"
+        )
+    return load(case, builders=builders, allow_scripts=scripts).with_parameters(**assignments(settings, "--set"))
 
 
 def folder_for(case: Path, out: Path | None) -> Path:

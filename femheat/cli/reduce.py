@@ -10,7 +10,7 @@ import typer
 from rich.console import Console
 
 import femheat
-from femheat.cli.common import Case, Json, Out, Plot, Set, folder_for, progress_bar, read_case, warn
+from femheat.cli.common import Builders, Case, Json, Out, Plot, Scripts, Set, folder_for, progress_bar, read_case, warn
 from femheat.errors import InputError, choices, shorten
 from femheat.problem.csvfile import read_history
 from femheat.problem.problem import Problem
@@ -26,6 +26,8 @@ def reduce(
     settings: Set = None,
     plot: Plot = False,
     as_json: Json = False,
+    builders: Builders = None,
+    scripts: Scripts = False,
     verify: Annotated[
         str | None,
         typer.Option(metavar="NAME=STEP", help="Check a step, such as power=2%, against the full transient."),
@@ -38,7 +40,7 @@ def reduce(
     from femheat.analysis.model import MODEL
     from femheat.results.model_report import print_model
 
-    problem, folder = read_case(case, settings), folder_for(case, out)
+    problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
     history = read_history(simulate, "--simulate") if simulate else None
     with progress_bar("Verifying", resumable=False) as show:
         model = femheat.reduce(problem, _step(problem, verify) if verify else None, show)

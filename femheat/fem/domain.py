@@ -29,6 +29,7 @@ class Domain:
     degree: int
     curved: Array  # for each simplex, whether it needs more than its vertices
     lumped: bool = False
+    depth: float = 1.0  # of the cells of an envelope
 
     @property
     def rule(self) -> element.Rule:
@@ -48,7 +49,7 @@ class Domain:
             measure[part] = scale_of(jacobian(points, nodes[:, : self.dim + 1]))
             if curved.any():
                 measure[part][curved] = scale_of(jacobian(points, nodes[curved], rule.gradients))
-        measure *= rule.weights
+        measure *= self.depth * rule.weights
         if self.mesh.symmetry != "plane":
             measure *= self.mesh.weight(points[:, 0][self.nodes] @ rule.values.T)
         return measure @ rule.values if self.lumped else measure

@@ -36,6 +36,8 @@ def nodal_flux(
 def inward_flux(space: Space, law: Conductivity, faces: Array, temperature: Array, time: float) -> Array:
     """The flux into the body at the nodes of each face, in W/m²."""
     mesh = space.mesh
+    if mesh.face_dim == mesh.dim:  # an envelope conducts nothing across its thickness
+        return np.zeros(mesh.face_nodes(faces).shape)
     cells, sides = np.divmod(faces, mesh.dim + 1)
     flux, back = nodal_flux(space, law, cells, temperature, time)
     # The barycentric coordinate of the vertex opposite a face rises inwards.

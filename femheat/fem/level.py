@@ -1,5 +1,7 @@
 """A steady temperature exists only where something fixes its level."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
@@ -8,14 +10,14 @@ from femheat.errors import InputError
 from femheat.fem.exchange import Exchange
 from femheat.fem.radiation import EnclosedRadiation
 from femheat.fem.system import System
-from femheat.geometry.connect import bodies, place
+from femheat.geometry.connect import place
 
 
-def check_level(system: System, time: float = 0.0) -> None:
+def check_level(system: System, hint: Sequence[str] = (), time: float = 0.0) -> None:
     """Refuse a body that no held temperature, convection or loss reaches."""
     mesh = system.space.mesh
     body = np.zeros(len(mesh.points), int)
-    of_cell = bodies(mesh.twins, len(mesh.cells))
+    of_cell = mesh.bodies
     body[mesh.cells] = of_cell[:, None]
     ground = of_cell.max() + 1
     links = [(own, ground) for own in np.unique(body[system.unknowns.held_nodes])]
@@ -34,7 +36,8 @@ def check_level(system: System, time: float = 0.0) -> None:
         cells = of_cell == loose[0]
         names = ", ".join(repr(mesh.regions[tag]) for tag in np.unique(mesh.tags[cells]))
         where = f" at {place(mesh.points[mesh.cells[np.argmax(cells), 0]])}" if ground > 1 else ""
-        raise no_level(names + where)
+        error = no_level(names + where)
+        raise InputError(error.key, error.cause, "\n".join([error.remedy, *hint]))
 
 
 def no_level(names: str) -> InputError:

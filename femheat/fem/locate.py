@@ -31,6 +31,7 @@ def locate(space: Space, points: Array, regions: Sequence[str | None], keys: Seq
     mesh, count = space.mesh, len(points)
     if not count:
         return Located(csr_matrix((0, space.size)), np.zeros(0, int), np.zeros((0, mesh.dim)), np.zeros(0))
+    points = mesh.outline.onto(points)
     wanted = np.array([-1 if name is None else mesh.regions.index(name) for name in regions], int)
     point, cell, allowed = _candidates(space, points)
     keep = (wanted[point] < 0) | (wanted[point] == mesh.tags[cell])
@@ -69,6 +70,13 @@ def locate(space: Space, points: Array, regions: Sequence[str | None], keys: Seq
             raise InputError(keys[point[rival]], cause, f'Name the side: {{ at = [...], region = "{names[0]}" }}.')
     moved = np.where((gap[best] > 1e-6 * mesh.extent) & mesh.outline.faceted, gap[best], 0.0)
     return Located(interpolation(space, cell[best], reference[best]), cell[best], reference[best], moved)
+
+
+def containing(space: Space, points: Array) -> tuple[Array, Array]:
+    """Every pair of a point and a cell that holds it."""
+    point, cell, _ = _candidates(space, points)
+    inside = _invert(space, cell, points[point])[1] <= 1e-9 * space.mesh.extent
+    return point[inside], cell[inside]
 
 
 def covers(space: Space, point: Array, region: str | None) -> bool:

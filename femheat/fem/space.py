@@ -88,13 +88,16 @@ class Space:
         """By default, with the rule for products of two shape functions."""
         mesh, lumped = self.mesh, self.lumped and degree is None
         degree = 2 * mesh.order + self._weight_degree if degree is None else degree
-        return Domain(mesh, self.coordinates, mesh.cells[cells], mesh.dim, degree, self.bulges[cells] > 0, lumped)
+        depth = float(mesh.weight(0.0)) if mesh.symmetry == "plane" else 1.0
+        return Domain(
+            mesh, self.coordinates, mesh.cells[cells], mesh.dim, degree, self.bulges[cells] > 0, lumped, depth
+        )
 
     def faces(self, faces: Array) -> Domain:
         mesh = self.mesh
         curved = self.bulges[mesh.face_cells(faces)] > 0
         degree = 2 * mesh.order + 1
-        return Domain(mesh, self.coordinates, mesh.face_nodes(faces), mesh.dim - 1, degree, curved, self.lumped)
+        return Domain(mesh, self.coordinates, mesh.face_nodes(faces), mesh.face_dim, degree, curved, self.lumped)
 
     def region(self, name: str, fronts: bool = False) -> Domain:
         """With `fronts`, a rule of many points, which sees where within a cell a front of melting lies."""

@@ -3,21 +3,23 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from femheat.errors import InputError, choices
 from femheat.geometry import standard
+from femheat.geometry.addons import drawing_of
 from femheat.geometry.connect import keep_regions
 from femheat.geometry.mesh import Mesh
 from femheat.geometry.selection import Spans, name_bared, select
 from femheat.geometry.sizing import Sizing
 from femheat.problem.base import dotted
+from femheat.problem.builder import Built
 from femheat.problem.physics import Boundary
 from femheat.problem.problem import Problem
-from femheat.problem.shapes import SIDES, Composite, Layered, Sphere
-from femheat.problem.values import Values
+from femheat.problem.shapes import SIDES, Composite, Layered, MeshFile, Sphere
+from femheat.problem.values import Values, resolve
 
 
 class Layout(Protocol):
@@ -26,7 +28,22 @@ class Layout(Protocol):
     def mesh(self, sizing: Sizing) -> Mesh: ...
 
 
-def layout_of(problem: Problem, values: Values, reaches: Mapping[str, float]) -> Layout:
+def with_model(problem: Problem) -> tuple[Problem, Any]:
+    """For a geometry from a file: the problem with the model that the file has, and the file's content."""
+    shape = problem.geometry
+    if not isinstance(shape, MeshFile):
+        return problem, None
+    from femheat.geometry.files.source import model_of, open_file
+
+    values = resolve(
+        Problem(geometry=shape, **{key: getattr(problem, key) for key in ("length_unit", "parameters", "mesh")})
+    )
+    size = values.at("mesh").number("size")
+    content = open_file(shape, size and size / values.scope.metres, float(values.at("mesh")["timeout"]))
+    return problem.replace(geometry=shape.replace(model=model_of(shape, content))), content
+
+
+def layout_of(problem: Problem, values: Values, reaches: Mapping[str, float], content: Any = None) -> Layout:
     shape, own = problem.geometry, values.at("geometry")
     # An endless end is cut off beyond every probe, and beyond where heat gets to.
     horizon = standard.Horizon(reaches, [values.at("probes", name).numbers("at")[0] for name in problem.probes])
@@ -34,6 +51,15 @@ def layout_of(problem: Problem, values: Values, reaches: Mapping[str, float]) ->
         return standard.layered(shape, own, horizon)
     if isinstance(shape, Composite):
         return standard.composite(shape, own, horizon)
+    if isinstance(shape, Built):
+        return drawing_of(shape, own)
+    if isinstance(shape, MeshFile):
+        from femheat.geometry.files.source import FileLayout, Wishes
+
+        listed = [name for each in problem.stages for name, boundary in each.boundaries.items() if not boundary.on]
+        listed += [name for name, boundary in problem.boundaries.items() if not boundary.on]
+        wishes = Wishes(problem.regions, {*listed, *(name for each in problem.enclosures for name in each.surfaces)})
+        return FileLayout(shape, content or with_model(problem)[1], wishes, values.scope.metres)
     raise InputError("geometry.kind", f"unknown kind {shape.kind!r}", "Use Wall, Cylinder, Sphere or Composite.")
 
 
@@ -43,7 +69,9 @@ def endless_sides(problem: Problem, values: Values) -> list[str]:
     return [face for face, end in zip(faces, (-math.inf, math.inf)) if end in ends]
 
 
-def build_mesh(problem: Problem, values: Values, depths: Mapping[str, float], reaches: Mapping[str, float]) -> Mesh:
+def build_mesh(
+    problem: Problem, values: Values, depths: Mapping[str, float], reaches: Mapping[str, float], content: Any = None
+) -> Mesh:
     """By region, `depths` gives the thinnest skin to resolve by default, and `reaches` how far heat gets."""
     selections = _selections(problem, problem.boundaries, values)
     later = [_selections(problem, stage.boundaries, values.at("stages", k)) for k, stage in enumerate(problem.stages)]
@@ -55,7 +83,7 @@ def build_mesh(problem: Problem, values: Values, depths: Mapping[str, float], re
     sizing = Sizing(
         settings.number("size"), problem.mesh.order, float(settings["timeout"]), cuts, *_calm(problem, values), depths
     )
-    mesh = layout_of(problem, values, reaches).mesh(sizing)
+    mesh = layout_of(problem, values, reaches, content).mesh(sizing)
     bore = values.at("geometry").number("inner_radius")
     if sizing.size and bore and min(sizing.size, mesh.extent) > bore:
         mesh = mesh.warned(
@@ -74,7 +102,11 @@ def build_mesh(problem: Problem, values: Values, depths: Mapping[str, float], re
 def _calm(problem: Problem, values: Values) -> tuple[frozenset[str], frozenset[str]]:
     """The sides on which nothing happens, and the coordinates along which no value changes."""
     listed = [*problem.boundaries.items(), *(item for own in problem.stages for item in own.boundaries.items())]
-    if any(boundary.on for _, boundary in listed) or any(piece.void for piece in problem.geometry.pieces):
+    if (
+        not problem.geometry.pieces
+        or any(boundary.on for _, boundary in listed)
+        or any(piece.void for piece in problem.geometry.pieces)
+    ):
         return frozenset(), frozenset()
     acting = {name for name, boundary in listed if not boundary.insulated}.union(
         *(each.surfaces for each in problem.enclosures)

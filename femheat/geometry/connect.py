@@ -44,14 +44,16 @@ def connect(draft: Draft, order: int, symmetry: Symmetry = "plane") -> Mesh:
     if solid:
         _refuse_folds(points, corners, twins)
     boundaries = _match(corners, {name: number[rows] for name, rows in draft.faces.items()}, len(points))
-    points, cells = _part_bodies(points, cells, twins)
+    points, cells, body = _part_bodies(points, cells, twins)
     if order == 2 and cells.shape[1] == dim + 1:
         points, cells = add_midpoints(points, cells)
         number, points = _number_nodes(points, cells)
         cells = number[cells]
     used = np.flatnonzero(np.bincount(tags, minlength=len(draft.regions)))
     regions = tuple(draft.regions[tag] for tag in used.tolist())
-    return Mesh(points, cells, dim, np.searchsorted(used, tags).astype(np.int32), regions, twins, symmetry, boundaries)
+    return Mesh(
+        points, cells, dim, np.searchsorted(used, tags).astype(np.int32), regions, twins, body, symmetry, boundaries
+    )
 
 
 def carve(draft: Draft, voids: Collection[str]) -> Draft:
@@ -80,10 +82,12 @@ def keep_regions(mesh: Mesh, names: Collection[str]) -> tuple[Mesh, Array]:
     number = np.r_[np.where(sides, np.cumsum(sides) - 1, -1), -1]
     twins = number[mesh.twins[sides]]
     nodes, cells = np.unique(mesh.cells[kept], return_inverse=True)
-    points, cells = _part_bodies(mesh.points[nodes], cells.reshape(kept.sum(), -1).astype(np.int32), twins)
+    points, cells, body = _part_bodies(mesh.points[nodes], cells.reshape(kept.sum(), -1).astype(np.int32), twins)
     boundaries = {name: number[faces[sides[faces]]] for name, faces in mesh.boundaries.items() if sides[faces].any()}
     regions, own = tuple(mesh.regions[tag] for tag in tags), np.searchsorted(tags, mesh.tags[kept])
-    part = replace(mesh, points=points, cells=cells, tags=own, regions=regions, twins=twins, boundaries=boundaries)
+    part = replace(
+        mesh, points=points, cells=cells, tags=own, regions=regions, twins=twins, bodies=body, boundaries=boundaries
+    )
     return part, np.flatnonzero((twins < 0) & (mesh.twins[sides] >= 0))
 
 
@@ -161,7 +165,7 @@ def _match(corners: Array, named: Mapping[str, Array], count: int) -> dict[str, 
     return boundaries
 
 
-def bodies(twins: Array, count: int) -> Array:
+def _bodies(twins: Array, count: int) -> Array:
     """For each of `count` cells, the number of the body that it belongs to. Cells are joined by faces."""
     sides = len(twins) // count
     neighbours = np.where(twins < 0, np.arange(len(twins), dtype=np.int32), twins) // sides
@@ -169,11 +173,11 @@ def bodies(twins: Array, count: int) -> Array:
     return connected_components(links, connection="strong")[1]
 
 
-def _part_bodies(points: Array, cells: Array, twins: Array) -> tuple[Array, Array]:
+def _part_bodies(points: Array, cells: Array, twins: Array) -> tuple[Array, Array, Array]:
     """Bodies that meet only in a point or along an edge get nodes of their own: no heat crosses a zero area."""
-    body = bodies(twins, len(cells)).astype(np.int64)
+    body = _bodies(twins, len(cells)).astype(np.int64)
     count = body.max() + 1
     if count == 1:
-        return points, cells
+        return points, cells, body
     nodes, index = np.unique(cells * count + body[:, None], return_inverse=True)
-    return points[nodes // count], index.reshape(cells.shape).astype(np.int32)
+    return points[nodes // count], index.reshape(cells.shape).astype(np.int32), body

@@ -30,6 +30,7 @@ class Drawing(Outline):
     coordinates: Sequence[str]
     unit: float = 1.0
     faceted: bool = False
+    overlapping: bool = False  # whether named faces belong to the sides of the bounding box as well
 
     def mesh(self, sizing: Sizing) -> Mesh:
         draft = in_gmsh(_mesh_drawing, self, sizing, timeout=sizing.timeout)
@@ -40,7 +41,8 @@ class Drawing(Outline):
                 raise InputError("geometry", "an axisymmetric shape reaches r < 0", "Draw the half with r ≥ 0.")
             radius[radius < slack] = 0.0
         mesh = connect(draft, sizing.order, "cylindrical" if half else "plane")
-        return replace(name_sides(mesh, SIDES[: mesh.dim]), outline=replace(self, faceted=sizing.order == 1))
+        sides = name_sides(replace(mesh, boundaries={}) if self.overlapping else mesh, SIDES[: mesh.dim]).boundaries
+        return replace(mesh, boundaries={**sides, **mesh.boundaries}, outline=replace(self, faceted=sizing.order == 1))
 
 
 def _mesh_drawing(geometry: Any, drawing: Drawing, sizing: Sizing) -> Draft:

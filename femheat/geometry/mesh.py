@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -16,6 +17,10 @@ class Outline:
     """What a mesh knows of the exact shape that it stands for. By default, nothing beyond its own cells."""
 
     faceted = False  # whether flat faces stand for curved ones
+
+    def onto(self, points: Array) -> Array:
+        """Where the mesh has the points of the body."""
+        return points
 
     def across(self, points: Array) -> Array:
         """The coordinate along which layers follow each other."""
@@ -40,6 +45,7 @@ class Mesh:
     tags: Array  # for each cell, an index into `regions`
     regions: tuple[str, ...]
     twins: Array  # for each face, the same face seen from the neighbour; -1 on the surface
+    bodies: Array  # for each cell, the number of its body; cells that share a face are one body
     symmetry: Symmetry = "plane"
     boundaries: Mapping[str, Array] = field(default_factory=dict)
     outline: Outline = field(default_factory=Outline)
@@ -50,8 +56,12 @@ class Mesh:
         return 1 if self.cells.shape[1] == self.dim + 1 else 2
 
     @property
+    def face_dim(self) -> int:
+        return self.dim - 1
+
+    @cached_property
     def extent(self) -> float:
-        return float(np.ptp(self.points, axis=0).max())
+        return float(max(np.ptp(column) for column in self.points.T))
 
     def weight(self, first_coordinate: Array | float) -> Array | float:
         """The factor from the model's measure to the body's: 1, 2πr or 4πr². Every integral takes it from here."""

@@ -18,6 +18,8 @@ class Sketch:
 
     def __init__(self, geometry: Any) -> None:
         self.geometry = geometry
+        self.model = ""  # the model that the builder is asked for
+        self.numbered: dict[str, Entity] = {}  # faces of a CAD part; those that end up inside are dropped
         self._parts: list[tuple[str, bool, Entity]] = []
         self._faces: list[tuple[str, Entity]] = []
 
@@ -80,6 +82,23 @@ def cut_by_planes(geometry: Any, dim: int, cuts: Sequence[tuple[int, float]], bo
     _drop_loose(geometry, dim)
 
 
+def _fragment(occ: Any, inputs: list[Entity]) -> dict[Entity, list[Entity]]:
+    """The pieces of each input. gmsh loses track of a solid's face that nothing cuts, so that is found by its place."""
+
+    def mark(entity: Entity) -> Array:
+        return np.array([*occ.getCenterOfMass(*entity), occ.getMass(*entity) ** (1 / entity[0])])
+
+    if len(inputs) == 1:
+        return {inputs[0]: inputs}
+    marks = {entity: mark(entity) for entity in inputs}
+    pieces = dict(zip(inputs, occ.fragment(inputs[:1], inputs[1:])[1]))
+    if lost := [entity for entity in inputs if not pieces[entity]]:
+        faces = occ.getEntities(lost[0][0])
+        now = np.array([mark(face) for face in faces])
+        pieces |= {entity: [faces[np.argmin(np.abs(now - marks[entity]).sum(axis=1))]] for entity in lost}
+    return pieces
+
+
 def bond(
     sketch: Sketch, dim: int, cuts: Sequence[tuple[int, float]]
 ) -> tuple[dict[str, list[Entity]], dict[str, list[Entity]]]:
@@ -88,13 +107,14 @@ def bond(
 
     geometry, occ = sketch.geometry, sketch.geometry.env
     drawn = [entity for _, _, entity in sketch._parts] + [entity for _, entity in sketch._faces]
+    drawn += sketch.numbered.values()
     solids = [entity for _, void, entity in sketch._parts if not void]
     wrong = [entity[0] != dim for _, _, entity in sketch._parts] + [entity[0] != dim - 1 for _, entity in sketch._faces]
     if not solids or any(wrong):
         cause = f"the builder must draw at least one solid, with solids of dimension {dim} and faces of one less"
         raise InputError("geometry", cause, "Check the builder's model.")
     inputs = list(dict.fromkeys(drawn + _planes(geometry, dim, cuts, bounds_of(solids, dim))))
-    pieces = dict(zip(inputs, occ.fragment(inputs[:1], inputs[1:])[1] if len(inputs) > 1 else [inputs]))
+    pieces = _fragment(occ, inputs)
     owner = {piece: (name, void) for name, void, entity in sketch._parts for piece in pieces[entity]}
     occ.synchronize()
     regions: dict[str, list[Entity]] = {name: [] for name, void, _ in sketch._parts if not void}
@@ -113,6 +133,9 @@ def bond(
             raise InputError(
                 "geometry", f"the face {name!r} lies on no surface of the body", "Check where it is drawn."
             )
+    for name, entity in sketch.numbered.items():
+        if faces := [piece for piece in pieces[entity] if piece in outer]:
+            boundaries[name] = faces
     for face in sorted(outer):
         if len(beside[face]) == 2:
             (region, _), (name, _) = sorted(beside[face], key=lambda side: side[1])

@@ -10,6 +10,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.geometry.drawing import Drawing
+from femheat.geometry.envelope import Envelope
 from femheat.geometry.grids import Box, Grid
 from femheat.geometry.mesh import Symmetry
 from femheat.geometry.shells import Shells
@@ -42,7 +43,7 @@ def layer_edges(shape: Layered, values: Values) -> Array:
     return (values.number("inner_radius") or 0.0) + np.r_[0, np.cumsum(thicknesses)]
 
 
-def layered(shape: Layered, values: Values, horizon: Horizon) -> Grid | Shells:
+def layered(shape: Layered, values: Values, horizon: Horizon) -> Grid | Shells | Envelope:
     edges, last = layer_edges(shape, values), len(shape.layers) - 1
     if np.isfinite(edges[-2]):
         edges[-2:] = horizon.cut(shape.layers[-1].name, f"geometry.layers[{last}].thickness", edges[-2:], list(edges))
@@ -52,6 +53,8 @@ def layered(shape: Layered, values: Values, horizon: Horizon) -> Grid | Shells:
             raise InputError(key, "must be finite here", _ENDLESS)
         if end - start < 1e-8 * end:
             raise InputError(key, "is less than 1e-08 of the body", "Model the layer as a contact resistance.")
+    if shape.model == "surface":
+        return Envelope(shape.layers[0].name, *edges)
     eccentricity = values.number("eccentricity") or 0.0
     if eccentricity and (edges[0] == 0 or abs(eccentricity) > 0.9999 * (edges[1] - edges[0])):
         remedy = "It needs an inner_radius, and must be less than the first layer's thickness."

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, NoReturn, Self, TypeVar
+from typing import Annotated, Any, Literal, NoReturn, Self, TypeVar, get_args, get_origin
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -51,6 +51,7 @@ Name = Annotated[str, AfterValidator(_check_name)]
 Named = Annotated[Mapping[Name, Item], AfterValidator(FrozenDict)]
 Many = Annotated[Sequence[Item], BeforeValidator(_as_list), AfterValidator(tuple)]
 
+_SPELLINGS = {"°c": "c", "degc": "c", "celsius": "c", "kelvin": "k"}
 _CAUSES = {
     "model_type": "must be a table of keys",
     "dict_type": "must be a table of keys",
@@ -69,6 +70,9 @@ class Statement(BaseModel):
         for name in keys:
             if name not in known:
                 raise InputError(dotted([name]), "unknown key", choices(name, known, "keys here"))
+        for name, typed in keys.items():  # a choice may be typed in any letter case
+            if isinstance(typed, str):
+                keys[name] = _choices(known[name].annotation).get(typed.strip().casefold(), typed)
         try:
             super().__init__(**keys)
         except ValidationError as error:
@@ -84,6 +88,13 @@ class Statement(BaseModel):
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some keys changed."""
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+
+def _choices(annotation: Any) -> dict[str, str]:
+    if get_origin(annotation) is Literal:
+        words = {word.casefold(): word for word in get_args(annotation)}
+        return words | {spelling: words[unit] for spelling, unit in _SPELLINGS.items() if unit in words}
+    return {typed: word for part in get_args(annotation) for typed, word in _choices(part).items()}
 
 
 def _translate(error: ValidationError) -> InputError:

@@ -1,5 +1,6 @@
 """Case files: TOML in, a Problem out."""
 
+from femheat.problem.kinds import geometry_of_case
 import re
 import tomllib
 from os import PathLike
@@ -13,8 +14,14 @@ from femheat.problem.text import read_text
 MAX_BYTES = 5 * 10**6
 
 
-def load(path: str | PathLike[str]) -> Problem:
-    """Read a case file. Paths in it are relative to it."""
+def load(
+    path: str | PathLike[str], *, builders: str | PathLike[str] | None = None, allow_scripts: bool = False
+) -> Problem:
+    """Read a case file. Paths in it are relative to it.
+
+    The file alone never runs code. `builders` is a folder of Python files that add kinds of geometry, and
+    `allow_scripts` lets its geometry be a .geo script.
+    """
     path = Path(path)
     text = read_text(path, "", MAX_BYTES)
     try:
@@ -24,6 +31,8 @@ def load(path: str | PathLike[str]) -> Problem:
         raise InputError(str(path), "its brackets are nested too deeply", "Check the file.") from None
     except ValueError as error:
         raise InputError(str(path), f"is not valid TOML: {error}", _remedy(text, str(error))) from None
+    if isinstance(keys.get("geometry"), dict):
+        keys["geometry"] = geometry_of_case(keys["geometry"], path.absolute().parent, builders, allow_scripts)
     return Problem(**keys)
 
 

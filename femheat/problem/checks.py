@@ -24,6 +24,8 @@ def check_problem(problem: Problem, values: Values) -> None:
             "°C and in kelvin"
         )
         raise InputError("temperature_unit", cause, 'Put temperature_unit = "C" or "K" at the top of the case.')
+    if problem.enclosures and geometry.model == "surface":
+        raise InputError("enclosures", "the surface model has none", 'Use radiation to an ambient, or model = "3d".')
     pairs = [frozenset(contact.between) for contact in problem.contacts]
     for index, pair in enumerate(pairs):
         if pair in pairs[:index]:

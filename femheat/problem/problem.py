@@ -7,10 +7,11 @@ from pydantic import Field, PlainValidator
 
 from femheat.errors import InputError, choices, shorten
 from femheat.problem.base import FrozenDict, Many, Named, Statement
+from femheat.problem.kinds import make_geometry
 from femheat.problem.physics import Boundary, Contact, Enclosure, Region
 from femheat.problem.quantities import Number
 from femheat.problem.settings import MeshSettings, Output, Probe, ProbeOrPoint, Reduce, Solver
-from femheat.problem.shapes import STANDARD_KINDS, Composite, Cylinder, Geometry, Sphere, Wall
+from femheat.problem.shapes import Composite, Cylinder, Geometry, MeshFile, Sphere, Wall
 from femheat.problem.timing import Stage, Time
 
 
@@ -19,11 +20,7 @@ def _as_geometry(geometry: Any) -> Geometry:
         return geometry
     if not isinstance(geometry, Mapping):
         raise ValueError(f"must be a table of keys, not {shorten(geometry)}")
-    kind = geometry.get("kind", "")
-    if not isinstance(kind, str) or kind not in STANDARD_KINDS:
-        cause = f"unknown kind {shorten(kind)}" if kind else "is missing"
-        raise InputError("kind", cause, choices(str(kind), STANDARD_KINDS, "kinds"))
-    return STANDARD_KINDS[kind](**geometry)
+    return make_geometry(geometry, {})
 
 
 class Problem(Statement):
@@ -38,7 +35,7 @@ class Problem(Statement):
     length_unit: str = "m"
     parameters: Named[Number] = Field(default_factory=FrozenDict)
     geometry: Annotated[
-        Geometry, PlainValidator(_as_geometry, json_schema_input_type=Wall | Cylinder | Sphere | Composite)
+        Geometry, PlainValidator(_as_geometry, json_schema_input_type=Wall | Cylinder | Sphere | Composite | MeshFile)
     ]
     mesh: MeshSettings = Field(default_factory=MeshSettings)
     regions: Named[Region] = Field(default_factory=FrozenDict)

@@ -1,9 +1,11 @@
 """The geometries that a user can describe."""
 
+import os
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import StrictBool, model_validator
+from pydantic import BeforeValidator, StrictBool, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from femheat.errors import InputError
 from femheat.problem.base import Many, Name, Statement
@@ -11,7 +13,13 @@ from femheat.problem.quantities import EXTENT, POSITION, SIZE, Number, Numbers, 
 
 SIDES = (("left", "right"), ("bottom", "top"), ("front", "back"))
 EXPOSED = "exposed"  # the faces of a composite that lie on no side and no void
-_CARTESIAN = {"1d": ("x",), "2d": ("x", "y"), "3d": ("x", "y", "z"), "axisymmetric": ("r", "z")}
+_CARTESIAN = {
+    "1d": ("x",),
+    "2d": ("x", "y"),
+    "3d": ("x", "y", "z"),
+    "axisymmetric": ("r", "z"),
+    "surface": ("x", "y", "z"),
+}
 
 
 class Layer(Statement):
@@ -171,10 +179,13 @@ class Cylinder(Round):
 
 
 class Sphere(Round):
-    """A ball or spherical shell about the origin."""
+    """A ball or spherical shell about the origin.
+
+    The `surface` model is one thin layer, uniform across its thickness.
+    """
 
     kind: Literal["sphere"] = "sphere"
-    model: Literal["1d", "axisymmetric", "3d"] = "1d"
+    model: Literal["1d", "axisymmetric", "3d", "surface"] = "1d"
 
     @property
     def heat_flow_unit(self) -> str:
@@ -183,6 +194,8 @@ class Sphere(Round):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_pieces("layers")
+        if self.model == "surface" and len(self.layers) > 1:
+            raise InputError("layers", "the surface model has one layer", 'Merge them, or use model = "3d".')
         return self
 
 
@@ -222,9 +235,18 @@ class Composite(Geometry):
         return self
 
 
-STANDARD_KINDS: dict[str, type[Geometry]] = {
-    "wall": Wall,
-    "cylinder": Cylinder,
-    "sphere": Sphere,
-    "composite": Composite,
-}
+MESH_ENDINGS = (".msh", ".inp", ".med", ".vtu", ".xdmf", ".xmf", ".step", ".stp", ".brep", ".geo")
+
+
+class MeshFile(Geometry):
+    """A mesh or a CAD part. `name` picks a mesh in a MED file, and `tags` the cell data of a VTU or XDMF file.
+
+    A .geo file is a script, and runs only with `allow_scripts`, which a case file cannot set.
+    """
+
+    kind: Literal["file"] = "file"
+    model: Literal["1d", "2d", "axisymmetric", "3d"] | None = None
+    path: Annotated[str, BeforeValidator(lambda path: os.fspath(path) if isinstance(path, os.PathLike) else path)]
+    name: str | None = None
+    tags: str | None = None
+    allow_scripts: SkipJsonSchema[StrictBool] = False

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from femheat.problem.base import Key, Statement, dotted
+from femheat.problem.builder import Built
 from femheat.problem.coefficient import Coefficient
 from femheat.problem.problem import Problem
 from femheat.problem.quantities import INITIAL, STEADY, Quantity, Table
@@ -70,6 +71,9 @@ def resolve(problem: Problem, shifts: Mapping[str, float] | None = None) -> Valu
             if key[-3:-2] == ("conductivity",) and isinstance(key[-2], int) and key[-2] != key[-1]:
                 quantity = replace(quantity, low=-float("inf"))  # off the diagonal, any sign will do
             table[key] = scope.bind(node, quantity, dotted(key))
+        elif isinstance(node, Built):
+            for name, typed, own in node.numbers():
+                visit(typed, (*key, name), own)
         elif isinstance(node, Statement):
             for name, field in type(node).model_fields.items():
                 marks = [mark for mark in field.metadata if isinstance(mark, Quantity)]

@@ -12,7 +12,7 @@ from femheat.geometry.mesh import Mesh
 ESCAPED, STRAYED = -1, -2  # a stray ray started just behind a neighbouring face, and says nothing
 _SECTORS = 180  # into which an axisymmetric surface is revolved
 _LIFT = 2e-6  # of the body's size: Embree works in single precision
-_RAYS = {2: 1_500_000, 3: 5_000_000}
+_RAYS = {2: 1_500_000, 3: 8_000_000}
 # The flat pieces of a face, by its number of nodes and its dimension.
 _PIECES = {
     (2, 1): [[0, 1]],
@@ -76,13 +76,14 @@ class Tracer:
         """The same number of rays from each of the surface's faces `sources`."""
         from scipy.stats import qmc
 
-        power = int(np.clip(np.log2(_RAYS[3 if self._revolved else self._dim] / len(sources)), 10, 17))
-        samples = qmc.Sobol(4, seed=0).random_base2(power)
-        shifts = np.random.default_rng(0).random((len(sources), 1, 4))
+        power = int(np.clip(np.log2(_RAYS[self._dim] * (1 + self._revolved) / len(sources)), 10, 17))
+        # The direction matters most, and gets the first two dimensions. A shift by XOR keeps the sequence's evenness.
+        samples = (qmc.Sobol(4, seed=0).random_base2(power) * 2**30).astype(np.int32)[:, [2, 0, 1, 3]]
+        shifts = np.random.default_rng(0).integers(2**30, size=(len(sources), 1, 4), dtype=np.int32)
         batch = max(1, 2**17 >> power)
         for start in range(0, len(sources), batch):
             faces = slice(start, start + batch)
-            origins, directions = self._launch(sources[faces], (samples + shifts[faces]) % 1)
+            origins, directions = self._launch(sources[faces], ((samples ^ shifts[faces]) + 0.5) / 2**30)
             flat = [np.ascontiguousarray(each.reshape(-1, 3), np.float32) for each in (origins, directions)]
             triangle = self._scene.run(*flat).reshape(origins.shape[:2])
             piece, within = np.divmod(triangle, self._per_piece)

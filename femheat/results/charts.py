@@ -87,6 +87,9 @@ def draw_frequencies(
                 phase.semilogx(hertz[shown], np.degrees(np.unwrap(np.angle(values[shown]))))
             gain.set(title=f"Oscillation of {label(name)}", ylabel="Gain (K per unit of input)")
             phase.set(xlabel="Frequency (Hz)", ylabel="Phase (degrees)")
+            for axis in (gain.yaxis, phase.xaxis):  # the default labels are TeX, which is switched off
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter("")
             for panel in (gain, phase):
                 panel.grid(alpha=0.3)
             if lines:

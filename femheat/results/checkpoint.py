@@ -36,7 +36,9 @@ def _describe(node: Any, depth: int) -> Iterator[str]:
     """Keys that are left at their defaults do not count, so that a later version's new keys change nothing."""
     children: Any = ()
     if isinstance(node, Statement):
-        keys = {name: getattr(node, name) for name in sorted(node.model_fields_set - {"title", "path", "builders"})}
+        keys = {
+            name: getattr(node, name) for name in sorted(node.model_fields_set - {"title", "path", "allow_scripts"})
+        }
         if isinstance(node, Table) and node.file:
             keys["file"] = hashlib.sha256(Path(node.file).read_bytes()).hexdigest()
         children = keys.items()

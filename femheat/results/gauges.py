@@ -52,7 +52,7 @@ class Gauges:
             regions[name] = _statistics(temperature, held, *space.volumes(name), cells, mesh.dim, "volume")
         for name, faces in mesh.boundaries.items():
             boundaries[name] = _statistics(
-                temperature, held, *space.areas(name), mesh.face_nodes(faces), mesh.dim - 1, "area"
+                temperature, held, *space.areas(name), mesh.face_nodes(faces), mesh.face_dim, "area"
             )
         return {
             "probes": dict(zip(self._present, (self.probes.weights @ temperature).tolist())),

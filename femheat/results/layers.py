@@ -15,7 +15,7 @@ from femheat.problem.shapes import Cylinder, Layered, Wall
 
 def through_layers(system: System, temperature: Array, readings: dict[str, Any]) -> dict[str, Any]:
     shape = system.problem.geometry
-    if not isinstance(shape, Layered):
+    if not isinstance(shape, Layered) or shape.model == "surface":
         return {}
     edges = layer_edges(shape, system.values.at("geometry"))
     layers = [

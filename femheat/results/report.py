@@ -43,6 +43,12 @@ def say(console: Console, text: str, style: str = "") -> None:
 def print_summary(console: Console, summary: dict[str, Any]) -> None:
     if summary["title"]:
         say(console, summary["title"], "bold")
+    say(
+        console,
+        "Size: "
+        + " × ".join(number(each, digits=4) for each in summary["size"])
+        + f" m in {', '.join(summary['coordinates'])}",
+    )
     if "times" in summary:
         say(console, f"Transient, {summary['unknowns']:,} unknowns, {summary['steps']:,} steps")
         _print_history(console, summary)

@@ -85,6 +85,7 @@ class Result:
             "title": self.problem.title,
             "coordinates": self.problem.geometry.coordinates,
             "region_names": list(self.problem.regions),
+            "size": [np.ptp(column) for column in self._frames.systems[-1].space.mesh.points.T],
             "temperature_unit": self.temperature_unit,
             "heat_flow_unit": self.heat_flow_unit,
         }

@@ -1,0 +1,62 @@
+"""The spherical envelope: conduction within a thin shell, which is uniform across its thickness."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.geometry.balls import draw_ball
+from femheat.geometry.connect import Draft, connect
+from femheat.geometry.mesh import Mesh, Outline
+from femheat.geometry.sizing import Sizing, check_fits
+from femheat.geometry.worker import in_gmsh
+
+
+@dataclass(frozen=True, eq=False)
+class EnvelopeMesh(Mesh):
+    """Triangles on the middle surface. Each is also two faces: 3 · cell is its inner side, and the next its outer."""
+
+    thickness: float = 0.0
+
+    @property
+    def face_dim(self) -> int:
+        return 2
+
+    def weight(self, first_coordinate: Array | float) -> float:
+        return self.thickness
+
+    def face_nodes(self, faces: Array) -> Array:
+        return self.cells[faces // 3]
+
+    def surface(self) -> Array:
+        """The outer side, from which `on` selects."""
+        return 3 * np.arange(len(self.cells)) + 1
+
+
+@dataclass(frozen=True)
+class Envelope(Outline):
+    name: str
+    inner: float
+    outer: float
+    faceted: bool = False
+
+    @property
+    def middle(self) -> float:
+        return (self.inner + self.outer) / 2
+
+    def onto(self, points: Array) -> Array:
+        radius = np.linalg.norm(points, axis=1, keepdims=True)
+        within = np.abs(radius - self.middle) <= (self.outer - self.inner) / 2 + 1e-4 * self.middle
+        return np.where(within, points * self.middle / np.where(within, radius, 1), points)
+
+    def mesh(self, sizing: Sizing) -> Mesh:
+        angle = float(np.clip(sizing.size / self.middle, 1e-12, 0.5)) if sizing.size else 2 * np.pi / 96
+        check_fits(29 / angle**2, 2, sizing.order)
+        cuts = [(k, cut / self.middle) for k, name in enumerate("xyz") for cut in sizing.cuts.get(name, ())]
+        unit, cells, _ = in_gmsh(draw_ball, 3, False, False, angle, angle, cuts, timeout=sizing.timeout)
+        flat = connect(Draft(unit * self.middle, cells, 2, np.zeros(len(cells), int), [self.name]), sizing.order)
+        mesh = EnvelopeMesh(*(getattr(flat, each.name) for each in fields(flat)), thickness=self.outer - self.inner)  # type: ignore[misc]
+        sides = {"inner": mesh.surface() - 1, "outer": mesh.surface()}
+        mesh = replace(mesh, boundaries=sides, outline=replace(self, faceted=sizing.order == 1))
+        thick = "geometry: the surface model is for thin shells, and this one is thicker than a tenth of its radius."
+        return mesh.warned(thick) if self.outer - self.inner > 0.1 * self.middle else mesh

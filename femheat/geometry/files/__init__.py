@@ -1,0 +1,1 @@
+"""Meshes and CAD parts that other programs made."""

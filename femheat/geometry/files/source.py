@@ -1,0 +1,127 @@
+"""`kind = "file"`: chooses the reader by the file's ending, and turns whatever goes wrong into a clear refusal."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from femheat.errors import FemheatError, InputError, MeshError, choices
+from femheat.geometry.drawing import Drawing
+from femheat.geometry.files import cad
+from femheat.geometry.files.groups import Wishes, to_mesh
+from femheat.geometry.files.inp import read_inp
+from femheat.geometry.files.med import read_med
+from femheat.geometry.files.msh import read_msh
+from femheat.geometry.files.raw import Corrupt, RawMesh
+from femheat.geometry.files.tagged import read_tagged
+from femheat.geometry.mesh import Mesh
+from femheat.geometry.sizing import Sizing, memory
+from femheat.geometry.worker import in_gmsh
+from femheat.problem.shapes import MESH_ENDINGS, MeshFile
+from femheat.problem.text import decode, read_bytes
+
+_KEY = "geometry.path"
+_CAD = {".step": "step", ".stp": "step", ".brep": "brep"}
+
+
+@dataclass(frozen=True)
+class Part:
+    data: bytes
+    kind: str
+    dim: int
+    size: float  # in the file's own unit
+
+
+def open_file(shape: MeshFile, size: float | None, timeout: float) -> RawMesh | Part:
+    """`size` is for a script, in its own unit."""
+    path, ending = Path(shape.path), Path(shape.path).suffix.lower()
+    if ending not in MESH_ENDINGS:
+        raise InputError(
+            _KEY, f"{path.name} is no kind of file that femheat reads", choices(ending, MESH_ENDINGS, "endings")
+        )
+    for key, endings in (("name", (".med",)), ("tags", (".vtu", ".xdmf", ".xmf"))):
+        if getattr(shape, key) is not None and ending not in endings:
+            raise InputError(f"geometry.{key}", f"has no meaning for a {ending} file", "Remove it.")
+    if ending == ".geo" and not shape.allow_scripts:
+        raise InputError(
+            _KEY, f"{path.name} is a script, which can run any command", "If you trust it, add --allow-scripts."
+        )
+    data = read_bytes(path, _KEY, memory() // 8)
+    try:
+        if ending in _CAD:
+            if ending != ".brep" and not (b"ISO-10303-21" in data[:200] and b"END-ISO-10303-21" in data[-1000:]):
+                raise Corrupt("it is no STEP file, or is cut short")
+            return Part(
+                data, _CAD[ending], *in_gmsh(cad.survey, data, _CAD[ending], timeout=min(timeout, 20 + len(data) / 2e5))
+            )
+        if ending == ".geo":
+            data = in_gmsh(cad.run_script, str(path.absolute()), size, timeout=timeout)
+        if ending in (".msh", ".geo"):
+            raw = read_msh(decode(data, _KEY).encode() if data[:2] in (b"\xff\xfe", b"\xfe\xff") else data)
+        else:
+            raw = (
+                read_inp(decode(data, _KEY))
+                if ending == ".inp"
+                else read_med(path, shape.name)
+                if ending == ".med"
+                else read_tagged(path, shape.tags)
+            )
+        _check(raw)
+        return raw
+    except Corrupt as error:
+        cause = str(error)
+    except MeshError as error:
+        if ending == ".geo" or "cannot be loaded" in error.cause:
+            raise
+        cause = "it is damaged"
+    except FemheatError:
+        raise
+    except Exception as error:  # a damaged file trips a parser in any number of ways
+        cause = f"it is damaged, or not a {ending} mesh ({type(error).__name__})"
+    raise InputError(_KEY, f"cannot read {path.name}: {cause}", "Export it again.")
+
+
+def _check(raw: RawMesh) -> None:
+    if not raw.dim:
+        raise Corrupt("it holds no cells")
+    if not np.isfinite(raw.points).all() or np.abs(raw.points).max() > 1e30:
+        raise Corrupt("it has coordinates that are not finite")
+    if any(nodes.min(initial=0) < 0 or nodes.max(initial=0) >= len(raw.points) for _, nodes in raw.blocks):
+        raise Corrupt("it refers to a node that it does not define")
+
+
+def model_of(shape: MeshFile, content: RawMesh | Part) -> str:
+    revolved = isinstance(content, RawMesh) and content.axisymmetric
+    fitting = ["axisymmetric"] if revolved else [f"{content.dim}d", *["axisymmetric"] * (content.dim == 2)]
+    if shape.model not in (None, *fitting):
+        raise InputError("geometry.model", f"the file's mesh is {fitting[0]}, not {shape.model}", "Remove this key.")
+    return shape.model or fitting[0]
+
+
+@dataclass(frozen=True)
+class FileLayout:
+    shape: MeshFile
+    content: RawMesh | Part
+    wishes: Wishes
+    metres: float  # the case's length unit
+
+    def mesh(self, sizing: Sizing) -> Mesh:
+        content = self.content
+        if isinstance(content, Part):
+            scale = 2.0 ** -round(math.log2(content.size))
+            unit = (1e-3 if content.kind == "step" else self.metres) / scale
+            draw = partial(cad.draw_part, content.data, content.kind, scale)
+            mesh = Drawing(draw, self.shape.coordinates, unit, overlapping=True).mesh(sizing)
+            # A part may have thousands of faces. Once the case uses some boundaries, the other numbers are left out.
+            wanted = self.wishes.boundaries
+            kept = {
+                name: own
+                for name, own in mesh.boundaries.items()
+                if name in wanted or not (wanted and name.startswith("face"))
+            }
+            return replace(mesh, boundaries=kept if set(wanted) <= set(kept) else mesh.boundaries)
+        if sizing.size is not None and not self.shape.path.lower().endswith(".geo"):
+            raise InputError("mesh.size", "has no meaning for a mesh from a file", "Remove it, or use mesh.tolerance.")
+        return to_mesh(content, self.wishes, self.metres, sizing.order, self.shape.model == "axisymmetric")

@@ -1,0 +1,67 @@
+"""Cuts cells of any shape into simplices, so that neighbours agree.
+
+Each cell and each face is cut by joining its lowest-numbered vertex to all that does not touch it. That rule depends on
+nothing but the shared vertices. Curved edges stay curved, and the new diagonals bend with the edges round them.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.geometry.files.raw import SHAPES
+from femheat.geometry.simplex import EDGES, add_midpoints, row_keys
+
+_BODY_DIAGONALS = ((0, 6), (1, 7), (2, 4), (3, 5))
+
+
+def _fan(faces: Array) -> list[Array]:
+    if faces.shape[1] == 3:
+        return [faces]
+    turned = np.take_along_axis(faces, (np.argmin(faces, axis=1)[:, None] + np.arange(4)) % 4, axis=1)
+    return [turned[:, [0, 1, 2]], turned[:, [0, 2, 3]]]
+
+
+def simplices(name: str, nodes: Array) -> tuple[Array, Array]:
+    """Rows of vertices, and for each the row of `nodes` that it came from."""
+    shape, rows = SHAPES[name], np.arange(len(nodes))
+    if shape.vertices == shape.dim + 1:
+        return nodes[:, : shape.vertices], rows
+    pieces = [piece for face in shape.faces for piece in _fan(nodes[:, face])]
+    cells, parents = np.vstack(pieces), np.tile(rows, len(pieces))
+    if shape.dim == 3:
+        apex = nodes[:, : shape.vertices].min(axis=1)[parents]
+        cells = np.column_stack([cells, apex])
+    # Pieces that repeat a vertex are flat: those on the apex's own faces, and those of collapsed cells.
+    ordered = np.sort(cells, axis=1)
+    solid = (ordered[:, 1:] != ordered[:, :-1]).all(axis=1)
+    return cells[solid], parents[solid]
+
+
+def curve(points: Array, cells: Array, blocks: Sequence[tuple[str, Array]]) -> tuple[Array, Array]:
+    """Quadratic simplices from linear ones, bent as the quadratic cells among `blocks` are."""
+    ends, bends = [], []
+    for name, nodes in blocks:
+        shape = SHAPES[name]
+        if nodes.shape[1] > shape.vertices:
+            own = {
+                frozenset(edge): points[nodes[:, middle]] - points[nodes[:, list(edge)]].mean(axis=1)
+                for middle, edge in enumerate(shape.edges, shape.vertices)
+            }
+            lines = [(list(edge), bend) for edge, bend in own.items()]
+            for face in (face for face in shape.faces if len(face) == 4):
+                bend = np.sum([own[frozenset((face[k - 1], face[k]))] for k in range(4)], axis=0) / 2
+                lines += [(face[::2], bend), (face[1::2], bend)]
+            lines += [
+                (list(pair), np.sum(list(own.values()), axis=0) / 4) for pair in _BODY_DIAGONALS if name == "hexahedron"
+            ]
+            ends += [nodes[:, pair] for pair, _ in lines]
+            bends += [bend for _, bend in lines]
+    count, dim = len(points), cells.shape[1] - 1
+    points, cells = add_midpoints(points, cells)
+    known, first = np.unique(row_keys(np.vstack(ends), count), return_index=True)
+    wanted = row_keys(cells[:, EDGES[dim]].reshape(-1, 2), count)
+    place = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
+    bent = known[place] == wanted
+    points[cells[:, dim + 1 :].ravel()[bent]] += np.vstack(bends)[first[place[bent]]]
+    return points, cells

@@ -1,0 +1,80 @@
+"""The registry of geometries: the standard kinds, a folder of builders, and those that packages install."""
+
+import runpy
+import traceback
+from collections.abc import Callable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from femheat.errors import InputError, choices, shorten
+from femheat.problem.builder import Builder, builders_in
+from femheat.problem.shapes import Composite, Cylinder, Geometry, MeshFile, Sphere, Wall
+
+ENTRY_POINTS = "femheat.builders"
+Maker = Callable[..., Geometry]
+STANDARD: dict[str, Maker] = {
+    "wall": Wall,
+    "cylinder": Cylinder,
+    "sphere": Sphere,
+    "composite": Composite,
+    "file": MeshFile,
+}
+
+
+def make_geometry(keys: Mapping[str, Any], extra: Mapping[str, Builder]) -> Geometry:
+    keys = dict(keys)
+    kind = keys.pop("kind", "")
+    if isinstance(keys.get("model"), str):
+        keys["model"] = keys["model"].strip().lower()
+    kinds: dict[str, Maker] = {**STANDARD, **extra}
+    if isinstance(kind, str) and (maker := kinds.get(kind) or kinds.get(kind.strip().lower())):
+        return maker(**keys)
+    from importlib.metadata import entry_points
+
+    installed = {entry.name: entry for entry in entry_points(group=ENTRY_POINTS)}
+    if isinstance(kind, str) and kind in installed:
+        return _loading(f"the package's builder {kind}", installed[kind].load)(**keys)
+    remedy = choices(str(kind), [*kinds, *installed], "kinds") + " --builders DIR adds more."
+    raise InputError("kind", f"unknown kind {shorten(kind)}" if kind else "is missing", remedy)
+
+
+def load_builders(folder: str | PathLike[str]) -> dict[str, Builder]:
+    """Run each Python file of a folder, and return the builders that they define, by kind."""
+    if not Path(folder).is_dir():
+        raise InputError("--builders", f"{folder} is not a folder", "Give the folder that holds the Python files.")
+    found: dict[str, Builder] = {}
+    for path in sorted(Path(folder).glob("[!_.]*.py")):
+        for kind, each in builders_in(_loading(str(path), lambda path=path: runpy.run_path(str(path)))).items():  # type: ignore[misc]
+            if kind in STANDARD or kind in found:
+                raise InputError(str(path), f"the kind {kind!r} exists already", "Give the function another name.")
+            found[kind] = each
+    return found
+
+
+def _loading(what: str, load: Callable[[], Any]) -> Any:
+    try:
+        return load()
+    except Exception as error:  # the user's own code
+        raise InputError(what, f"cannot be loaded: {failure(error)}", "Correct it.") from error
+
+
+def failure(error: Exception, function: str = "<module>") -> str:
+    """An exception in the user's code, with the line of that function at which it rose."""
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.name == function]
+    return f"{type(error).__name__}: {error}" + (f" (line {lines[0]})" if lines else "")
+
+
+def geometry_of_case(
+    keys: dict[str, Any], folder: Path, builders: str | PathLike[str] | None, scripts: bool
+) -> Geometry:
+    """The geometry table of a case file that lies in `folder`."""
+    if "allow_scripts" in keys:
+        raise InputError("geometry.allow_scripts", "a case file cannot allow this itself", "Use --allow-scripts.")
+    if str(keys.get("kind")).strip().lower() == "file" and isinstance(keys.get("path"), str):
+        keys = keys | {"path": str(folder / keys["path"].replace("\\", "/")), "allow_scripts": scripts}
+    extra = load_builders(builders) if builders is not None else {}
+    try:
+        return make_geometry(keys, extra)
+    except InputError as error:
+        raise InputError(f"geometry.{error.key}".rstrip("."), error.cause, error.remedy) from error.__cause__
