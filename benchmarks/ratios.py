@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measure import FEMHEAT, Row, in_turn
+from benchmarks.workloads import Workload
 from femheat.examples import path_of
 
 
@@ -55,4 +56,39 @@ def reduction(folder: Path, repeats: int) -> Iterator[Row]:
     yield Row("Heater, projected model: time", 100 / checked["speed_up"], 100, "%", 0.001, note)
 
 
-RATIOS = {"start": start, "enclosure": enclosure, "reduction": reduction}
+_TEN = """
+temperature_unit = "K"
+parameters = { a = 1.5, b = 75, q = 5e3, hot = 400, h = 20, air = 300, sun = 200, gap = 1e-3, c = 0.5, room = 290 }
+geometry = { kind = "file", path = "mesh.msh" }
+regions.matrix = { conductivity = "a", loss = { coefficient = "c", ambient = "room" } }
+regions.grain = { conductivity = "b", source = "q" }
+boundaries = { hot.temperature = "hot", cold = { flux = "sun", convection = { h = "h", ambient = "air" } } }
+contacts = [{ between = ["matrix", "grain"], resistance = "gap" }]
+probes.centre = [0.5, 0.5, 0.5]
+"""
+
+
+def sensitivity(folder: Path, repeats: int) -> Iterator[Row]:
+    command = Workload("", "cube", 0.0385, "").prepare(folder)
+    (folder / "case.toml").write_text(_TEN)
+    ours, plain = in_turn([[*command, "--sensitivity"], command], repeats)
+    yield Row("Ten elasticities, 3d", ours.seconds, plain.seconds, "s", 2, "beside the plain solve")
+
+
+def sweep(folder: Path, repeats: int) -> Iterator[Row]:
+    command = [
+        *FEMHEAT,
+        "sweep",
+        str(path_of("composite")),
+        "--vary",
+        "alpha=0.8:1.2:300",
+        "--out",
+        str(folder),
+        "--no-plot",
+    ]
+    two, one = in_turn([[*command, "--workers", count] for count in "21"], 1)
+    note = f"beside one worker: {one.seconds / two.seconds:.2f} times the throughput"
+    yield Row("Sweep of 300 variants, two workers", two.seconds, one.seconds, "s", 1 / 1.7, note)
+
+
+RATIOS = {"start": start, "enclosure": enclosure, "reduction": reduction, "sensitivity": sensitivity, "sweep": sweep}

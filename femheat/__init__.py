@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from femheat.analysis.model import Model, Response, load_model
     from femheat.analysis.reduction import reduce
+    from femheat.analysis.sweeping import Sweep, sweep
     from femheat.checking import check
     from femheat.errors import FemheatError, InputError, MeshError, SolveError
     from femheat.examples import example
@@ -38,6 +39,7 @@ __version__ = "0.1.0"
 _MODULES = {
     "analysis.model": "Model Response load_model",
     "analysis.reduction": "reduce",
+    "analysis.sweeping": "Sweep sweep",
     "checking": "check",
     "geometry.sketch": "Sketch",
     "problem.builder": "Length Position builder",
@@ -87,6 +89,7 @@ __all__ = [
     "Solver",
     "Sphere",
     "Stage",
+    "Sweep",
     "Table",
     "Time",
     "Wall",
@@ -98,6 +101,7 @@ __all__ = [
     "load_model",
     "reduce",
     "solve",
+    "sweep",
 ]
 
 

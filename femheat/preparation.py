@@ -1,5 +1,6 @@
 """From a problem to its discrete systems, with every check that can come before the solve."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,8 @@ from femheat.problem.values import Values, resolve
 from femheat.results.gauges import Gauges
 from femheat.solvers.transient import Phase
 
+Spaces = dict[Hashable, tuple[Mesh, Space]]
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -44,9 +47,13 @@ class Setup:
         return self.phases[0].system
 
 
-def set_up(problem: Problem, mesh: Mesh | None = None, dynamic: bool = False) -> Setup:
-    """With `dynamic`, a steady problem gets a mesh on which changes in time can be followed too."""
-    problem, content = (problem, None) if mesh and problem.geometry.model else with_model(problem)
+def set_up(
+    problem: Problem, mesh: Mesh | None = None, dynamic: bool = False, rough: bool = False, spaces: Spaces | None = None
+) -> Setup:
+    """With `dynamic`, a steady problem gets a mesh on which changes in time can be followed too; with `rough`, a coarse
+    one to refine. `spaces` keeps the latest mesh for variants of this problem that differ in parameters alone.
+    """
+    problem, content = (problem, None) if (mesh or spaces) and problem.geometry.model else with_model(problem)
     values = resolve(problem)
     check_problem(problem, values)
     for name in problem.regions:
@@ -58,7 +65,10 @@ def set_up(problem: Problem, mesh: Mesh | None = None, dynamic: bool = False) ->
     depths = dict.fromkeys(problem.regions if dynamic else (), np.inf) | estimates.skin_depths(
         problem, values, schedule
     )
-    mesh = mesh or build_mesh(problem, values, depths, estimates.reaches(problem, values, schedule), content)
+    reaches = estimates.reaches(problem, values, schedule)
+    key = _mesh_key(problem, values, depths, reaches)
+    mesh, whole = (spaces or {}).get(key, (mesh, None))
+    mesh = mesh or build_mesh(problem, values, depths, reaches, content, coarseness=2.5 if rough else 1.0)
     del content
     check_names(problem, mesh.regions, mesh.boundaries)
     warnings += [*idle_settings(problem, values), *mesh.warnings]
@@ -68,7 +78,10 @@ def set_up(problem: Problem, mesh: Mesh | None = None, dynamic: bool = False) ->
             own, problem.geometry.coordinates, jumping_contacts(problem), lumped=bool(schedule) and own.order == 1
         )
 
-    whole = space_on(mesh)
+    whole = whole or space_on(mesh)
+    if spaces is not None:
+        spaces.clear()
+        spaces[key] = mesh, whole
     warnings += unjoined(whole) if problem.geometry.kind == "file" else []
     everywhere = Gauges(problem, values, whole)
     phases, gauges = [], []
@@ -87,9 +100,18 @@ def set_up(problem: Problem, mesh: Mesh | None = None, dynamic: bool = False) ->
         gauges.append(everywhere if own is mesh else Gauges(problem, values, space, partial=True))
         warnings += own.warnings
     if schedule and any(value.spatial and "t" in value.variables for value in values):
-        places = mesh.points[np.linspace(0, len(mesh.points) - 1, 5).astype(int)]
-        schedule = read_schedule(problem, values, places.tolist())
+        schedule = read_schedule(problem, values, mesh.samples())
     return Setup(mesh, phases, gauges, schedule, list(dict.fromkeys(warnings + everywhere.warnings)))
+
+
+def _mesh_key(problem: Problem, values: Values, depths: dict[str, float], reaches: dict[str, float]) -> Hashable:
+    """All that a parameter can change about the mesh."""
+    numbers = [
+        float(own) for key, own in values.table.items() if key[0] in ("geometry", "mesh") or own.quantity.endless
+    ]
+    graded = depths if problem.mesh.size is None and problem.geometry.pieces else {}
+    endless = [*reaches.values(), *map(float, values.at("probes"))] if endless_sides(problem, values) else []
+    return *numbers, *graded.values(), *endless
 
 
 def _anchors(value: Coefficient) -> bool:

@@ -15,6 +15,7 @@ from femheat.results.field import Field, Frames
 from femheat.results.history import History
 from femheat.results.result import Result
 from femheat.results.stream import Stream, read_rows
+from femheat.solvers.stepping import Route
 from femheat.solvers.transient import Progress, march
 
 Watcher = Callable[[float, float], None]  # is told the time reached and the end, in seconds
@@ -75,8 +76,15 @@ class Recorder:
 
 
 def run_transient(
-    setup: Setup, folder: Path | None = None, resume: bool = False, watcher: Watcher | None = None
+    setup: Setup,
+    folder: Path | None = None,
+    resume: bool = False,
+    watcher: Watcher | None = None,
+    route: Route | None = None,
+    keep: bool = True,
+    complete: Callable[[Result], Result] = lambda result: result,
 ) -> Result:
+    """Without `keep`, no field but the last stays in memory. `complete` may add to the result before it is written."""
     schedule, systems = setup.schedule, [phase.system for phase in setup.phases]
     assert schedule
     problem = setup.system.problem
@@ -88,7 +96,7 @@ def run_transient(
         [systems[stage] for stage in np.searchsorted(schedule.ends, schedule.outputs)], schedule.outputs, folder
     )
     try:
-        for beat in march(setup.phases, schedule, progress):
+        for beat in march(setup.phases, schedule, progress, route):
             system, moment = systems[progress.stage], beat.moment
             if recorder:
                 recorder.open()
@@ -100,7 +108,7 @@ def run_transient(
                 )
                 if recorder:
                     recorder.add(Field(system, moment.temperature, moment.time))
-                elif problem.output.fields:
+                elif keep and problem.output.fields:
                     frames.kept[index] = moment.temperature
             if recorder and beat.resumable:
                 recorder.mark()
@@ -123,6 +131,7 @@ def run_transient(
         _history=history,
         **history.readings(),
     )
+    result = complete(result)
     if recorder:
         recorder.finish(result)
     return result

@@ -1,14 +1,17 @@
-"""`solve` and `check`: a problem goes in, and a result comes out."""
+"""`solve`: a problem goes in, and a result comes out."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
+from femheat.analysis.accuracy import refine_to_tolerance, rerun_refined
+from femheat.analysis.sensitivity import steady_sensitivity, transient_sensitivity
 from femheat.errors import InputError
 from femheat.fem.flows import imbalance
-from femheat.preparation import Setup, set_up
+from femheat.preparation import Setup, Spaces, set_up
 from femheat.problem.problem import Problem
 from femheat.problem.values import tables_of
 from femheat.results import files
@@ -23,10 +26,13 @@ def solve(
     problem: Problem,
     out: str | PathLike[str] | None = None,
     *,
+    sensitivity: bool = False,
     resume: bool = False,
     progress: Callable[[float, float], None] | None = None,
 ) -> Result:
     """Mesh and solve a problem. Raises InputError, MeshError or SolveError; it never returns an unconverged result.
+
+    `sensitivity` adds the derivatives and elasticities by every parameter.
 
     With `out`, the result is also written to that folder. A transient run then streams its fields there in place of
     keeping them in memory, and can be taken up again with `resume`. `progress` is told the time reached and the end.
@@ -36,10 +42,34 @@ def solve(
         raise InputError("--resume", "only a transient run that writes to a folder can be resumed", "Remove it.")
     if folder:
         check_folder(folder, problem)
-    setup = set_up(problem)
+    return solve_reusing(problem, None, folder, sensitivity, resume, progress)
+
+
+def solve_reusing(
+    problem: Problem,
+    spaces: Spaces | None,
+    folder: Path | None = None,
+    sensitivity: bool = False,
+    resume: bool = False,
+    progress: Callable[[float, float], None] | None = None,
+) -> Result:
+    """`spaces` keeps the mesh from one variant of a problem to the next."""
+    refines = problem.mesh.tolerance is not None
     if problem.transient:
-        return run_transient(setup, folder, resume, progress)
-    result = steady_result(setup, solve_steady(setup.system))
+        setup = set_up(problem, spaces=spaces)
+
+        def complete(result: Result) -> Result:
+            result = rerun_refined(setup, result) if refines else result
+            return transient_sensitivity(setup, result) if sensitivity else result
+
+        return run_transient(setup, folder, resume, progress, complete=complete)
+    if refines:
+        setup, steady, error = refine_to_tolerance(problem)
+    else:
+        setup, error = set_up(problem, spaces=spaces), None
+        steady = solve_steady(setup.system)
+    result = replace(steady_result(setup, steady), error=error)
+    result = steady_sensitivity(setup, steady, result) if sensitivity else result
     if folder:
         result.write(folder)
     return result

@@ -11,6 +11,7 @@ from femheat.analysis.linearisation import Linearisation
 from femheat.analysis.lumping import lump
 from femheat.analysis.model import Model, Shapes
 from femheat.analysis.projection import MAX_STATES, project
+from femheat.analysis.variation import Variation
 from femheat.errors import InputError, choices
 from femheat.fem.storage import Storage, capacity_factors
 from femheat.geometry.build import with_model
@@ -51,6 +52,9 @@ def reduce(
     for name in problem.regions:
         capacity_factors(values.at("regions", name))
     setup = set_up(problem, dynamic=True)
+    warnings += ["mesh.tolerance: a model is made on the first mesh, without refinement."] * (
+        problem.mesh.tolerance is not None
+    )
     linear = Linearisation(setup, solve_steady(setup.system))
     system, temperature = setup.system, linear.temperature
     warnings += [*setup.warnings, *system.review(temperature, 0.0)]
@@ -142,7 +146,7 @@ def _verify(
 ) -> dict[str, Any]:
     """Each output's error is its largest over the run, relative to its own largest change."""
     times = 5 * model.time_constants[0] * np.linspace(0, 1, 41)[1:] ** 2
-    system, space = linear.variant(name, size).system, linear.system.space
+    system, space = Variation(linear.setup, name).by(size).system, linear.system.space
     change = np.abs(model.gain[~linear.is_flow, model.inputs.index(name)] * size).max()
     # The steps must follow the small change, not merely the whole range of temperatures.
     tolerance = float(np.clip(1e-4 * change / (np.ptp(linear.temperature) + change), 1e-10, 1e-5))

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from femheat.cli import commands, reduce
+from femheat.cli import commands, reduce, sweep
 from femheat.cli.common import complain
 from femheat.errors import FemheatError, InputError
 
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (commands.run, commands.example, commands.check, commands.view, reduce.reduce):
+for command in (commands.run, commands.example, commands.check, commands.view, reduce.reduce, sweep.sweep):
     app.command()(command)
 
 

@@ -9,7 +9,20 @@ from rich.console import Console
 
 import femheat
 from femheat import examples
-from femheat.cli.common import Builders, Case, Json, Out, Plot, Scripts, Set, folder_for, progress_bar, read_case, warn
+from femheat.cli.common import (
+    Builders,
+    Case,
+    Json,
+    Out,
+    Plot,
+    Scripts,
+    Sensitivity,
+    Set,
+    folder_for,
+    progress_bar,
+    read_case,
+    warn,
+)
 from femheat.errors import InputError
 from femheat.problem.shapes import MESH_ENDINGS, MeshFile
 from femheat.results import files, report
@@ -24,13 +37,16 @@ def run(
     as_json: Json = False,
     builders: Builders = None,
     scripts: Scripts = False,
+    sensitivity: Sensitivity = False,
     resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted transient run.")] = False,
 ) -> None:
     """Mesh, solve, print a report and write the results."""
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
     with progress_bar("Stepping", resumable=problem.transient) as show:
-        result = femheat.solve(problem, folder, resume=resume, progress=show)
+        result = femheat.solve(problem, folder, sensitivity=sensitivity, resume=resume, progress=show)
     warn(result.warnings)
+    if sensitivity and plot:
+        result.plot_elasticities(folder / files.TORNADO)
     if plot:
         try:
             if problem.transient:

@@ -25,6 +25,9 @@ Builders = Annotated[Path | None, typer.Option(metavar="DIR", help="Load more ki
 Scripts = Annotated[
     bool, typer.Option("--allow-scripts", help="Let the geometry be a .geo script, which can run anything.")
 ]
+Sensitivity = Annotated[
+    bool, typer.Option("--sensitivity", help="Add derivatives and elasticities by every parameter.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the report.")]
 
 

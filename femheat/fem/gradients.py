@@ -12,18 +12,24 @@ from femheat.fem.space import Space
 from femheat.geometry.simplex import face_table
 
 
-def nodal_flux(
-    space: Space, law: Conductivity, cells: Array, temperature: Array, time: float
-) -> tuple[list[Any], Matrix]:
-    """−λ grad T at the nodes of each cell, and ∂ξ/∂x there."""
+def nodal_gradient(space: Space, cells: Array, temperature: Array) -> tuple[list[Any], Matrix]:
+    """grad T at the nodes of each cell, and ∂ξ/∂x there."""
     mesh = space.mesh
     nodes = mesh.cells[cells]
     gradients = element.tabulate(mesh.dim, mesh.order, element.reference_nodes(mesh.dim, mesh.order))[1]
     shape = (nodes, gradients) if space.bulges[cells].any() else (nodes[:, : mesh.dim + 1], None)
     back, _ = inverse(jacobian(mesh.points, *shape))
     local = temperature[nodes]
-    gradient = product([[(local - local[:, :1]) @ table.T for table in gradients]], back)[0]
-    state = {"t": time, "T": local}
+    return product([[(local - local[:, :1]) @ table.T for table in gradients]], back)[0], back
+
+
+def nodal_flux(
+    space: Space, law: Conductivity, cells: Array, temperature: Array, time: float
+) -> tuple[list[Any], Matrix]:
+    """−λ grad T at the nodes of each cell, and ∂ξ/∂x there."""
+    mesh, nodes = space.mesh, space.mesh.cells[cells]
+    gradient, back = nodal_gradient(space, cells, temperature)
+    state = {"t": time, "T": temperature[nodes]}
     if any(each.spatial for each in law.coefficients):
         # A little inside the cell, where a law that jumps or is singular at a node has this cell's value.
         inside = [column[nodes] for column in mesh.points.T]

@@ -1,7 +1,7 @@
 """Finds points in the mesh: in curved cells, in cells of any slenderness, and on the surface."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -70,6 +70,17 @@ def locate(space: Space, points: Array, regions: Sequence[str | None], keys: Seq
             raise InputError(keys[point[rival]], cause, f'Name the side: {{ at = [...], region = "{names[0]}" }}.')
     moved = np.where((gap[best] > 1e-6 * mesh.extent) & mesh.outline.faceted, gap[best], 0.0)
     return Located(interpolation(space, cell[best], reference[best]), cell[best], reference[best], moved)
+
+
+def follow(found: Located, space: Space, moved: Space, shifts: Array) -> Located:
+    """The same points, shifted a little, in a mesh that has moved a little.
+
+    Each keeps its cell, even if it leaves it.
+    """
+    if not len(found.cells) or (moved is space and not shifts.any()):
+        return found
+    reference = _invert(moved, found.cells, found.weights @ space.mesh.points + shifts, found.reference)[0]
+    return replace(found, weights=interpolation(moved, found.cells, reference), reference=reference)
 
 
 def containing(space: Space, points: Array) -> tuple[Array, Array]:

@@ -1,7 +1,6 @@
 """The mesh as the equations see it. Nothing here depends on a coefficient, so variants of a problem can share it."""
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -164,8 +163,9 @@ class Space:
 
         return Pattern(groups, self.size)
 
-    def moved(self, points: Array) -> "Space":
-        """The same cells and unknowns with the nodes elsewhere."""
-        other = Space(replace(self.mesh, points=points), self.coordinates, lumped=self.lumped)
+    def moved(self, mesh: Mesh) -> "Space":
+        """The same cells and unknowns, with the nodes elsewhere."""
+        other = Space(mesh, self.coordinates, lumped=self.lumped)
+        other.bulges = np.maximum(other.bulges, self.bulges)
         other.original, other.jumps = self.original, self.jumps
         return other

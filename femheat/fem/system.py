@@ -53,9 +53,16 @@ class System:
         self.unknowns = Unknowns(space, self.joints, held)
         self.nonlinear = any(term.nonlinear for term in self.terms)
 
-    def residual(self, temperature: Array, time: float = 0.0) -> Residual:
+    def residual(self, temperature: Array, time: float = 0.0, parameter: str | None = None) -> Residual:
+        """With `parameter`, of the terms alone that depend on it."""
         nodal = np.zeros(self.space.size)
-        return Residual(nodal, [term.add_residual(nodal, temperature, time) for term in self.terms])
+        chosen = [
+            parameter is None or any(parameter in each.parameters for each in term.coefficients) for term in self.terms
+        ]
+        return Residual(
+            nodal,
+            [term.add_residual(nodal, temperature, time) if on else Heat(0, 0) for term, on in zip(self.terms, chosen)],
+        )
 
     def tangent(self, temperature: Array, time: float, exact: bool, terms: Iterable[Term] | None = None) -> Sparse:
         """∂R/∂T between nodes, or Picard's matrix. Each of `cavities` adds a dense part to it."""

@@ -1,19 +1,20 @@
 """From a problem to its mesh."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 
+from femheat.arrays import Array
 from femheat.errors import InputError, choices
 from femheat.geometry import standard
 from femheat.geometry.addons import drawing_of
 from femheat.geometry.connect import keep_regions
 from femheat.geometry.mesh import Mesh
 from femheat.geometry.selection import Spans, name_bared, select
-from femheat.geometry.sizing import Sizing
+from femheat.geometry.sizing import Cuts, Sizing
 from femheat.problem.base import dotted
 from femheat.problem.builder import Built
 from femheat.problem.physics import Boundary
@@ -26,6 +27,9 @@ class Layout(Protocol):
     """A geometry with its numbers resolved."""
 
     def mesh(self, sizing: Sizing) -> Mesh: ...
+
+    def towards(self, other: Any, cuts: Cuts, others: Cuts, mesh: Mesh) -> Callable[[Array], Array]:
+        """A smooth map from the nodes of `mesh` to their places in a slightly different layout with other cuts."""
 
 
 def with_model(problem: Problem) -> tuple[Problem, Any]:
@@ -69,23 +73,42 @@ def endless_sides(problem: Problem, values: Values) -> list[str]:
     return [face for face, end in zip(faces, (-math.inf, math.inf)) if end in ends]
 
 
-def build_mesh(
-    problem: Problem, values: Values, depths: Mapping[str, float], reaches: Mapping[str, float], content: Any = None
-) -> Mesh:
-    """By region, `depths` gives the thinnest skin to resolve by default, and `reaches` how far heat gets."""
-    selections = _selections(problem, problem.boundaries, values)
-    later = [_selections(problem, stage.boundaries, values.at("stages", k)) for k, stage in enumerate(problem.stages)]
+def cuts_of(problem: Problem, values: Values) -> Cuts:
+    """By coordinate, where the ranges of `on` end."""
+    tables = [
+        (problem.boundaries, values),
+        *((stage.boundaries, values.at("stages", k)) for k, stage in enumerate(problem.stages)),
+    ]
     cuts: dict[str, list[float]] = {}
-    for spans in (spans for each in (selections, *later) for places in each.values() for spans in places):
+    for spans in (spans for table in tables for places in _selections(problem, *table).values() for spans in places):
         for name, span in spans.items():
             cuts.setdefault(name, []).extend(end for end in span if len(span) == 2 and math.isfinite(end))
+    return cuts
+
+
+def build_mesh(
+    problem: Problem,
+    values: Values,
+    depths: Mapping[str, float],
+    reaches: Mapping[str, float],
+    content: Any = None,
+    coarseness: float = 1.0,
+) -> Mesh:
+    """By region, `depths` gives the thinnest skin to resolve by default, and `reaches` how far heat gets."""
+    selections, cuts = _selections(problem, problem.boundaries, values), cuts_of(problem, values)
     settings = values.at("mesh")
     sizing = Sizing(
-        settings.number("size"), problem.mesh.order, float(settings["timeout"]), cuts, *_calm(problem, values), depths
+        settings.number("size"),
+        problem.mesh.order,
+        float(settings["timeout"]),
+        cuts,
+        *_calm(problem, values),
+        depths,
+        coarseness,
     )
     mesh = layout_of(problem, values, reaches, content).mesh(sizing)
     bore = values.at("geometry").number("inner_radius")
-    if sizing.size and bore and min(sizing.size, mesh.extent) > bore:
+    if sizing.size and bore and not settings.get("tolerance") and min(sizing.size, mesh.extent) > bore:
         mesh = mesh.warned(
             "mesh.size: the cells are larger than the bore, where the temperature bends most. Reduce it."
         )

@@ -32,7 +32,7 @@ def place(point: Array) -> str:
 def connect(draft: Draft, order: int, symmetry: Symmetry = "plane") -> Mesh:
     dim = draft.dim
     cells = (draft.cells[:, : dim + 1] if order == 1 else draft.cells).astype(np.int32)
-    number, points = _number_nodes(draft.points, cells)
+    number, points = number_nodes(draft.points, cells)
     cells = number[cells]
     sequence = np.argsort(cells[:, 0], kind="stable")
     cells, tags = cells[sequence], draft.tags[sequence]
@@ -40,14 +40,14 @@ def connect(draft: Draft, order: int, symmetry: Symmetry = "plane") -> Mesh:
     if solid:
         _orient(points, cells, dim)
     corners = cells[:, face_table(dim, 1)].reshape(-1, dim)
-    twins = _twins(points, corners)
+    twins = find_twins(points, corners)
     if solid:
         _refuse_folds(points, corners, twins)
     boundaries = _match(corners, {name: number[rows] for name, rows in draft.faces.items()}, len(points))
     points, cells, body = _part_bodies(points, cells, twins)
     if order == 2 and cells.shape[1] == dim + 1:
         points, cells = add_midpoints(points, cells)
-        number, points = _number_nodes(points, cells)
+        number, points = number_nodes(points, cells)
         cells = number[cells]
     used = np.flatnonzero(np.bincount(tags, minlength=len(draft.regions)))
     regions = tuple(draft.regions[tag] for tag in used.tolist())
@@ -62,7 +62,7 @@ def carve(draft: Draft, voids: Collection[str]) -> Draft:
     if not empty.any():
         return draft
     corners = draft.cells[:, face_table(draft.dim, 1)].reshape(-1, draft.dim)
-    twins = _twins(draft.points, corners)
+    twins = find_twins(draft.points, corners)
     faces = np.flatnonzero((twins >= 0) & np.repeat(~empty, draft.dim + 1) & empty[twins // (draft.dim + 1)])
     own, other = draft.tags[faces // (draft.dim + 1)], draft.tags[twins[faces] // (draft.dim + 1)]
     named = dict(draft.faces)
@@ -91,7 +91,7 @@ def keep_regions(mesh: Mesh, names: Collection[str]) -> tuple[Mesh, Array]:
     return part, np.flatnonzero((twins < 0) & (mesh.twins[sides] >= 0))
 
 
-def _number_nodes(points: Array, cells: Array) -> tuple[Array, Array]:
+def number_nodes(points: Array, cells: Array) -> tuple[Array, Array]:
     """Number the nodes in use along a Z curve, so that neighbours in space are neighbours in memory."""
     used = np.zeros(len(points), bool)
     used[cells] = True
@@ -120,7 +120,7 @@ def _orient(points: Array, cells: Array, dim: int) -> None:
     cells[sizes < 0] = cells[sizes < 0][:, nodes_of(dim, order, [1, 0, *range(2, dim + 1)])]
 
 
-def _twins(points: Array, corners: Array) -> Array:
+def find_twins(points: Array, corners: Array) -> Array:
     keys = row_keys(corners, len(points))
     sequence = np.argsort(keys)
     keys = keys[sequence]

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from femheat.arrays import Array, Sparse
 from femheat.errors import InputError, MeshError
 from femheat.geometry.connect import Draft, connect, place
 from femheat.geometry.extract import Entity, Extractor, generate
+from femheat.geometry.following import TopologyChanges, find_places, note_places, project, spread
 from femheat.geometry.mesh import Mesh, Outline
 from femheat.geometry.selection import name_sides
-from femheat.geometry.sizing import Sizing, check_fits
+from femheat.geometry.sizing import Cuts, Sizing, check_fits
 from femheat.geometry.sketch import Sketch, bond, bounds_of
 from femheat.geometry.worker import in_gmsh
 from femheat.problem.shapes import SIDES
@@ -31,6 +33,43 @@ class Drawing(Outline):
     unit: float = 1.0
     faceted: bool = False
     overlapping: bool = False  # whether named faces belong to the sides of the bounding box as well
+    sizing: Sizing | None = None  # what it was meshed with
+
+    def flattened(self) -> Outline:
+        return replace(self, faceted=True)
+
+    def snapped(self, coarse: Mesh, fine: Mesh, carry: Sparse) -> Array:
+        assert self.sizing
+        faces = np.r_[fine.surface(), fine.interfaces()]
+        bulges = fine.bulges(fine.cells[fine.face_cells(faces)])
+        reach = np.zeros(len(fine.points))
+        np.maximum.at(reach, fine.face_nodes(faces), 0.5 * bulges[:, None])
+        nodes, points = np.flatnonzero(reach), fine.points.copy()
+        if len(nodes):
+            points[nodes] = self.unit * in_gmsh(
+                _project, self, points[nodes] / self.unit, reach[nodes] / self.unit, timeout=self.sizing.timeout
+            )
+        return points
+
+    def towards(self, other: Any, cuts: Cuts, others: Cuts, mesh: Mesh) -> Callable[[Array], Array]:
+        from scipy.spatial import KDTree
+
+        sizing = getattr(mesh.outline, "sizing")  # noqa: B009
+        moved = in_gmsh(
+            _follow,
+            replace(self, sizing=sizing),
+            replace(other, sizing=replace(sizing, cuts=others)),
+            timeout=sizing.timeout,
+        )
+        if moved is None:
+            raise TopologyChanges
+        draft, points, shifts, normals = moved
+        tree = KDTree(draft.points)
+        shifts = spread(draft.points, draft.cells, draft.dim, tree.query(points)[1], shifts, normals)
+        origins, carry = mesh.ancestry or (mesh.points, None)
+        shifts = shifts[tree.query(origins)[1]]
+        shifts, tree = shifts if carry is None else carry @ shifts, KDTree(mesh.points)
+        return lambda points: points + shifts[tree.query(points)[1]]
 
     def mesh(self, sizing: Sizing) -> Mesh:
         draft = in_gmsh(_mesh_drawing, self, sizing, timeout=sizing.timeout)
@@ -42,25 +81,62 @@ class Drawing(Outline):
             radius[radius < slack] = 0.0
         mesh = connect(draft, sizing.order, "cylindrical" if half else "plane")
         sides = name_sides(replace(mesh, boundaries={}) if self.overlapping else mesh, SIDES[: mesh.dim]).boundaries
-        return replace(mesh, boundaries={**sides, **mesh.boundaries}, outline=replace(self, faceted=sizing.order == 1))
+        return replace(
+            mesh,
+            boundaries={**sides, **mesh.boundaries},
+            outline=replace(self, faceted=sizing.order == 1, sizing=sizing),
+        )
+
+
+def _bonded(
+    geometry: Any, drawing: Drawing, sizing: Sizing | None
+) -> tuple[dict[str, list[Entity]], dict[str, list[Entity]]]:
+    assert sizing
+    drawing.draw(sketch := Sketch(geometry))
+    cuts = [(k, cut / drawing.unit) for k, name in enumerate(drawing.coordinates) for cut in sizing.cuts.get(name, ())]
+    return bond(sketch, len(drawing.coordinates), cuts)
+
+
+def _project(geometry: Any, drawing: Drawing, points: Array, reach: Array) -> Array:
+    _bonded(geometry, drawing, drawing.sizing)
+    return project(points, reach, len(drawing.coordinates))
+
+
+def _follow(geometry: Any, drawing: Drawing, other: Drawing) -> tuple[Draft, Array, Array, Array] | None:
+    """The mesh once more, which tells each node's place on the shape; and how those places shift in the other shape."""
+    import gmsh
+
+    assert drawing.sizing
+    draft = _mesh_drawing(geometry, drawing, drawing.sizing)
+    places = note_places(draft.dim)
+    gmsh.clear()
+    _bonded(geometry, other, other.sizing)
+    try:
+        points, shifts, normals = (own[:, : draft.dim] for own in find_places(places, other.unit / drawing.unit))
+    except TopologyChanges:
+        return None
+    # The same entities, but numbered otherwise, would show as a leap.
+    return (
+        None
+        if np.abs(shifts).max() > 0.01 * np.ptp(points)
+        else (draft, points * drawing.unit, shifts * drawing.unit, normals)
+    )
 
 
 def _mesh_drawing(geometry: Any, drawing: Drawing, sizing: Sizing) -> Draft:
     import gmsh
 
-    dim, unit, sketch = len(drawing.coordinates), drawing.unit, Sketch(geometry)
-    drawing.draw(sketch)
-    cuts = [(k, cut / unit) for k, name in enumerate(drawing.coordinates) for cut in sizing.cuts.get(name, ())]
-    regions, boundaries = bond(sketch, dim, cuts)
+    dim, unit = len(drawing.coordinates), drawing.unit
+    regions, boundaries = _bonded(geometry, drawing, sizing)
     pieces = [piece for own in regions.values() for piece in own]
     volume = sum(geometry.env.getMass(*piece) for piece in pieces)
     extent = np.ptp(bounds_of(pieces, dim), axis=1).max()
-    finer = 1 if sizing.order == 2 else 2
+    finer = (1 if sizing.order == 2 else 2) / sizing.coarseness
     default = min(extent, 2.5 * volume ** (1 / dim)) / _ACROSS[dim] / finer
     size = sizing.size / unit if sizing.size else default
     with np.errstate(over="ignore", divide="ignore"):
         check_fits(_CELLS_PER_CUBE[dim] * volume / np.float64(size) ** dim, dim, sizing.order)
-    around: float = 12 if sizing.size else _AROUND[dim] * finer
+    around: float = 12 if sizing.size else max(12, _AROUND[dim] * finer)
     gmsh.option.setNumber("Mesh.MeshSizeMax", size)
     if dim == 2 and not sizing.size:
         _refine_corners(size)

@@ -1,14 +1,17 @@
 """The spherical envelope: conduction within a thin shell, which is uniform across its thickness."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
-from femheat.arrays import Array
+from femheat.arrays import Array, Sparse
 from femheat.geometry.balls import draw_ball
 from femheat.geometry.connect import Draft, connect
+from femheat.geometry.following import TopologyChanges
 from femheat.geometry.mesh import Mesh, Outline
-from femheat.geometry.sizing import Sizing, check_fits
+from femheat.geometry.sizing import Cuts, Sizing, check_fits
 from femheat.geometry.worker import in_gmsh
 
 
@@ -49,8 +52,24 @@ class Envelope(Outline):
         within = np.abs(radius - self.middle) <= (self.outer - self.inner) / 2 + 1e-4 * self.middle
         return np.where(within, points * self.middle / np.where(within, radius, 1), points)
 
+    def snapped(self, coarse: Mesh, fine: Mesh, carry: Sparse) -> Array:
+        return fine.points * self.middle / np.linalg.norm(fine.points, axis=1, keepdims=True)
+
+    def flattened(self) -> Outline:
+        return replace(self, faceted=True)
+
+    def towards(self, other: Any, cuts: Cuts, others: Cuts, mesh: Mesh) -> Callable[[Array], Array]:
+        if any(
+            not np.allclose(np.divide(own, self.middle), np.divide(others[name], other.middle), 0, 1e-10)
+            for name, own in cuts.items()
+        ):
+            raise TopologyChanges
+        return lambda points: points * other.middle / self.middle
+
     def mesh(self, sizing: Sizing) -> Mesh:
-        angle = float(np.clip(sizing.size / self.middle, 1e-12, 0.5)) if sizing.size else 2 * np.pi / 96
+        angle = (
+            float(np.clip(sizing.size / self.middle, 1e-12, 0.5)) if sizing.size else sizing.coarseness * 2 * np.pi / 96
+        )
         check_fits(29 / angle**2, 2, sizing.order)
         cuts = [(k, cut / self.middle) for k, name in enumerate("xyz") for cut in sizing.cuts.get(name, ())]
         unit, cells, _ = in_gmsh(draw_ball, 3, False, False, angle, angle, cuts, timeout=sizing.timeout)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.geometry.sizing import graded
+from femheat.geometry.sizing import Sizing, graded
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ GRADINGS = {
 }
 
 
-def default_grading(dim: int, order: int) -> Grading:
-    return GRADINGS[dim] if order == 2 else GRADINGS[dim].coarser(0.25 if dim == 1 else 0.6)
+def default_grading(dim: int, sizing: Sizing) -> Grading:
+    return GRADINGS[dim].coarser(sizing.coarseness * (1 if sizing.order == 2 else 0.25 if dim == 1 else 0.6))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ They get a graded grid, whose flat cells follow a thin layer at no cost.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,11 +14,12 @@ from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.geometry.connect import Draft, carve, connect
 from femheat.geometry.extract import Extractor, generate
+from femheat.geometry.following import between
 from femheat.geometry.grading import Axis, default_grading, thinnest, within_budget
 from femheat.geometry.mesh import Mesh, Symmetry
 from femheat.geometry.selection import name_sides
 from femheat.geometry.simplex import add_midpoints
-from femheat.geometry.sizing import Sizing, check_fits, distinct, even_counts, even_stations
+from femheat.geometry.sizing import Cuts, Sizing, check_fits, distinct, even_counts, even_stations
 from femheat.geometry.sweep import extrude
 from femheat.geometry.worker import in_gmsh
 
@@ -54,7 +55,7 @@ class Grid:
         warnings = []
         if sizing.size is None:
             budget = _BUDGETS[dim] * (1 if sizing.order == 2 else 4)
-            stations, factor = within_budget(axes, default_grading(dim, sizing.order), budget, self.layered)
+            stations, factor = within_budget(axes, default_grading(dim, sizing), budget, self.layered)
             if factor > 4 and not self.layered:
                 warnings.append(
                     "mesh: with so many parts the default mesh is coarse. Check it with a smaller mesh.size."
@@ -74,6 +75,16 @@ class Grid:
         if not len(draft.cells):
             raise InputError("geometry.parts", "the voids leave nothing solid", "Later parts overwrite earlier ones.")
         return name_sides(connect(draft, sizing.order, self.symmetry), self.sides).warned(*warnings)
+
+    def towards(self, other: Any, cuts: Cuts, others: Cuts, mesh: Mesh) -> Callable[[Array], Array]:
+        def places(grid: Grid, own: Cuts, k: int) -> Array:
+            return np.clip(
+                [*np.ravel([box.bounds[k] for box in grid.boxes]), *own.get(self.coordinates[k], ())], *grid.bounds[k]
+            )
+
+        return lambda points: np.column_stack(
+            [between(at, places(self, cuts, k), places(other, others, k)) for k, at in enumerate(points.T)]
+        )
 
     def _axis(self, k: int, sizing: Sizing) -> Axis:
         low, high = self.bounds[k]

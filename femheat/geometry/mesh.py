@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from femheat.arrays import Array
+from femheat.arrays import Array, Sparse
 from femheat.geometry.simplex import EDGES, face_table
 
 Symmetry = Literal["plane", "cylindrical", "spherical"]
@@ -21,6 +21,14 @@ class Outline:
     def onto(self, points: Array) -> Array:
         """Where the mesh has the points of the body."""
         return points
+
+    def snapped(self, coarse: "Mesh", fine: "Mesh", carry: Sparse) -> Array:
+        """The nodes of a refined mesh, put on the exact shape. `carry` interpolates from the coarser mesh's nodes."""
+        return fine.points
+
+    def flattened(self) -> "Outline":
+        """For the same mesh without its midside nodes."""
+        return self
 
     def across(self, points: Array) -> Array:
         """The coordinate along which layers follow each other."""
@@ -50,6 +58,7 @@ class Mesh:
     boundaries: Mapping[str, Array] = field(default_factory=dict)
     outline: Outline = field(default_factory=Outline)
     warnings: tuple[str, ...] = ()
+    ancestry: tuple[Array, Sparse] | None = None  # if refined: the first mesh's nodes, and interpolation from them
 
     @property
     def order(self) -> int:
@@ -100,6 +109,10 @@ class Mesh:
                 for middle, (a, b) in enumerate(EDGES[self.dim], self.dim + 1):
                     np.maximum(bulge, np.abs(at[middle] - (at[a] + at[b]) / 2), out=bulge)
         return np.where(bulge > 1e-13 * np.abs(self.points).max(), bulge, 0.0)
+
+    def samples(self) -> list[list[float]]:
+        """A few points spread over the body."""
+        return self.points[np.linspace(0, len(self.points) - 1, 5).astype(int)].tolist()
 
     def warned(self, *warnings: str) -> "Mesh":
         return replace(self, warnings=self.warnings + warnings)

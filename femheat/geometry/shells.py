@@ -4,18 +4,20 @@ pygmsh meshes the core, or the surface of the bore, and the layers are grown out
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from femheat.arrays import Array
+from femheat.arrays import Array, Sparse
 from femheat.geometry.balls import draw_ball
 from femheat.geometry.connect import Draft, carve, connect
+from femheat.geometry.following import TopologyChanges, between
 from femheat.geometry.grading import Axis, default_grading, thinnest, within_budget
 from femheat.geometry.mesh import Mesh, Outline
 from femheat.geometry.simplex import EDGES
-from femheat.geometry.sizing import Sizing, check_fits, distinct, even_counts, even_stations
+from femheat.geometry.sizing import Cuts, Sizing, check_fits, distinct, even_counts, even_stations
 from femheat.geometry.sweep import extrude, sweep, with_middles
 from femheat.geometry.worker import in_gmsh
 
@@ -58,6 +60,40 @@ class Shells(Outline):
         moved[:, :axes] *= np.divide(radius, now, out=np.ones(len(now)), where=now > 0)[:, None]
         moved[:, 0] += self._offset(radius)
         return moved
+
+    def snapped(self, coarse: Mesh, fine: Mesh, carry: Sparse) -> Array:
+        carry = carry.copy()
+        carry.eliminate_zeros()
+        radius = carry @ self.radius(coarse.points)
+        return np.where(np.isnan(radius)[:, None], fine.points, self._at_radius(fine.points, np.nan_to_num(radius)))
+
+    def towards(self, other: Any, cuts: Cuts, others: Cuts, mesh: Mesh) -> Callable[[Array], Array]:
+        # A plane that cuts the round surface would have to slide over it.
+        if any(cuts.get(name) for name in self.coordinates[: self._round_axes]):
+            ends = [
+                (np.array(own.get(name, ())) / shape.radii[-1])
+                for name in self.coordinates[: self._round_axes]
+                for own, shape in ((cuts, self), (others, other))
+            ]
+            if not all(
+                np.allclose(np.clip(a, -1, 1), np.clip(b, -1, 1), 0, 1e-10) for a, b in zip(ends[::2], ends[1::2])
+            ):
+                raise TopologyChanges
+
+        def places(shape: Shells, own: Cuts) -> tuple[Array, Array]:
+            radii = np.clip(own.get("r", ()) if shape.length else (), *shape.radii[[0, -1]])
+            return np.r_[0, shape.radii, radii], np.clip([0, np.inf, *own.get("z", ())], 0, shape.length or 0)
+
+        def move(points: Array) -> Array:
+            (radii, heights), (new_radii, new_heights) = places(self, cuts), places(other, others)
+            radius = between(self.across(points), radii, new_radii)
+            moved = self._at_radius(points, radius)
+            moved[:, 0] += other._offset(radius) - self._offset(radius)
+            if self.length:
+                moved[:, 2] = between(points[:, 2], heights, new_heights)
+            return moved
+
+        return move
 
     def _offset(self, radius: Array) -> Array:
         """The centre of the circle of this radius. It slides from the bore's to the first layer's."""
@@ -119,7 +155,7 @@ class Shells(Outline):
     def _angle(self, sizing: Sizing) -> float:
         if sizing.size is not None:
             return float(np.clip(sizing.size / self.radii[-1], 1e-12, _WIDEST_ANGLE))
-        angle = _DEFAULT_ANGLES[len(self.coordinates)] / (1 if sizing.order == 2 else 2)
+        angle = sizing.coarseness * _DEFAULT_ANGLES[len(self.coordinates)] / (1 if sizing.order == 2 else 2)
         # A skin does not even out the flux that reaches it, and so shows the error of each single cell.
         if np.diff(self.radii).min() < 0.05 * self.radii[-1]:
             angle /= 1.35 if self._round_axes == 3 else 1.2
@@ -151,7 +187,7 @@ class Shells(Outline):
             quiet, skins = ("bottom" in sizing.quiet, "top" in sizing.quiet), [thinnest(depths)] * (len(breaks) - 1)
             axes.append(Axis(breaks, corners, skins, np.ptp(self.radii), quiet=quiet, idle="z" in sizing.idle))
         budget = (260 if sizing.order == 2 else 700) if len(axes) == 2 else math.inf
-        stations, _ = within_budget(axes, default_grading(dim, sizing.order), budget, layered=True)
+        stations, _ = within_budget(axes, default_grading(dim, sizing), budget, layered=True)
         check_fits(math.prod(map(len, stations)) * per_box, dim, sizing.order)
         return stations
 

@@ -12,6 +12,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import InputError
 
+Cuts = Mapping[str, Sequence[float]]
 BYTES_PER_UNKNOWN = 2500
 MAX_UNKNOWNS = 50_000_000  # beyond this, 32-bit indices overflow
 _UNKNOWNS_PER_CELL = {1: (1, 2), 2: (0.5, 2), 3: (0.18, 1.4)}
@@ -24,11 +25,12 @@ class Sizing:
     size: float | None = None
     order: int = 2
     timeout: float = 600.0
-    cuts: Mapping[str, Sequence[float]] = field(default_factory=dict)  # by coordinate, where `on` ranges end
+    cuts: Cuts = field(default_factory=dict)  # by coordinate, where `on` ranges end
     quiet: frozenset[str] = frozenset()  # sides that are insulated throughout
     idle: frozenset[str] = frozenset()  # coordinates on which no value depends
     # The regions whose profile bends more than their shape bends it, each with the thinnest skin to resolve.
     depths: Mapping[str, float] = field(default_factory=dict)
+    coarseness: float = 1.0  # a factor on the default sizes, for a mesh that will be refined
 
 
 def memory() -> int:

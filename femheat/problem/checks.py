@@ -26,6 +26,10 @@ def check_problem(problem: Problem, values: Values) -> None:
         raise InputError("temperature_unit", cause, 'Put temperature_unit = "C" or "K" at the top of the case.')
     if problem.enclosures and geometry.model == "surface":
         raise InputError("enclosures", "the surface model has none", 'Use radiation to an ambient, or model = "3d".')
+    if "max_unknowns" in problem.mesh.model_fields_set and problem.mesh.tolerance is None:
+        raise InputError(
+            "mesh.max_unknowns", "limits refinement, and so needs mesh.tolerance", "Add that, or remove this."
+        )
     pairs = [frozenset(contact.between) for contact in problem.contacts]
     for index, pair in enumerate(pairs):
         if pair in pairs[:index]:

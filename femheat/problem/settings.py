@@ -13,10 +13,15 @@ TOLERANCE = Quantity("", 0, above=True, high=0.5)
 
 
 class MeshSettings(Statement):
-    """`size` is the spacing of the cells; without it they are graded to the shape. Cells of `order` 2 are curved."""
+    """`size` is the spacing of the cells; without it they are graded to the shape. Cells of `order` 2 are curved.
+
+    With `tolerance`, the mesh is refined until the probes and heat flows are that accurate, or it has `max_unknowns`.
+    """
 
     size: Annotated[Number | None, SIZE] = None
     order: Annotated[StrictInt, Field(ge=1, le=2)] = 2
+    tolerance: Annotated[Number | None, Quantity("", 1e-10, high=0.5)] = None
+    max_unknowns: Annotated[StrictInt, Field(ge=10)] = 1_000_000
     timeout: Annotated[Number, Quantity("s", 0, above=True, high=1e6)] = 600.0
 
 

@@ -1,6 +1,6 @@
 """Charts of numbers against time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -95,3 +95,55 @@ def draw_frequencies(
             if lines:
                 gain.legend(frameon=False, fontsize=8)
         canvas.suptitle(title_of(model))
+
+
+def draw_tornado(summary: Mapping[str, Any], path: Path) -> None:
+    """Of a transient result, the elasticities at the end."""
+    outputs = []
+    for group, word in (("probes", "Temperature at"), ("heat_flow", "Heat flow through")):
+        for name, own in summary["elasticity"][group].items():
+            last = {key: (value[-1] if isinstance(value, list) else value) or 0.0 for key, value in own.items()}
+            if any(last.values()):
+                outputs.append((f"{word} {label(name, 24)}", list(last.items())[:12]))
+    outputs = outputs[:8] or [("Nothing depends on a parameter", [])]
+    rows = (len(outputs) + 1) // 2
+    with figure(path, 10 if len(outputs) > 1 else 6, rows * (1.3 + 0.3 * len(outputs[0][1])) + 0.5) as canvas:
+        for index, (title, bars) in enumerate(outputs, 1):
+            axes, values = canvas.add_subplot(rows, min(2, len(outputs)), index), [value for _, value in bars]
+            drawn = axes.barh(
+                range(len(bars)), values, color=["#b2182b" if value > 0 else "#2166ac" for value in values]
+            )
+            axes.bar_label(drawn, [f"{round(value, 6) + 0:.3g}" for value in values], padding=3, fontsize=8)
+            axes.set_yticks(range(len(bars)), [label(name, 20) for name, _ in bars])
+            reach = 1.3 * max(map(abs, values), default=1)
+            axes.set(title=title, xlabel="Change in %, for 1 % more of the parameter", xlim=(-reach, reach))
+            axes.axvline(0, color="black", lw=0.8)
+            axes.invert_yaxis()
+        canvas.suptitle(title_of(summary))
+
+
+def draw_sweep(
+    title: str, units: Mapping[str, str], parameters: Sequence[str], rows: Sequence[Mapping[str, Any]], path: Path
+) -> None:
+    """A line for each combination of the other parameters; or points alone, where those are too many."""
+    along = max(parameters, key=lambda name: len({row[name] for row in rows}))
+    lines: dict[str, list[Mapping[str, Any]]] = {}
+    for row in sorted(rows, key=lambda row: row[along]):
+        lines.setdefault(", ".join(f"{name} = {row[name]:g}" for name in parameters if name != along), []).append(row)
+    joined = len(lines) <= _MOST_LINES
+    columns = list(dict.fromkeys(key for row in rows for key in row if key.partition(".")[0] in units and row[key]))[:9]
+    columns = columns or [key for key in max(rows, key=len) if key.startswith("regions.") and key.endswith(".mean")][:9]
+    across = min(len(columns), 2 if len(columns) == 4 else 3) or 1
+    down = -(-len(columns) // across)
+    with figure(path, 4.2 * across + 1.8 * (len(lines) > 1), 3.2 * down + 0.6) as canvas:
+        for index, column in enumerate(columns, 1):
+            axes, (group, _, name) = canvas.add_subplot(down, across, index), column.partition(".")
+            for legend, own in (lines if joined else {"": list(rows)}).items():
+                x, y = (np.array([row.get(key) for row in own], float) for key in (along, column))
+                axes.plot(x, y, "o-" if joined else "o", ms=3, label=label(legend, 40) if index == 1 else None)
+            word = f"Heat in ({units[group]})" if group == "heat_flow" else f"Temperature ({degrees(units['probes'])})"
+            axes.set(title=label(name, 30), xlabel=label(along), ylabel=word)
+            axes.grid(alpha=0.3)
+        if joined and len(lines) > 1:
+            canvas.legend(loc="outside right center", frameon=False, fontsize=8)
+        canvas.suptitle(label(title or "Sweep", 80))

@@ -10,9 +10,9 @@ import numpy as np
 
 from femheat.arrays import Array, Sparse
 from femheat.errors import InputError, choices
-from femheat.fem.gradients import nodal_flux
+from femheat.fem.gradients import nodal_flux, nodal_gradient
 from femheat.fem.interfaces import split_nodes
-from femheat.fem.locate import OutsideError, locate
+from femheat.fem.locate import Located, OutsideError, locate
 from femheat.fem.mapping import chunks
 from femheat.fem.space import Space
 from femheat.fem.system import System
@@ -32,7 +32,33 @@ class Field:
         values = self.weights(points, region) @ nodal
         return values if np.ndim(points) == 2 else float(values[0])
 
+    def elasticity(self, coordinate: str, points: Any, region: str | None) -> Any:
+        """(∂T/∂x)(x/T) at the points, or at the nodes if they are None. It is NaN where T is zero."""
+        space, mesh = self.system.space, self.system.space.mesh
+        if coordinate not in space.coordinates:
+            raise InputError(
+                "coordinate", f"there is no {coordinate!r}", choices(coordinate, space.coordinates, "coordinates")
+            )
+        axis = space.coordinates.index(coordinate)
+        found = None if points is None else self._locate(points, region)
+        cells = np.arange(len(mesh.cells)) if found is None else found.cells
+        slopes = nodal_gradient(space, cells, self.temperature)[0][axis]
+        if found is None:
+            slope, at, temperature = (
+                np.bincount(mesh.cells.ravel(), slopes.ravel()) / np.bincount(mesh.cells.ravel()),
+                mesh.points[:, axis],
+                self.temperature,
+            )
+        else:
+            slope = np.sum(found.weights.data.reshape(slopes.shape) * slopes, axis=1)
+            at, temperature = found.weights @ mesh.points[:, axis], found.weights @ self.temperature
+        elasticity = slope * at / np.where(temperature == 0, np.nan, temperature)
+        return float(elasticity[0]) if np.ndim(points) == 1 else elasticity
+
     def weights(self, points: Any, region: str | None) -> Sparse:
+        return self._locate(points, region).weights
+
+    def _locate(self, points: Any, region: str | None) -> Located:
         space = self.system.space
         axes = space.coordinates
         try:
@@ -44,7 +70,7 @@ class Field:
         if region is not None and region not in space.mesh.regions:
             raise InputError("region", f"unknown region {region!r}", choices(region, space.mesh.regions, "regions"))
         rows = np.atleast_2d(at) * self.system.values.scope.metres
-        return locate(space, rows, [region] * len(rows), ["at"] * len(rows)).weights
+        return locate(space, rows, [region] * len(rows), ["at"] * len(rows))
 
     @cached_property
     def grid(self) -> FieldGrid:

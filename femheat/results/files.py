@@ -16,9 +16,10 @@ from femheat.results.grid import FORMAT
 
 SUMMARY, FIELD, PICTURE = "summary.json", "field.vtu", "temperature.png"
 SERIES, STEPS, HISTORY, HISTORY_PICTURE = "field.pvd", "field.steps", "history.csv", "history.png"
+TORNADO = "elasticity.png"
 CHECKPOINT, UNFINISHED = "checkpoint.npz", "unfinished.femheat"
 # All that a run may write. What a new run does not write again is removed, lest it pass for part of the new result.
-RUN_FILES = (FIELD, PICTURE, SERIES, STEPS, HISTORY, HISTORY_PICTURE, CHECKPOINT, UNFINISHED)
+RUN_FILES = (FIELD, PICTURE, SERIES, STEPS, HISTORY, HISTORY_PICTURE, TORNADO, CHECKPOINT, UNFINISHED)
 
 
 def cannot_write(path: Path, error: OSError) -> InputError:

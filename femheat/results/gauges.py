@@ -1,5 +1,6 @@
 """The numbers read off a field: probes, heat flows, and the extremes and means of regions and boundaries."""
 
+import copy
 from functools import cache
 from itertools import product
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.fem import element
 from femheat.fem.flows import heat_flows
-from femheat.fem.locate import covers, locate
+from femheat.fem.locate import covers, follow, locate
 from femheat.fem.space import Space
 from femheat.fem.system import Residual, System
 from femheat.problem.base import dotted
@@ -33,6 +34,7 @@ class Gauges:
             [getattr(probe, "region", None) for probe in problem.probes.values()],
         )
         present = [k for k, side in enumerate(sides) if not partial or covers(space, points[k], side)]
+        self._points, self._rows = points[present], present
         self._present = [self.names[k] for k in present]
         keys = [dotted(("probes", name)) for name in self._present]
         self.probes = locate(space, points[present], [sides[k] for k in present], keys)
@@ -41,6 +43,13 @@ class Gauges:
             for key, moved in zip(keys, self.probes.moved)
             if moved
         ]
+
+    def following(self, problem: Problem, values: Values, space: Space) -> "Gauges":
+        """For slightly different values, on a slightly moved mesh."""
+        other = copy.copy(self)
+        shifts = probe_points(problem, values)[self._rows] - self._points
+        other.space, other.probes = space, follow(self.probes, self.space, space, shifts)
+        return other
 
     def read(self, system: System, temperature: Array, residual: Residual, time: float) -> dict[str, Any]:
         space, mesh = self.space, self.space.mesh

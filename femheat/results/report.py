@@ -14,7 +14,7 @@ from femheat.results.figures import degrees
 
 # By heat-flow unit: the units of area, volume and thermal resistance.
 _MEASURES = {"W": ("m²", "m³", "K/W"), "W/m": ("m²/m", "m³/m", "mK/W"), "W/m²": ("m²/m²", "m³/m²", "m²K/W")}
-_READINGS = ("probes", "heat_flow", "sources", "regions", "boundaries")
+_READINGS = ("probes", "heat_flow", "sources", "regions", "boundaries", "error", "derivative", "elasticity")
 
 
 def number(value: float | None, scale: float = 0.0, digits: int = 6) -> str:
@@ -53,7 +53,7 @@ def print_summary(console: Console, summary: dict[str, Any]) -> None:
         say(console, f"Transient, {summary['unknowns']:,} unknowns, {summary['steps']:,} steps")
         _print_history(console, summary)
         say(console, f"\nAt the end, t = {number(summary['times'][-1])} s:")
-        _print_state(console, summary | {group: _last(summary[group]) for group in _READINGS})
+        _print_state(console, summary | {group: _last(summary[group]) for group in _READINGS if group in summary})
         joules = summary["heat_flow_unit"].replace("W", "J")
         largest = max(map(abs, summary["energy"].values()))
         boundaries, sources, stored = (
@@ -95,9 +95,15 @@ def _print_state(console: Console, summary: Mapping[str, Any]) -> None:
     def temperatures(own: Mapping[str, float]) -> list[str]:
         return [number(own[key], hottest) for key in ("min", "mean", "max")]
 
+    def with_error(group: str, name: str, scale: float) -> str:
+        value, error = summary[group][name], summary.get("error", {}).get(group, {}).get(name)
+        if not error or not value:
+            return number(value, scale)
+        return f"{number(value, scale, min(max(math.ceil(math.log10(abs(value) / error)) + 1, 4), 12))} ± {error:.1g}"
+
     extremes = [f"{word} ({unit})" for word in ("Min", "Mean", "Max")]
     rows = [
-        [name, number(summary["heat_flow"][name], largest), *temperatures(own), number(own["area"], digits=4)]
+        [name, with_error("heat_flow", name, largest), *temperatures(own), number(own["area"], digits=4)]
         for name, own in summary["boundaries"].items()
     ]
     print_table(console, ["Boundary", f"Heat in ({flow})", *extremes, f"Area ({area})"], rows)
@@ -113,8 +119,21 @@ def _print_state(console: Console, summary: Mapping[str, Any]) -> None:
     print_table(
         console,
         ["Probe", f"Temperature ({unit})"],
-        [[name, number(value, hottest)] for name, value in summary["probes"].items()],
+        [[name, with_error("probes", name, hottest)] for name in summary["probes"]],
     )
+    rows = [
+        [
+            f"{group}.{name}" * (index == 0),
+            parameter,
+            number(value, 1e4, 4),
+            number(summary["derivative"][group][name][parameter], digits=5),
+        ]
+        for group, outputs in summary.get("elasticity", {}).items()
+        for name, own in outputs.items()
+        if any(summary["derivative"][group][name].values())
+        for index, (parameter, value) in enumerate(own.items())
+    ]
+    print_table(console, ["Output", "Parameter", "Elasticity", "Derivative"], rows, names=2)
     console.print()
     for key, words, own_unit in (
         ("thermal_resistance", "Thermal resistance, face to face", resistance.replace("mK", "m·K")),

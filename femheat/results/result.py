@@ -38,6 +38,9 @@ class Result:
     u_value: float | None = None
     equivalent_conductivity: float | None = None
     view_factors: list[dict[str, dict[str, float]]] | None = None
+    error: dict[str, dict[str, Any]] | None = None
+    derivative: dict[str, dict[str, dict[str, Any]]] | None = None
+    elasticity: dict[str, dict[str, dict[str, Any]]] | None = None
     imbalance: float
     iterations: int | None = None
     steps: int | None = None
@@ -73,6 +76,13 @@ class Result:
             own = self._frames.at(time)
             return own.sample(own.temperature, point, region)
         return self._frames.history(point, region)
+
+    def elasticity_field(
+        self, coordinate: str, at: Any = None, region: str | None = None, time: float | None = None
+    ) -> Any:
+        """ε(T, x) = (∂T/∂x)(x/T) for one coordinate: at a point, at rows of points, or else at each of `points`."""
+        own = self._frames.at(time)
+        return own.elasticity(coordinate, at, region)
 
     def to_pyvista(self, time: float | None = None) -> Any:
         """A pyvista.UnstructuredGrid with `temperature`, `heat_flux` and `region`: at an output time, or at the end."""
@@ -127,3 +137,11 @@ class Result:
         if self.times is None:
             raise InputError("time", "a steady result has no history", "Add a [time] table.")
         draw_history(self.summary(), Path(path))
+
+    def plot_elasticities(self, path: str | PathLike[str]) -> None:
+        """Draw a tornado chart for each probe and heat flow."""
+        from femheat.results.charts import draw_tornado
+
+        if self.elasticity is None:
+            raise InputError("sensitivity", "was not asked for", "Solve with sensitivity=True.")
+        draw_tornado(self.summary(), Path(path))

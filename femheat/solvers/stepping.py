@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -32,6 +32,14 @@ class Clock:
         return max(max(self.highest, temperature.max()) - min(self.lowest, temperature.min()), 1e-6)
 
 
+@dataclass
+class Route:
+    """The steps of an adaptive run: for each stop, the fractions of the way to it. Once `fixed`, runs follow it."""
+
+    legs: dict[tuple[int, int], list[float]] = field(default_factory=dict)  # by stage and stop
+    fixed: bool = False
+
+
 class Stepper:
     """Steps from `clock.time` to `end`, landing on every output and kink. `scheme` is None for adaptive steps."""
 
@@ -46,11 +54,20 @@ class Stepper:
         """The time at which values are read: just before or after it, where one of them jumps."""
         return time * (1 + side * 1e-12) if time in self._sudden else time
 
-    def steps(self, moment: Moment, rate: Array) -> Iterator[Step]:
+    def steps(self, moment: Moment, rate: Array, route: Route | None, stage: int) -> Iterator[Step]:
         clock = self.clock
-        for stop in self._stops.tolist():
+        route = None if self.scheme else route
+        if route and route.fixed and len(self._stops) != sum(own == stage for own, _ in route.legs):
+            raise SolveError("time", "times that coincide would part")
+        for index, stop in enumerate(self._stops.tolist()):
+            start, leg = clock.time, route.legs.setdefault((stage, index), []) if route else []
+            given = iter(leg)
             while clock.time < stop:
-                step, reached = self._fixed(moment, stop) if self.scheme else self._adaptive(moment, rate, stop)
+                if route and route.fixed:
+                    step, reached = self._follow(moment, rate, stop - (1 - next(given)) * (stop - start))
+                else:
+                    step, reached = self._fixed(moment, stop) if self.scheme else self._adaptive(moment, rate, stop)
+                    leg += [(reached - start) / (stop - start)] if route else []
                 moment, rate = step.moment, step.rate
                 low, high = float(moment.temperature.min()), float(moment.temperature.max())
                 if not math.isfinite(high - low):
@@ -118,6 +135,14 @@ class Stepper:
             raise type(failure)(failure.key, f"{failure.cause}, near t = {clock.time:.6g} s", failure.remedy)
         cause = f"the step shrinks to nothing at t = {clock.time:.6g} s, where T reaches {moment.temperature.max():.6g}"
         raise SolveError("time", cause, "Look for thermal runaway, or a value that becomes infinite there.")
+
+    def _follow(self, moment: Moment, rate: Array, reached: float) -> tuple[Step, float]:
+        clock, end = self.clock, self.seen_from(reached, -1)
+        length, scale, sudden = reached - clock.time, clock.scale(moment.temperature), not clock.length
+        clock.length = length
+        if sudden:
+            return theta_step(self.dynamics, moment, end, length, 1.0, scale), reached
+        return adaptive_step(self.dynamics, moment, rate, end, length, scale), reached
 
     def _restart(self, moment: Moment, stop: float) -> tuple[Step, float]:
         """After a sudden change, one very short backward Euler step: it needs no rate, and cannot ring."""

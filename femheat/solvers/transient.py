@@ -15,7 +15,7 @@ from femheat.solvers.dynamics import Dynamics, Moment
 from femheat.solvers.initial import Start, extremes, first_moment
 from femheat.solvers.ledger import Ledger
 from femheat.solvers.steady import solve_steady
-from femheat.solvers.stepping import Clock, Stepper
+from femheat.solvers.stepping import Clock, Route, Stepper
 
 _FORGET_EVERY = 16  # steps
 
@@ -51,7 +51,9 @@ class Beat:
     resumable: bool
 
 
-def march(phases: Sequence[Phase], schedule: Schedule, progress: Progress) -> Iterator[Beat]:
+def march(
+    phases: Sequence[Phase], schedule: Schedule, progress: Progress, route: Route | None = None
+) -> Iterator[Beat]:
     """Carry `progress` to the end, and report after each step."""
     outputs = set(schedule.outputs.tolist())
     time = phases[0].system.problem.time
@@ -72,7 +74,7 @@ def march(phases: Sequence[Phase], schedule: Schedule, progress: Progress) -> It
             moment = _begin(stepper, starts, progress)
             yield Beat(moment, moment.residual if clock.time == 0 and 0 in outputs else None, True)
         forced = any("t" in value.variables for value in system.values)
-        for step in stepper.steps(moment, progress.arrays["rate"]):
+        for step in stepper.steps(moment, progress.arrays["rate"], route, progress.stage):
             ledger.book(system, moment, step)
             moment, due = step.moment, clock.time in outputs
             progress.arrays |= {"temperature": moment.temperature, "stored": moment.stored, "rate": step.rate}

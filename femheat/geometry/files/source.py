@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from femheat.geometry.files.med import read_med
 from femheat.geometry.files.msh import read_msh
 from femheat.geometry.files.raw import Corrupt, RawMesh
 from femheat.geometry.files.tagged import read_tagged
+from femheat.geometry.following import TopologyChanges
 from femheat.geometry.mesh import Mesh
-from femheat.geometry.sizing import Sizing, memory
+from femheat.geometry.sizing import Cuts, Sizing, memory
 from femheat.geometry.worker import in_gmsh
 from femheat.problem.shapes import MESH_ENDINGS, MeshFile
 from femheat.problem.text import decode, read_bytes
@@ -106,6 +108,9 @@ class FileLayout:
     content: RawMesh | Part
     wishes: Wishes
     metres: float  # the case's length unit
+
+    def towards(self, other: object, cuts: Cuts, others: Cuts, mesh: Mesh) -> NoReturn:
+        raise TopologyChanges  # a file has no parameters; only the edge of an `on` could move
 
     def mesh(self, sizing: Sizing) -> Mesh:
         content = self.content

@@ -1,0 +1,81 @@
+"""Derivatives and elasticities, ε(Y, X) = (∂Y/∂X)(X/Y), of every probe and heat flow by every parameter."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from femheat.analysis.linearisation import Linearisation
+from femheat.analysis.variation import Variation
+from femheat.arrays import Array
+from femheat.errors import FemheatError
+from femheat.geometry.following import TopologyChanges
+from femheat.preparation import Setup
+from femheat.results.result import Result
+from femheat.running import run_transient
+from femheat.solvers.steady import Steady
+from femheat.solvers.stepping import Route
+
+_GROUPS = ("probes", "heat_flow")
+
+
+def steady_sensitivity(setup: Setup, steady: Steady, result: Result) -> Result:
+    linear = Linearisation(setup, steady)
+    rows = len(setup.system.space.mesh.regions)
+    return _complete(setup, result, lambda name: linear.slopes(name, len(setup.system.values.scope.parameters))[rows:])
+
+
+def transient_sensitivity(setup: Setup, result: Result) -> Result:
+    """Central differences between runs that all take the steps of the unchanged one."""
+    route = Route()
+
+    def run(own: Setup) -> Array:
+        found = run_transient(own, route=route, keep=False)
+        route.fixed = True
+        return np.array([values for group in _GROUPS for values in getattr(found, group).values()])
+
+    base = run(setup)
+
+    def slopes(name: str) -> Array:
+        variation = Variation(setup, name)
+        shifts, outputs = zip(*variation.either_side(1e-2 if variation.retraces else 1e-3, run, base))
+        if outputs[0].shape != outputs[1].shape:
+            raise TopologyChanges
+        return (outputs[1] - outputs[0]) / (shifts[1] - shifts[0])
+
+    return _complete(setup, result, slopes)
+
+
+def _complete(setup: Setup, result: Result, slopes: Callable[[str], Array]) -> Result:
+    keys = [(group, name) for group in _GROUPS for name in getattr(result, group)]
+    values = np.array([getattr(result, group)[name] for group, name in keys], float)
+    # What is zero but for round-off, such as the flow through an insulated face, has no elasticity.
+    largest = {
+        group: max((np.nanmax(np.abs(own)) for own in getattr(result, group).values()), default=0) for group in _GROUPS
+    }
+    defined = np.array(
+        [np.where(np.abs(own) > 1e-9 * largest[group], own, np.nan) for own, (group, _) in zip(values, keys)]
+    )
+    found: dict[str, Any] = {
+        kind: {group: {name: {} for name in getattr(result, group)} for group in _GROUPS}
+        for kind in ("derivative", "elasticity")
+    }
+    parameters = setup.system.values.scope.parameters
+    warnings = [] if parameters else ["parameters: there are none, so there is nothing to differentiate by."]
+    for parameter, own in parameters.items():
+        try:
+            derivatives = slopes(parameter)
+        except (TopologyChanges, FemheatError) as error:
+            why = error.cause if isinstance(error, FemheatError) else "faces or times that coincide would part"
+            warnings.append(f"parameters.{parameter}: has no derivative here: {why}.")
+            derivatives = np.full(values.shape, np.nan)
+        for (group, name), derivative, value in zip(keys, derivatives, defined):
+            found["derivative"][group][name][parameter] = derivative
+            found["elasticity"][group][name][parameter] = np.where(
+                derivative == 0, 0.0, derivative * own.value / value
+            )[()]
+    for group in found["elasticity"].values():
+        for name, own in group.items():
+            group[name] = dict(sorted(own.items(), key=lambda item: -np.nan_to_num(np.abs(np.ravel(item[1])[-1]))))
+    return replace(result, **found, warnings=[*result.warnings, *warnings])

@@ -1,0 +1,114 @@
+"""The `sweep` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+from rich.console import Console
+
+import femheat
+from femheat.cli.common import (
+    Builders,
+    Case,
+    Out,
+    Scripts,
+    Sensitivity,
+    Set,
+    assignments,
+    folder_for,
+    progress_bar,
+    read_case,
+    warn,
+)
+from femheat.errors import InputError, SolveError, shorten
+from femheat.problem import csvfile
+from femheat.problem.problem import Problem
+from femheat.problem.scope import Scope
+from femheat.results import report
+
+
+def sweep(
+    case: Case,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUES", help="A,B,C or START:STOP:COUNT. Several make a grid.")
+    ] = None,
+    rows: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Variants as rows, with a column for each parameter.")
+    ] = None,
+    out: Out = None,
+    settings: Set = None,
+    workers: Annotated[int | None, typer.Option(help="Processes on this machine. [default: one for each core]")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with an interrupted sweep, or refuse.")] = False,
+    plot: Annotated[bool, typer.Option("--plot/--no-plot", help="Draw sweep.png.")] = True,
+    sensitivity: Sensitivity = False,
+    builders: Builders = None,
+    scripts: Scripts = False,
+) -> None:
+    """Solve many variants of a case, and write one table."""
+    from femheat.analysis.sweeping import PICTURE, TABLE
+
+    if bool(vary) == bool(rows):
+        raise InputError("--vary", "give either --vary or --rows", "For example: --vary thickness=0.01:0.1:10")
+    problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
+    if rows and rows.resolve() == (folder / TABLE).resolve():
+        raise InputError("--rows", "is the file that the sweep would replace", "Choose another --out.")
+    grid = {name: _values(problem, name, text) for name, text in assignments(vary, "--vary").items()}
+    variants = csvfile.read_rows(rows, "--rows") if rows else []
+    if both := assignments(settings, "--set").keys() & {*grid, *(name for row in variants for name in row)}:
+        raise InputError("--set", f"{both.pop()} is also varied", "Remove one of the two.")
+    with progress_bar("Sweeping", resumable=True) as show:
+        table = femheat.sweep(
+            problem,
+            grid or variants,
+            folder,
+            resume=resume,
+            workers=workers,
+            scheduler=scheduler,
+            sensitivity=sensitivity,
+            progress=show,
+        )
+    failures = [row for row in table.rows if row["status"] != "solved"]
+    if len(failures) == len(table.rows):
+        raise SolveError(
+            "sweep", f"every variant failed, the first with: {failures[0]['reason']}", f"See {folder / TABLE}."
+        )
+    if plot:
+        table.plot(folder / PICTURE)
+    warn(
+        [f"{len(failures)} of {len(table.rows)} variants failed, the first with: {failures[0]['reason']}"]
+        if failures
+        else []
+    )
+    warn(list(dict.fromkeys(filter(None, table["warnings"])))[:3])
+    moving = [column for column in table.columns if column.startswith(("probes.", "heat_flow.")) and any(table[column])]
+    shown = [*table.parameters, *moving][: len(table.parameters) + 4]
+    console = Console()
+    report.print_table(
+        console, shown, [[report.number(row.get(column)) for column in shown] for row in table.rows[:40]], names=0
+    )
+    report.say(console, f"\nAll {len(table.rows):,} rows are in {folder / TABLE}")
+
+
+def _values(problem: Problem, name: str, text: str) -> list[float | str]:
+    """The ends of a range may have units, if both have the same."""
+    from femheat.analysis.sweeping import MAX_VARIANTS
+    from femheat.problem.units import has_unit, read_measure
+
+    if ":" not in text:
+        return [part.strip() for part in text.split(",")]
+    *ends, count = (part.strip() for part in text.split(":"))
+    units = {read_measure(end, "--vary").unit if has_unit(end) else "" for end in ends}
+    if (
+        len(ends) != 2
+        or len(units) > 1
+        or not (count.isdecimal() and len(count) < 9 and 2 <= int(count) <= MAX_VARIANTS)
+    ):
+        remedy = f"Write START:STOP:COUNT, with the same unit at both ends and a count from 2 to {MAX_VARIANTS:,}."
+        raise InputError("--vary", f"cannot read the range {shorten(text)}", remedy)
+    unit = units.pop()
+    start, stop = (
+        Scope(problem.with_parameters(**{name: end.removesuffix(unit)})).parameters[name].value for end in ends
+    )
+    return [f"{value:.15g} {unit}".strip() for value in np.linspace(start, stop, int(count))]
