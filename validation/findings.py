@@ -72,6 +72,18 @@ class Misprint(Value):
 
 
 @dataclass(frozen=True)
+class Bound(Check):
+    """A number that must be at most its limit."""
+
+    result: float
+    limit: float
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.result <= self.limit)
+
+
+@dataclass(frozen=True)
 class Order(Check):
     """Errors on ever finer meshes or steps, against the order at which they should fall.
 

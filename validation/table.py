@@ -7,7 +7,7 @@ from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
-from validation.findings import Check, Misprint, Order, Refusal, Value
+from validation.findings import Bound, Check, Misprint, Order, Refusal, Value
 from validation.registry import Case
 from validation.runner import Outcome
 
@@ -60,6 +60,8 @@ def _cells(check: Check) -> list[str]:
         case Value():
             result = "none" if check.result is None else f"{check.result:.6g}"
             return [f"{check.reference:.6g}", result, f"{check.error:.1e}", f"{check.tolerance:.2g}", ""]
+        case Bound():
+            return [f"≤ {check.limit:.4g}", f"{check.result:.4g}", "", "", ""]
         case Order():
             finest = f"{check.errors[-1]:.1e}" if len(check.errors) else ""
             return [f"order {check.expected:g}", "", finest, f"±{check.tolerance:g}", f"{check.measured:.2f}"]
