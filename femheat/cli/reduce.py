@@ -10,6 +10,7 @@ import typer
 from rich.console import Console
 
 import femheat
+from femheat.arrays import Array
 from femheat.cli.common import Builders, Case, Json, Out, Plot, Scripts, Set, folder_for, progress_bar, read_case, warn
 from femheat.errors import InputError, choices, shorten
 from femheat.problem.csvfile import read_history
@@ -41,7 +42,7 @@ def reduce(
     from femheat.results.model_report import print_model
 
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
-    history = read_history(simulate, "--simulate") if simulate else None
+    history = _history(problem, simulate) if simulate else None
     with progress_bar("Verifying", resumable=False) as show:
         model = femheat.reduce(problem, _step(problem, verify) if verify else None, show)
     with files.staging(folder, MODEL, _FILES) as aside:
@@ -61,6 +62,19 @@ def reduce(
     else:
         print_model(Console(), model.summary(), model.gain)
         report.say(Console(), f"\nThe model is in {folder / MODEL}")
+
+
+def _history(problem: Problem, path: Path) -> tuple[Array, dict[str, Array]]:
+    parameters = Scope(problem).parameters
+    times, columns = read_history(path, "--simulate", parameters)
+    for name, column in columns.items():
+        measure = parameters[name].measure
+        if measure and column.unit and measure.dimension != column.unit.dimension:
+            cause = f"{shorten(column.unit.unit)} is the wrong unit for {name}"
+            raise InputError("--simulate", cause, f"Use {measure.unit} or another unit of that kind.")
+        if column.unit and not any(column.unit.dimension):
+            raise InputError("--simulate", f"{name} is given in {column.unit.unit}", "Give its deviations themselves.")
+    return times, {name: column.differences() for name, column in columns.items()}
 
 
 def _step(problem: Problem, text: str) -> tuple[str, float]:

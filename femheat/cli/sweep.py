@@ -55,7 +55,7 @@ def sweep(
     if rows and rows.resolve() == (folder / TABLE).resolve():
         raise InputError("--rows", "is the file that the sweep would replace", "Choose another --out.")
     grid = {name: _values(problem, name, text) for name, text in assignments(vary, "--vary").items()}
-    variants = csvfile.read_rows(rows, "--rows") if rows else []
+    variants = csvfile.read_rows(rows, "--rows", problem.parameters) if rows else []
     if both := assignments(settings, "--set").keys() & {*grid, *(name for row in variants for name in row)}:
         raise InputError("--set", f"{both.pop()} is also varied", "Remove one of the two.")
     with progress_bar("Sweeping", resumable=True) as show:

@@ -51,9 +51,14 @@ def refine(mesh: Mesh, marked: Array) -> Refined:
     twins = find_twins(points, cells[:, face_table(dim, 1)].reshape(-1, dim))
     finer = replace(mesh, points=points, cells=cells, tags=mesh.tags[parents], twins=twins, bodies=mesh.bodies[parents])
     finer = replace(finer, boundaries=_inherit(mesh, parents, corners), ancestry=(origins, carry @ earlier))
-    return Refined(
-        replace(finer, points=_where_safe(finer, mesh.outline.snapped(mesh, finer, carry))), parents, corners
-    )
+    snapped = mesh.outline.snapped(mesh, finer, carry)
+    finer = replace(finer, points=_where_safe(finer, snapped))
+    if not np.array_equal(finer.points, snapped):
+        finer = finer.warned(
+            "mesh.tolerance: a very thin curved layer keeps some of its first cells' shape, whose error is not in the "
+            "estimate. Start from a smaller mesh.size."
+        )
+    return Refined(finer, parents, corners)
 
 
 def _where_safe(mesh: Mesh, snapped: Array) -> Array:
@@ -74,7 +79,7 @@ def _where_safe(mesh: Mesh, snapped: Array) -> Array:
         return np.array(sizes)
 
     before, snapped = corner_sizes(mesh.points), snapped.copy()
-    while (squashed := (np.abs(corner_sizes(snapped) / before - 1) > 0.6).any(axis=0)).any():
+    while (squashed := (corner_sizes(snapped) / before < 0.3).any(axis=0)).any():
         snapped[mesh.cells[squashed]] = mesh.points[mesh.cells[squashed]]
     return snapped
 

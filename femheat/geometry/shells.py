@@ -114,6 +114,10 @@ class Shells(Outline):
         core = max(_CORE * self.radii[1], self.radii[1] - 2 * (sizing.size or np.inf)) if solid else 0.0
         core = min([core, *(0.7 * cut for cut in sizing.cuts.get("r", ()) if cut > 0 and self.length)])
         angle = self._angle(sizing)
+        if (
+            sizing.coarseness > 1
+        ):  # refinement moves nodes by the cells' error in shape, which a skin must have room for
+            angle = min(angle, np.min(np.diff(self.radii) / self.radii[1:]) ** 0.25)
         radial, *axial = self._stations(sizing, core, angle)
         inside = max(angle, min(sizing.size / core, _WIDEST_ANGLE)) if solid and sizing.size else 2 * angle
         cuts = [(k, cut / self.radii[-1]) for k in range(axes) for cut in self._plane_cuts(sizing, k)]

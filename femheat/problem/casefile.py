@@ -1,6 +1,5 @@
 """Case files: TOML in, a Problem out."""
 
-from femheat.problem.kinds import geometry_of_case
 import re
 import tomllib
 from os import PathLike
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from femheat.errors import InputError, shorten
+from femheat.problem.kinds import geometry_of_case
 from femheat.problem.problem import Problem
 from femheat.problem.text import read_text
 
@@ -48,6 +48,7 @@ def _remedy(text: str, message: str) -> str:
     found = re.search(r"line (\d+)", message)
     line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
     hints = (
+        (r"[\u00a0\u202f]", "It has a no-break space: type the spaces again."),
         (r"[“”‘’„]", 'Use straight quotes: ".'),
         (r'"[^"]*\\', "Write paths with / or in single quotes."),
         (r"=\s*-?\d+,\d", "Write decimals with a point, not a comma."),

@@ -1,38 +1,143 @@
-"""Two columns of numbers from a CSV file."""
+"""Columns of numbers from a CSV file, with the units that it states."""
 
-import csv
-import io
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError, choices, shorten
-from femheat.problem.text import read_text
+from femheat.problem.sheet import Sheet, matches, read_sheet, split_unit
+from femheat.problem.spelling import decimal_mark, is_timestamp, read_number, read_timestamps
+from femheat.problem.units import Measure, read_measure
 
-MAX_BYTES = 50 * 10**6
-
-
-def read_columns(path: Path, names: tuple[str, str], key: str, timed: bool) -> tuple[Array, Array]:
-    rows = [row for row in csv.reader(io.StringIO(read_text(path, key, MAX_BYTES))) if row] or [[]]
-    header = [cell.strip() for cell in rows[0]]
-    for name in names:
-        if name not in header:
-            raise InputError(key, f"{path.name} has no column {name!r}", choices(name, header, "columns"))
-    values = []
-    for row in rows[1:]:
-        try:
-            values.append([float(row[header.index(name)]) for name in names])
-        except (ValueError, IndexError):
-            raise InputError(key, f"{path.name}: cannot read the row {shorten(row)}", "Use plain numbers.") from None
-    points, value = np.array(values).reshape(-1, 2).T
-    return points, value
+_NO_UNIT = ("", "-", "–")
+_LATE = 25_569  # 1970, as spreadsheets count days
 
 
-def read_history(path: Path, key: str) -> tuple[Array, dict[str, Array]]:
-    """Times from the first column, and every other column by its name."""
-    header = [cell.strip() for cell in next(csv.reader(io.StringIO(read_text(path, key, MAX_BYTES))), [])]
-    columns = {name: read_columns(path, (header[0], name), key, True) for name in header[1:]}
-    if not columns:
-        raise InputError(key, f"{path.name} needs a column of times, and one for each input", "Add a header line.")
-    return columns[header[1]][0], {name: values for name, (_, values) in columns.items()}
+@dataclass(frozen=True)
+class Column:
+    """Numbers as the file gives them, and one of its `unit` if it states any."""
+
+    numbers: Array
+    unit: Measure | None = None
+
+    def differences(self) -> Array:
+        """In SI, where a temperature counts from its own zero."""
+        return self.numbers * (self.unit.value - self._zero) if self.unit else self.numbers
+
+    def values(self, offset: float) -> Array:
+        """In SI, where a temperature counts from `offset` kelvin."""
+        return self.differences() + (self._zero - offset if self.unit and self.unit.is_temperature else 0.0)
+
+    @property
+    def _zero(self) -> float:
+        return read_measure(f"0 {self.unit.unit}").value if self.unit else 0.0
+
+
+def read_columns(path: Path, names: Sequence[str], key: str, timed: bool) -> list[Column]:
+    """The named columns. If `timed`, the first may hold timestamps."""
+    sheet = read_sheet(path, key, names)
+    return _columns(sheet, {sheet.find(name): name for name in names}, len(names), timed)
+
+
+def read_history(path: Path, key: str, inputs: Collection[str]) -> tuple[Array, dict[str, Column]]:
+    """Seconds from the first column, and each other column by the input that it names."""
+    sheet = read_sheet(path, key, inputs)
+    first, *others = _filled(sheet)
+    if not others:
+        raise sheet.error("it needs a column of times, then one for each input", "Add the times on the left.")
+    named = _named(sheet, others, inputs, "inputs")
+    times, *columns = _columns(sheet, {first: split_unit(sheet.header[first])[0]} | named, len(others) + 1, True)
+    if times.unit and times.unit.dimension != (0, 0, 1, 0):
+        raise sheet.error(f"the first column is in {shorten(times.unit.unit)}", "It must hold the times.")
+    return times.differences(), dict(zip(named.values(), columns))
+
+
+def read_rows(path: Path, key: str, parameters: Collection[str]) -> list[dict[str, float | str]]:
+    """Each row as values of parameters. A cell that is no number is left for the parameter to judge."""
+    sheet = read_sheet(path, key, parameters)
+    named = _named(sheet, _filled(sheet), parameters, "parameters")
+    sheet, units = _take_units(sheet, named)
+    mark = decimal_mark(sheet, list(named))
+
+    def typed(cell: str, column: int) -> float | str:
+        if not (number := read_number(cell, mark)):
+            return cell
+        unit = number[1] or units[column]
+        return f"{number[0]!r} {unit}" if unit else number[0]
+
+    columns = [[typed(cell, column) for cell in sheet.cells(column)] for column in named]
+    return [dict(zip(named.values(), row)) for row in zip(*columns)]
+
+
+def _filled(sheet: Sheet) -> list[int]:
+    return [k for k, heading in enumerate(sheet.header) if heading or any(cells[k] for _, cells in sheet.rows)]
+
+
+def _named(sheet: Sheet, columns: Sequence[int], known: Collection[str], what: str) -> dict[int, str]:
+    named: dict[int, str] = {}
+    for column in columns:
+        heading = sheet.header[column]
+        found = matches(split_unit(heading)[0], known)
+        if len(found) != 1:
+            raise sheet.error(f"the column {shorten(heading)} names none of the {what}", choices(heading, known, what))
+        name = list(known)[found[0]]
+        if name in named.values():
+            raise sheet.error(f"two columns go by the name {shorten(name)}", "Remove one.")
+        named[column] = name
+    return named
+
+
+def _is_unit(text: str) -> bool:
+    try:
+        return bool(read_measure(f"1 {text}"))
+    except InputError:
+        return False
+
+
+def _take_units(sheet: Sheet, names: dict[int, str]) -> tuple[Sheet, dict[int, str]]:
+    """Each column's unit, from its heading or from a row of units; and the rows that hold any of the columns."""
+    rows = [row for row in sheet.rows if any(row[1][column] for column in names)]
+    units = {}
+    for column, name in names.items():
+        units[column] = unit = split_unit(sheet.header[column])[1] or ""
+        if unit in (*_NO_UNIT, "1") or (
+            split_unit(name)[1] is not None and not _is_unit(unit)
+        ):  # part of the name, then
+            units[column] = ""
+        elif not _is_unit(unit):
+            cause = f"cannot read the unit in {shorten(sheet.header[column])}"
+            raise sheet.error(cause, "Write one such as s, h, °C or W/mK, or leave the brackets out.")
+    if rows and not any(units.values()):
+        below = {column: split_unit(f"_ {rows[0][1][column]}")[1] or rows[0][1][column] for column in names}
+        stated = {column: unit for column, unit in below.items() if unit not in _NO_UNIT}
+        if all(map(_is_unit, stated.values())):
+            rows, units = rows[1:], units | stated
+    if not rows:
+        raise sheet.error("there is nothing below the header", "Add rows of numbers.")
+    return replace(sheet, rows=rows), units
+
+
+def _columns(sheet: Sheet, names: dict[int, str], count: int, timed: bool) -> list[Column]:
+    if len(names) < count:
+        raise sheet.error("one column is named for both the variable and the value", "Name two columns.")
+    sheet, units = _take_units(sheet, names)
+    plain, columns = list(names), []
+    if timed and is_timestamp(sheet.cells(plain[0])[0]):
+        columns.append(Column(read_timestamps(sheet, plain.pop(0))))
+    mark = decimal_mark(sheet, plain)
+    for column in plain:
+        cells = sheet.cells(column)
+        numbers = [read_number(cell, mark) or (np.nan, "") for cell in cells]
+        unit = units[column] or numbers[0][1]
+        for row, (number, own) in enumerate(numbers):
+            if not np.isfinite(number) or (own or units[column]) != unit or (row == 0 and unit and not _is_unit(unit)):
+                cause = f"cannot read {shorten(cells[row])} under {shorten(sheet.header[column])}"
+                raise sheet.error(cause, "A column holds numbers, all in one unit. Mend or remove the row.", row)
+        if timed and not (columns or unit) and min(numbers)[0] >= _LATE:
+            cause = f"times from {shorten(cells[0])} on may be a spreadsheet's day numbers, or Unix time"
+            raise sheet.error(cause, "Save them as dates. If they are seconds of the run, add (s) to the heading.", 0)
+        columns.append(Column(np.array([number for number, _ in numbers]), read_measure(f"1 {unit}") if unit else None))
+    return columns

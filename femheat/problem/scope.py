@@ -194,7 +194,11 @@ class Scope:
             points = numbers(getattr(table, name), axis, name)
             values = numbers(table.value, replace(quantity, varies=""), "value")
         else:
-            points, values = read_columns(Path(table.file), (getattr(table, name), str(table.value)), key, name == "t")
+            columns = read_columns(Path(table.file), (getattr(table, name), str(table.value)), key, name == "t")
+            for column, kind in zip(columns, (axis, quantity)):
+                if column.unit:
+                    self._check_unit(column.unit, kind, f"{key}.file")
+            points, values = (column.values(self.offset) for column in columns)
         if len(points) < 2:
             raise InputError(key, "a table needs at least two points", "Add points, or give a single number.")
         self._check_numbers(points, axis, f"{key}.{name}")
