@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import json
 import math
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -122,6 +123,23 @@ def test_a_failure_in_a_worker_is_a_miss(validate, body, shown):
 def test_names_choose_groups_and_cases(validate, names, count):
     _, output = validate(*names, one={"wall": GOOD, "pipe": GOOD}, two={"wall": GOOD})
     assert f"Passed {count} of {count} cases" in output
+
+
+def test_the_report_shows_passes_and_misses_and_keeps_text_as_text(validate, tmp_path):
+    cases = {
+        "drawn": f'{GOOD}; yield Curve("Elezaj, Figure 1", "$a^$", ("x", "T"), [(0, 1), (1, 2)], [(0, 1)])',
+        "ordered": 'yield Order("slope", 2, [2, 1], [4e-3, 1e-3])',
+        "printed": 'yield Misprint("face", 100, 100, 1e-4, printed="a<b", corrected="a>b", printed_value=77)',
+        "lost": 'yield Value("<script>", 1, nan, 1e-4); raise KeyError("<b>")',
+    }
+    assert validate("--report", str(tmp_path / "report"), walls=cases)[0] == 1
+    page = (tmp_path / "report/index.html").read_text(encoding="utf-8")
+    assert "<script>" not in page and "<b>" not in page and "a&lt;b" in page and "Passed 3 of 4 cases" in page
+    assert page.count("<img") == page.count('src="data:') == 3 and "http" not in re.sub('src="data:[^"]*', "", page)
+    data = json.loads((tmp_path / "report/validation.json").read_text())
+    assert (data["format"], [case["passed"] for case in data["cases"]]) == (1, [True, True, True, False])
+    drawn, ordered, _, lost = (case["checks"][0] for case in data["cases"])
+    assert (drawn["error"], ordered["measured"], lost["result"]) == (pytest.approx(0.01 / 146.2), 2, None)
 
 
 def test_finding_no_cases_is_no_pass(validate):

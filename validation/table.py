@@ -38,9 +38,9 @@ def details(outcome: Outcome) -> Group:
     for name, width in _WIDTHS.items():
         table.add_column(name, justify="right", width=width, overflow="fold")
     for check in outcome.checks:
-        table.add_row(check.quantity, *_cells(check), Text("ok", "green") if check.passed else Text("MISS", "bold red"))
-        if note := _note(check):
-            table.add_row(f"  {note}", style="dim")
+        table.add_row(check.quantity, *cells(check), Text("ok", "green") if check.passed else Text("MISS", "bold red"))
+        if remark := note(check):
+            table.add_row(f"  {remark}", style="dim")
     failure = [Text(f"MISS: {outcome.failure.rstrip()}", "red")] if outcome.failure else []
     return Group(heading, table, *failure, "")
 
@@ -55,7 +55,7 @@ def verdict(outcomes: Sequence[Outcome], seconds: float) -> Text:
     return Text(f"{counts}\nMissed: {', '.join(missed)}", "bold red") if missed else Text(counts, "bold green")
 
 
-def _cells(check: Check) -> list[str]:
+def cells(check: Check) -> list[str]:
     match check:
         case Value():
             result = "none" if check.result is None else f"{check.result:.6g}"
@@ -70,7 +70,7 @@ def _cells(check: Check) -> list[str]:
     raise TypeError(f"the table has no row for a {type(check).__name__}")
 
 
-def _note(check: Check) -> str | None:
+def note(check: Check) -> str | None:
     if isinstance(check, Misprint):
         return f"as printed: {check.printed_value:.6g}"
     if isinstance(check, Order) and not check.passed:
