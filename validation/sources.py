@@ -26,3 +26,6 @@ NEUMANN = Source("Neumann", "The similarity solution for a freezing half-space, 
 NAFEMS_FEENOX = Source("NAFEMS", "Thermal benchmarks, as restated in github.com/seamplex/feenox")
 NAFEMS_SHOWCASE = Source("NAFEMS", "Thermal benchmarks, as restated in github.com/JohMey/OneSimulation-Showcase")
 SFPE = Source("SFPE", "Heat transfer verification cases, as restated in github.com/firemodels/fds")
+ISO_10211 = Source(
+    "ISO 10211", "Thermal bridge cases, as restated in github.com/sebbypy/MScalculator and github.com/feelpp/feelpp"
+)
