@@ -1,10 +1,12 @@
 """`python -m benchmarks [NAME ...]` prints a Markdown table, and exits with 1 if a target is missed."""
 
 import argparse
+import compileall
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import femheat
 from benchmarks.measure import Row
 from benchmarks.ratios import RATIOS
 from benchmarks.workloads import WORKLOADS
@@ -19,6 +21,7 @@ def main() -> int:
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - BENCHMARKS.keys():
         parser.error(f"there is no benchmark {unknown.pop()!r}")
+    compileall.compile_dir(Path(femheat.__file__).parent, quiet=1)  # as pip does for an installed package
     print("| Workload | femheat | Beside | Ratio | Target | |\n|---|--:|--:|--:|--:|---|")
     missed = False
     for name in arguments.names or BENCHMARKS:

@@ -14,6 +14,7 @@ import ngsolve as ng
 import numpy as np
 
 TOLERANCE = 1e-8
+SIGMA = 5.670374419e-8
 SETUPS = ("bddc", "multigrid", "direct")
 
 
@@ -103,11 +104,53 @@ def transient(case: Case) -> None:
         case.correct(inverse)
 
 
+def nonlinear(case: Case) -> None:
+    """femheat's own method: inexact Picard steps under Anderson mixing, and a new matrix only when progress is slow."""
+    u, v, field, keys = case.u, case.v, case.field, case.keys
+    slope, radiation = keys["parameters"]["b"], keys["boundaries"]["cold"]["radiation"]
+    base = case.mesh.MaterialCF({name: keys["parameters"][name] for name in keys["regions"]})
+    grey, ambient, outer = SIGMA * radiation["emissivity"], radiation["ambient"], ng.ds("cold")
+    residual = ng.BilinearForm(case.space, nonassemble=True)
+    residual += (base * (1 + slope * u) * ng.grad(u) * ng.grad(v)).Compile() * ng.dx
+    residual += (grey * (u**4 - ambient**4) * v).Compile() * outer
+    picard = ng.BilinearForm(case.space, symmetric=True, symmetric_storage=False)
+    picard += (base * (1 + slope * case.start) * ng.grad(u) * ng.grad(v)).Compile() * ng.dx
+    picard += (4 * grey * case.start**3 * u * v).Compile() * outer
+    hot, vertices = keys["boundaries"]["hot"]["temperature"], case.mesh.nv
+    values, frozen, change = (vector.FV().NumPy() for vector in (field.vec, case.start.vec, case.change))
+    frozen[:vertices] = (hot + ambient) / 2
+    values[:] = np.where(np.array(case.space.FreeDofs()), frozen, values)
+    history: list[Any] = []
+    inverse, last = Inverse(picard, case.setup), np.inf
+    residual.Apply(case.start.vec, case.load)
+    case.load.data = picard.mat * (case.start.vec - field.vec) - case.load
+    case.correct(inverse, 1e-3)
+    stale = True
+    for _ in range(100):
+        if stale:
+            frozen[:] = values
+            inverse.assemble()
+        residual.Apply(field.vec, case.load)
+        case.load.data *= -1
+        inverse.solve(case.load, case.change, 0.03)
+        size, largest = float(np.linalg.norm(change)), float(np.abs(change).max() / np.ptp(values[:vertices]))
+        history = [*history[-6:], (values.copy(), change.copy())]
+        values += change
+        if largest <= TOLERANCE:
+            return
+        if len(history) > 1:
+            moves, changes = (np.diff(column, axis=0) for column in zip(*history))
+            values -= np.linalg.lstsq(changes @ changes.T, changes @ change, 1e-14)[0] @ (moves + changes)
+        stale, last = size > 0.4 * last or largest > 0.2, size
+        history = [] if stale and largest <= 0.02 else history
+    raise SystemExit("no convergence")
+
+
 def main(folder: Path, setup: str) -> None:
     with ng.TaskManager():
         mesh = read_mesh(folder / "mesh.npz")
         case = Case(tomllib.loads((folder / "case.toml").read_text()), mesh, setup)
-        (transient if "time" in case.keys else steady)(case)
+        (transient if "time" in case.keys else nonlinear if "parameters" in case.keys else steady)(case)
         totals, volumes = (ng.Integrate(each, mesh, order=2, region_wise=True) for each in (case.field, ng.CF(1)))
     means = {name: total / volume for name, total, volume in zip(mesh.GetMaterials(), totals, volumes)}
     print(json.dumps(means))

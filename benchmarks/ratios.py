@@ -1,12 +1,14 @@
 """femheat beside itself, or beside the least that it could take."""
 
 import json
+import statistics
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.measure import FEMHEAT, Row, in_turn
-from benchmarks.workloads import Workload
+from benchmarks.workloads import HERE, WORKLOADS, Workload
 from femheat.examples import path_of
 
 
@@ -91,4 +93,36 @@ def sweep(folder: Path, repeats: int) -> Iterator[Row]:
     yield Row("Sweep of 300 variants, two workers", two.seconds, one.seconds, "s", 1 / 1.7, note)
 
 
-RATIOS = {"start": start, "enclosure": enclosure, "reduction": reduction, "sensitivity": sensitivity, "sweep": sweep}
+def growth(folder: Path, repeats: int) -> Iterator[Row]:
+    steady = WORKLOADS["steady"]
+    commands = [replace(steady, size=0.0100).prepare(folder / "large"), steady.prepare(folder / "small")]
+    large, small = in_turn(commands, repeats)
+    counts = [json.loads(each.output)["unknowns"] for each in (large, small)]
+    note = f"{counts[0]:,} beside {counts[1]:,} unknowns"
+    yield Row("Ten times the unknowns", large.seconds, small.seconds, "s", 13, note)
+    yield Row("Ten times the unknowns, memory", large.megabytes, small.megabytes, "MB", 11)
+
+
+def contact(folder: Path, repeats: int) -> Iterator[Row]:
+    plain, commands = WORKLOADS["steady"].prepare(folder), {}
+    for index, (name, law) in enumerate(
+        {"α contact": "ratio = 0.9", "Contact resistance": "resistance = 1e-3"}.items()
+    ):
+        added = f'contacts = [{{ between = ["matrix", "grain"], {law} }}]'
+        (case := folder / f"{index}.toml").write_text((folder / "case.toml").read_text() + added)
+        commands[name] = [case if part == folder / "case.toml" else part for part in plain]
+    *runs, bonded = in_turn([*commands.values(), plain], repeats)
+    for name, own in zip(commands, runs):
+        yield Row(name, own.seconds, bonded.seconds, "s", 1.3, "beside the steady 3d inclusion")
+
+
+def phases(folder: Path, repeats: int) -> Iterator[Row]:
+    WORKLOADS["steady"].prepare(folder)
+    rounds = [json.loads(in_turn([[sys.executable, HERE / "phases.py", folder]], 1)[0].output) for _ in range(repeats)]
+    seconds = {name: statistics.median(each[name] for each in rounds) for name in rounds[0]}
+    solve = seconds.pop("solve")
+    for name, own in seconds.items():
+        yield Row(name, own, solve, "s", 1 if name.startswith("Reading") else None, "beside the solve alone")
+
+
+RATIOS = {each.__name__: each for each in (growth, contact, phases, start, enclosure, reduction, sensitivity, sweep)}

@@ -20,6 +20,11 @@ regions.matrix = { conductivity = 1.5, heat_capacity = 2.0e6 }
 regions.grain = { conductivity = 75, heat_capacity = 3.5e6, source = 5e3 }
 boundaries = { hot.temperature = 400, cold.temperature = 300 }
 """
+_SHELL = """
+parameters = { lining = 1.1, casing = 0.3, b = 0.002 }
+regions = { lining.conductivity = "lining * (1 + b*T)", casing.conductivity = "casing * (1 + b*T)" }
+boundaries = { hot.temperature = 1200, cold.radiation = { emissivity = 0.8, ambient = 300 } }
+"""
 
 
 @dataclass(frozen=True)
@@ -28,8 +33,6 @@ class Workload:
     shape: str
     size: float
     case: str
-    time_target: float = 1.0
-    memory_target: float = 1.5
 
     def prepare(self, folder: Path) -> list[str | Path]:
         """Write the mesh and the case, and return femheat's command."""
@@ -50,8 +53,8 @@ class Workload:
         summary = json.loads(ours.output)
         check_agreement(summary, json.loads(peer.output.splitlines()[-1]))
         note = f"{summary['unknowns']:,} unknowns; NGSolve with {best}"
-        yield Row(self.title, ours.seconds, peer.seconds, "s", self.time_target, note)
-        yield Row(f"{self.title}, memory", ours.megabytes, peer.megabytes, "MB", self.memory_target)
+        yield Row(self.title, ours.seconds, peer.seconds, "s", 0.5, note)
+        yield Row(f"{self.title}, memory", ours.megabytes, peer.megabytes, "MB", 1.0)
 
 
 def check_agreement(summary: dict, means: dict[str, float]) -> None:
@@ -71,6 +74,7 @@ def _steps(count: int) -> str:
 
 WORKLOADS = {
     "steady": Workload("Steady 3d, inclusion", "cube", 0.022, INCLUSION),
+    "shell": Workload("Steady curved shell, λ(T) and radiation", "shell", 0.041, _SHELL),
     "transient-2d": Workload("Transient 2d, 200 steps", "square", 0.0043, INCLUSION + _steps(200)),
     "transient-3d": Workload("Transient 3d, 100 steps", "cube", 0.0385, INCLUSION + _steps(100)),
 }

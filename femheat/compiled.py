@@ -18,14 +18,6 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(**options)(function)
 
 
-def thread_count() -> int:
-    """A power of two. These loops wait for memory, so more than eight threads gain nothing."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    asked = os.environ.get("OMP_NUM_THREADS", "")
-    cores = min(cores, int(asked)) if asked.isdigit() and int(asked) else cores
-    return min(8, 1 << (cores.bit_length() - 1))
-
-
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(8)  # one for each process, since threads do not survive a fork

@@ -11,6 +11,7 @@ from femheat.analysis.accuracy import refine_to_tolerance, rerun_refined
 from femheat.analysis.sensitivity import steady_sensitivity, transient_sensitivity
 from femheat.errors import InputError
 from femheat.fem.flows import imbalance
+from femheat.machine import blas_threads
 from femheat.preparation import Setup, Spaces, set_up
 from femheat.problem.problem import Problem
 from femheat.problem.values import tables_of
@@ -45,6 +46,7 @@ def solve(
     return solve_reusing(problem, None, folder, sensitivity, resume, progress)
 
 
+@blas_threads(1)
 def solve_reusing(
     problem: Problem,
     spaces: Spaces | None,

@@ -93,3 +93,13 @@ def test_a_transient_run_gets_its_estimate_from_a_refined_rerun(time):
     true = np.abs(result.probes["p"] - 50 * np.sin(0.3 * np.pi) * np.exp(-(np.pi**2) * 1e-3 * result.times))
     assert (true / 2 < result.error["probes"]["p"]).all() and (result.error["probes"]["p"] < 10 * true).all()
     assert "estimated error" in result.warnings[-1]
+
+
+def test_flows_without_a_limit_do_not_starve_the_probes():
+    """Four such squares, turned, add up to one that is at 20 °C all round: the centre is at a quarter of that."""
+    boundaries = {"top": held(20), **{side: held(0) for side in ("left", "right", "bottom")}}
+    parts, keys = [fh.Part("a", x=[0, 1], y=[0, 1])], {"probes": {"centre": [0.5, 0.5]}, "mesh": {"tolerance": 1e-5}}
+    result = fh.solve(composite("2d", parts, {"a": 1.8}, boundaries, **keys))
+    assert abs(result.probes["centre"] - 5) <= 2 * result.error["probes"]["centre"] <= 2 * 20e-5
+    assert result.summary()["error"]["heat_flow"]["top"] is None and result.error["heat_flow"]["bottom"] > 0
+    assert not any("not reached" in warning for warning in result.warnings)

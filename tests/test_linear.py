@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from problems import composite, cooled, held, wall
 from pytest import approx
+from scipy.sparse import identity
 
 import femheat as fh
+from femheat.fem.tangent import Tangent
 from femheat.preparation import set_up
+from femheat.products import triple
 from femheat.solvers import linear
 from femheat.solvers.cholesky import Cholesky
 from femheat.solvers.dissection import dissect
@@ -77,3 +80,38 @@ def test_a_stall_takes_the_next_preconditioner_or_fails_loudly():
     assert rescued.solve(load, 1e-10) == approx(direct.solve(load))
     with pytest.raises(fh.SolveError, match="stalled"):
         linear.Iterative(matrix.dot, iter([useless]), True).solve(load, 1e-10)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 8])
+@pytest.mark.parametrize("contact", [{"resistance": 1e-3}, {"ratio": 0.8}])
+def test_the_compiled_products_equal_scipy_s(contact, threads, monkeypatch):
+    monkeypatch.setattr("femheat.products.thread_count", lambda: threads)
+    monkeypatch.setattr("femheat.products._WORTH_A_THREAD", 100)
+    system = set_up(inclusion("3d", 0.2, **contact)).system
+    unknowns, full = system.unknowns, system.tangent(np.zeros(system.space.size), 0, False)
+    full.data *= np.random.default_rng(0).uniform(0.5, 1.5, full.nnz)  # so that a transpose would show
+    plain, x = unknowns.reduce(full), np.random.default_rng(1).random(system.space.size)
+    for module in ("arrays", "fem.unknowns", "fem.tangent"):
+        monkeypatch.setattr(f"femheat.{module}.LARGE", 0)
+    fast = Tangent.consuming(full.copy(), unknowns)
+    assert fast.parted == ("resistance" in contact)
+    assert abs(fast.free - plain).max() < 1e-13 * abs(plain).max()
+    assert fast.times(x) == approx(full @ x, abs=1e-10) and fast.transposed_times(x) == approx(full.T @ x, abs=1e-10)
+    coarse, wide = unknowns.coarse, unknowns.coarse.T.tocsr()
+    assert abs(triple(wide, plain, coarse) - wide @ plain @ coarse).max() < 1e-12 * abs(plain).max()
+    small = identity(coarse.shape[1], format="csr")  # a product far larger than its middle factor
+    assert abs(triple(coarse, small, wide) - coarse @ wide).max() < 1e-14
+
+
+@pytest.mark.parametrize("threads", [1, 2, 8])
+@pytest.mark.parametrize("order", [1, 2])
+def test_multigrid_is_symmetric_and_quick_on_any_number_of_threads(threads, order, monkeypatch):
+    monkeypatch.setattr("femheat.products.thread_count", lambda: threads)
+    monkeypatch.setattr("femheat.products._WORTH_A_THREAD", 100)
+    problem = inclusion("3d", 0.05 * order, contrast=1e4)
+    matrix, unknowns = matrix_of(problem.replace(mesh=problem.mesh.replace(order=order)))
+    solver = linear.prepare(matrix, unknowns, symmetric=True)
+    x, y = np.random.default_rng(0).normal(size=(2, unknowns.count))
+    assert x @ solver.approximate(y) == approx(y @ solver.approximate(x), rel=1e-9)
+    solver.solve(matrix @ x, 1e-8)
+    assert solver.iterations <= 25

@@ -34,7 +34,9 @@ def rows(path):
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_run_opens_and_resumes_to_the_same_answer(shell, sign):
     out, whole = shell.folder / "out", fh.solve(fh.load(shell.folder / shell.case(CASE)))
-    child = subprocess.Popen([sys.executable, "-m", "femheat", "run", "case.toml", "--out", "out"], cwd=shell.folder)
+    command = [sys.executable, "-m", "femheat", "run", "case.toml", "--out", "out"]
+    # A shell's background jobs inherit an ignored Ctrl-C.
+    child = subprocess.Popen(command, cwd=shell.folder, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     while child.poll() is None and not (out / "field.steps/000020.vtu").exists():
         time.sleep(0.005)
     child.send_signal(sign)

@@ -67,7 +67,12 @@ def refine_to_tolerance(problem: Problem) -> tuple[Setup, Steady, dict[str, Any]
             break
         coarse, fine = (Linearisation(setup, solve_steady(setup.system)) for setup in setups)
         errors, scales, shares = _estimate(coarse, fine, halved)
-        found = fine, errors, float(np.max(errors / scales, initial=0))
+        # A flow that has no limit has no error either, and chasing it would starve the other readings.
+        endless = np.isin(
+            fine.names[len(mesh.regions) :], [f"heat_flow.{name}" for name in fine.unknowns.unbounded(0.0)]
+        )
+        scales[endless] = np.inf
+        found = fine, np.where(endless, np.nan, errors), float(np.max(errors / scales, initial=0))
         if found[2] <= tolerance:
             break
         urgent = (errors / scales) * (errors > 0.7 * tolerance * scales) @ shares
@@ -116,7 +121,13 @@ def _estimate(coarse: Linearisation, fine: Linearisation, halved: Refined) -> tu
     # Halving leaves a fifteenth of a smooth error. At a singular corner, where one child has most, it leaves far more.
     energy, most = np.sum(pushed * change, axis=1), np.zeros(count)
     np.maximum.at(most, halved.parents, energy)
-    singular = most > {1: 0.85, 2: 0.55, 3: 0.4}[mesh.dim] * np.bincount(halved.parents, energy)
+    total, corners = np.bincount(halved.parents, energy), coarse.system.space.mesh.cells[:, : mesh.dim + 1]
+    singular = most > {1: 0.85, 2: 0.55, 3: 0.4}[mesh.dim] * total
+    # Where two children touch the corner, neither has most. Such a cell is known by its singular neighbours.
+    around = np.zeros(corners.max() + 1)
+    np.maximum.at(around, corners, (total * singular)[:, None])
+    beside = around[corners].max(axis=1)
+    singular |= (beside > 0.1 * total) & (total > beside)
     left = np.where(singular, 1.2, 0.12 if mesh.order == 2 else 0.35)
     errors, shares = np.zeros(len(values)), np.full((len(values), count), 1 / count)
     for index, (difference, scale) in enumerate(zip(np.abs(values - rough), scales)):

@@ -130,7 +130,7 @@ class Linearisation:
             system, space = self.system, self.system.space
             if self.is_flow[index]:
                 patches = space.patches_of(self.names[index].partition(".")[2])
-                gradient = self.equations.matrix.T @ self._lift(index)
+                gradient = self.equations.matrix.transposed_times(self._lift(index))
                 for term in (
                     term for term in system.terms if term.account.patch in patches and isinstance(term, Exchange)
                 ):

@@ -59,7 +59,7 @@ def lump(linear: Linearisation, dynamics: Dynamics, bodies: Sequence[str], field
         c[own], d[own] = np.eye(len(bodies))[index], 0.0
     conducting = coupling
     if linear.system.cavities:  # without the exchange within enclosures, what still links two bodies is conduction
-        solver = prepare(unknowns.reduce(linear.equations.matrix), unknowns, linear.system.symmetric(True))
+        solver = prepare(linear.equations.matrix.free, unknowns, linear.system.symmetric(True))
         conducting = np.linalg.inv(means @ responses(solver.solve))
     network = _network(linear, bodies, means @ temperature, capacities, coupling, conducting)
     warnings = _cautions(linear, network["bodies"], heated, sum(stored.values()) / capacities.sum() - 1)

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from femheat.arrays import Array
+from femheat.arrays import Array, chunks
 from femheat.fem.conductivity import Conductivity
 from femheat.fem.domain import Domain
-from femheat.fem.mapping import chunks, inverse, jacobian, product, transpose
+from femheat.fem.mapping import inverse, jacobian, product, transpose
 from femheat.fem.scatter import Block
 from femheat.fem.term import Account, Heat, Term, depend_on
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError, RangeError
+from femheat.fem.mapping import Matrix, scale_of
 from femheat.problem.coefficient import Coefficient, State
 from femheat.problem.values import Values
 
@@ -20,10 +21,6 @@ class Conductivity:
     @property
     def coefficients(self) -> list[Coefficient]:
         return [coefficient for coefficient, _ in self.parts]
-
-    def matrix(self, state: State) -> Array:
-        """λ in W/mK, with the two matrix axes last."""
-        return np.sum(np.broadcast_arrays(*(np.multiply.outer(each(state), e) for each, e in self.parts)), axis=0)
 
     def flux(self, state: State, gradient: list[Any]) -> list[Any]:
         """−λ grad T in W/m², component by component."""
@@ -39,10 +36,18 @@ class Conductivity:
         for upper, lower in self.mirrored:
             if not np.allclose(upper(state), lower(state), rtol=1e-9, atol=0):
                 raise InputError(lower.key, f"differs from {upper.key}", "The conductivity matrix must be symmetric.")
-        if self.mirrored and np.linalg.eigvalsh(self.matrix(state)).min() <= 0:
+        if self.mirrored and not self._definite(state):
             error = RangeError if any("T" in each.variables for each in self.coefficients) else InputError
             remedy = "Heat would flow from cold to hot. Make the entries off the diagonal smaller."
             raise error(self.key, "the matrix is not positive definite", remedy)
+
+    def _definite(self, state: State) -> bool:
+        """By Sylvester's criterion. Each part of a full matrix is one entry and its mirror image."""
+        rows: Matrix = [[0.0] * len(self.parts[0][1]) for _ in self.parts[0][1]]
+        for coefficient, direction in self.parts:
+            i, k = np.argwhere(direction)[0]
+            rows[i][k] = rows[k][i] = coefficient(state)
+        return all(np.min(scale_of([row[:size] for row in rows[:size]])) > 0 for size in range(1, len(rows) + 1))
 
 
 def read_conductivity(region: Values) -> Conductivity:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from femheat.arrays import Array
+from femheat.arrays import Array, chunks
 from femheat.fem import element
-from femheat.fem.mapping import chunks, jacobian, scale_of
+from femheat.fem.mapping import jacobian, scale_of
 from femheat.fem.scatter import Block
 from femheat.geometry.mesh import Mesh
 from femheat.problem.coefficient import Coefficient, State
@@ -42,17 +42,28 @@ class Domain:
     @cached_property
     def measure(self) -> Array:
         """The part of the body's volume or area that each quadrature point stands for."""
-        points, rule = self.mesh.points, self.rule
-        measure = np.empty((len(self.nodes), len(rule.weights)))
+        measure = np.empty((len(self.nodes), len(self.shapes)))
         for part in chunks(len(measure)):
-            nodes, curved = self.nodes[part], self.curved[part]
-            measure[part] = scale_of(jacobian(points, nodes[:, : self.dim + 1]))
-            if curved.any():
-                measure[part][curved] = scale_of(jacobian(points, nodes[curved], rule.gradients))
+            measure[part] = self._measure(part)
+        return measure
+
+    def _measure(self, part: slice) -> Array:
+        points, rule, nodes, curved = self.mesh.points, self.rule, self.nodes[part], self.curved[part]
+        measure = np.empty((len(nodes), len(rule.weights)))
+        measure[:] = scale_of(jacobian(points, nodes[:, : self.dim + 1]))
+        if curved.any():
+            measure[curved] = scale_of(jacobian(points, nodes[curved], rule.gradients))
         measure *= self.depth * rule.weights
         if self.mesh.symmetry != "plane":
-            measure *= self.mesh.weight(points[:, 0][self.nodes] @ rule.values.T)
+            measure *= self.mesh.weight(points[:, 0][nodes] @ rule.values.T)
         return measure @ rule.values if self.lumped else measure
+
+    def shares(self) -> Array:
+        """∫ φ for every node of the mesh. It keeps nothing, where `load` keeps the measure."""
+        shares = np.zeros(len(self.mesh.points))
+        for part in chunks(len(self.nodes)):
+            np.add.at(shares, self.nodes[part].ravel(), (self._measure(part) @ self.shapes).ravel())
+        return shares
 
     @cached_property
     def positions(self) -> dict[str, Array]:
@@ -61,7 +72,9 @@ class Domain:
     @cached_property
     def support(self) -> Array:
         """The nodes of the domain, each once."""
-        return np.flatnonzero(np.bincount(self.nodes.ravel()))
+        used = np.zeros(len(self.mesh.points), bool)
+        used[self.nodes] = True
+        return np.flatnonzero(used)
 
     def interpolate(self, field: Array) -> Array:
         return field[self.nodes] @ self.shapes.T

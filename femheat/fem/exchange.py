@@ -61,17 +61,18 @@ class Supply(Exchange):
         return -self._scale * self._value.with_slope(state)[1], 0.0
 
     @cached_property
-    def _shape(self) -> Array:
-        """The load of a fixed distribution, or of a uniform unit one that time then scales."""
-        fixed = self._value.spatial
-        return self.domain.load(self.outflow(self.domain.state(self.coefficients, 0.0)) if fixed else 1.0)
+    def _shape(self) -> tuple[Array, Array]:
+        """The nodes, and their load from a fixed distribution or from a uniform unit one that time then scales."""
+        domain, fixed = self.domain, self._value.spatial
+        load = domain.load(self.outflow(domain.state(self.coefficients, 0.0))) if fixed else domain.shares()
+        return domain.support, load[domain.support]
 
     def add_residual(self, out: Array, temperature: Array, time: float) -> Heat:
         if self.nonlinear or (self._value.spatial and "t" in self._value.variables):
             return super().add_residual(out, temperature, time)
-        load = self._shape if self._value.spatial else self._shape * self.outflow({"t": time})
-        out += load
-        return Heat(-float(load.sum()), float(np.abs(load).sum()))
+        (nodes, load), factor = self._shape, 1.0 if self._value.spatial else float(self.outflow({"t": time}))
+        out[nodes] += factor * load
+        return Heat(-factor * float(load.sum()), abs(factor) * float(np.abs(load).sum()))
 
     def tangent(self, temperature: Array, time: float, exact: bool) -> Iterator[Block]:
         return super().tangent(temperature, time, exact) if self.nonlinear else iter(())

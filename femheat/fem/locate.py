@@ -127,10 +127,12 @@ def _candidates(space: Space, points: Array) -> tuple[Array, Array, Array]:
         own, cells = pending.pop()
         at = points[own]
         for axis, column in enumerate(at.T):
-            cells = cells[(low[axis, cells] <= column.max()) & (high[axis, cells] >= column.min())]
+            cells = cells[(low[axis].take(cells) <= column.max()) & (high[axis].take(cells) >= column.min())]
         if len(own) == 1 or len(own) * len(cells) < 50_000:
-            inside = ((low[:, None, cells] <= at.T[..., None]) & (high[:, None, cells] >= at.T[..., None])).all(axis=0)
-            point, cell = np.nonzero(inside)
+            inside = np.ones((len(own), len(cells)), bool)
+            for axis, column in enumerate(at.T[..., None]):
+                inside &= (low[axis].take(cells) <= column) & (high[axis].take(cells) >= column)
+            point, cell = np.divmod(np.flatnonzero(inside), max(len(cells), 1))
             found.append((own[point], cells[cell]))
         else:
             halves = np.array_split(own[np.argsort(at[:, np.argmax(np.ptp(at, axis=0))])], 2)

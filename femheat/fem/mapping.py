@@ -1,6 +1,5 @@
 """Jacobians of many cells at once. A small matrix is a list of lists of arrays, which keeps each entry contiguous."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,6 @@ import numpy as np
 from femheat.arrays import Array
 
 Matrix = list[list[Any]]
-CHUNK = 8192  # cells at a time, so that temporaries stay in the cache and memory stays flat
-
-
-def chunks(count: int, size: int = CHUNK) -> Iterator[slice]:
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 def jacobian(points: Array, nodes: Array, gradients: Array | None = None) -> Matrix:

@@ -7,12 +7,13 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from femheat.arrays import Array, Sparse
-from femheat.compiled import in_background, in_parallel, kernel, thread_count
+from femheat.compiled import in_background, in_parallel, kernel
 from femheat.fem.scatter import Block
+from femheat.machine import thread_count
 
 
 class Pattern:
-    """Every two nodes that share a row of one of `groups` are coupled. Columns are in no order within a row."""
+    """Every two nodes that share a row of one of `groups` are coupled."""
 
     def __init__(self, groups: Sequence[Array], size: int) -> None:
         self.size = size
@@ -20,10 +21,11 @@ class Pattern:
         widths = np.repeat([group.shape[1] for group in groups], [len(group) for group in groups])
         starts = np.r_[0, np.cumsum(widths)]
         around = _around(nodes, starts, size)
-        ranges = pairwise(np.linspace(0, size, thread_count() + 1).astype(int))
+        ranges = list(pairwise(np.linspace(0, size, thread_count() + 1).astype(int)))
         counts, indices = zip(*in_parallel(_columns, [(first, last, nodes, starts, *around) for first, last in ranges]))
         self.indptr = np.r_[0, np.cumsum(np.concatenate(counts))].astype(np.int32)
-        self.indices = np.concatenate(indices)
+        self.indices = np.empty(self.indptr[-1], np.int32)
+        in_parallel(_in_order, [(*rows, self.indptr, indices[k], self.indices) for k, rows in enumerate(ranges)])
 
     def scatter(self, blocks: Iterable[Block]) -> Sparse:
         data = np.zeros(len(self.indices))
@@ -36,8 +38,9 @@ class Pattern:
             adding = in_background(_add, nodes, np.ascontiguousarray(entries), self.indptr, self.indices, data, *work)
         if adding:
             adding.result()
-        # SciPy sorts indices in place when it sees fit, so the matrix gets its own.
-        return csr_matrix((data, self.indices.copy(), self.indptr), shape=(self.size, self.size))
+        matrix = csr_matrix((data, self.indices, self.indptr), shape=(self.size, self.size))
+        matrix.has_canonical_format = True  # or SciPy would go through the shared indices to find out
+        return matrix
 
 
 @kernel
@@ -72,6 +75,18 @@ def _columns(first: int, last: int, nodes: Array, starts: Array, ends: Array, gr
                 seen[column] = row
         counts[row - first] = count - before
     return counts, columns[:count]
+
+
+@kernel
+def _in_order(first: int, last: int, indptr: Array, columns: Array, indices: Array) -> None:
+    """Sorts each row by counting the smaller columns, which vectorises and has no branch."""
+    for row in range(first, last):
+        own = columns[indptr[row] - indptr[first] : indptr[row + 1] - indptr[first]]
+        for column in own:
+            smaller = np.int32(0)
+            for k in range(len(own)):
+                smaller = np.int32(smaller + np.int32(own[k] < column))
+            indices[np.uint32(indptr[row] + smaller)] = column
 
 
 @kernel

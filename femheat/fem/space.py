@@ -6,16 +6,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from femheat.arrays import Array, Sparse
+from femheat.arrays import Array, Sparse, chunks
 from femheat.errors import MeshError
 from femheat.fem import element
 from femheat.fem.conduction import Metrics
 from femheat.fem.domain import Domain
 from femheat.fem.interfaces import Pair, find_interfaces, nodes_across, split_nodes
-from femheat.fem.mapping import chunks, jacobian, scale_of
+from femheat.fem.mapping import jacobian, scale_of
 from femheat.fem.scatter import Block, SmallPattern
 from femheat.geometry.connect import place
 from femheat.geometry.mesh import Mesh
+from femheat.machine import release_memory
 
 Kept = TypeVar("Kept")
 _FRONTS = {1: 19, 2: 8, 3: 6}  # by dimension, the degree of the rule
@@ -132,8 +133,11 @@ class Space:
         def make() -> tuple[Array, Array]:
             degree = self.mesh.order + self._weight_degree
             domains = [self.cells(cells, degree + 2 * curved) for curved, cells in self.by_shape(region)]
-            nodes = domains[0].support if len(domains) == 1 else np.union1d(*(each.support for each in domains))
-            return nodes, np.sum([each.load(1.0)[nodes] for each in domains], axis=0)
+            used = np.zeros(self.size, bool)
+            for each in domains:
+                used[each.support] = True
+            nodes = np.flatnonzero(used)
+            return nodes, np.sum([each.shares()[nodes] for each in domains], axis=0)
 
         return self.keep(("volumes", region), make)
 
@@ -161,6 +165,7 @@ class Space:
             return SmallPattern(groups, self.size)
         from femheat.fem.pattern import Pattern
 
+        release_memory()
         return Pattern(groups, self.size)
 
     def moved(self, mesh: Mesh) -> "Space":

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 
-from femheat.arrays import Array, Sparse
+from femheat.arrays import LARGE, Array, Sparse
 from femheat.fem.interfaces import Pair
 from femheat.fem.space import Space
 from femheat.fem.ties import Joint, tie
@@ -36,7 +36,7 @@ class Unknowns:
         self.tied = bool(space.jumps) and (share.shape[0] != share.shape[1] or bool(np.any(self.scale != 1)))
         # For each unknown, one node that has exactly its value, times the scale.
         whole = np.flatnonzero((np.diff(share.indptr) == 1) & (np.diff(self.test.indptr) == 1))
-        self.nodes = np.empty(self.count, np.int32)
+        self.nodes = np.empty(self.count, np.intp)
         self.nodes[self.test.indices[self.test.indptr[whole]]] = whole
         self.dissection: Any = None  # an order of elimination, kept here by the solver that finds it
         self._followers = np.flatnonzero(np.diff(self.held_test.indptr))
@@ -45,7 +45,7 @@ class Unknowns:
 
     @cached_property
     def trial(self) -> Sparse:
-        return (diags(self.scale) @ self.test).tocsr()
+        return (diags(self.scale) @ self.test).tocsr() if self.tied else self.test
 
     def expand(self, x: Array) -> Array:
         """The nodal field of a change in the unknowns."""
@@ -59,9 +59,13 @@ class Unknowns:
         return self._summing @ residual if self.tied else residual[self.nodes]
 
     def reduce(self, matrix: Sparse) -> Sparse:
-        if self.tied:
-            return self.test.T.tocsr() @ (matrix @ self.trial)
-        return matrix if self.count == self.space.size else matrix[self.nodes][:, self.nodes]
+        if not self.tied and self.count == self.space.size:
+            return matrix
+        if matrix.nnz > LARGE:
+            from femheat.products import triple
+
+            return triple(self.test.T.tocsr(), matrix, self.trial)
+        return self.test.T.tocsr() @ (matrix @ self.trial) if self.tied else matrix[self.nodes][:, self.nodes]
 
     def reactions(self, residual: Array) -> Array:
         """The heat that enters at each class of held nodes."""
@@ -110,19 +114,27 @@ class Unknowns:
         """A quick test, which may say no wrongly."""
         return not self.tied and np.array_equal(temperature[self.held_nodes], self.held_values(time))
 
-    def conflicts(self, time: float) -> list[str]:
-        """A warning where two held temperatures meet and disagree, by more than round-off."""
-        if not self.held:
-            return []
+    def _clashes(self, time: float) -> tuple[Array, Array]:
+        """Where held temperatures meet and differ by more than round-off: entries of `held_nodes`, and patches."""
         values = self.held_values(time) / self.scale[self.held_nodes]
+        if not len(values):
+            return np.zeros(0, int), np.zeros(0, int)
         means = np.bincount(self.held_class, values) / np.bincount(self.held_class)
-        gaps = np.abs(values - means[self.held_class])
-        if gaps.max() <= 1e-6 * np.ptp(values) + 1e-9 * np.abs(values).max():
-            return []
-        entries = np.flatnonzero(self.held_class == self.held_class[np.argmax(gaps)])
+        wide = np.abs(values - means[self.held_class]) > 1e-6 * np.ptp(values) + 1e-9 * np.abs(values).max()
+        entries = np.flatnonzero(np.isin(self.held_class, self.held_class[wide]))
         ends = np.cumsum([len(self.space.patch(patch).support) for patch in self.held])
-        laws = list(self.held.values())
-        keys = " and ".join(dict.fromkeys(laws[k].key for k in np.searchsorted(ends, entries, "right")))
+        return entries, np.array(list(self.held))[np.searchsorted(ends, entries, "right")]
+
+    def unbounded(self, time: float) -> set[str]:
+        """The boundaries whose heat flow grows without limit as the mesh is refined."""
+        return {name for patch in set(self._clashes(time)[1].tolist()) for name in self.space.patches[patch][0]}
+
+    def conflicts(self, time: float) -> list[str]:
+        entries, patches = self._clashes(time)
+        if not len(entries):
+            return []
+        together = self.held_class[entries] == self.held_class[entries[0]]
+        keys = " and ".join(dict.fromkeys(self.held[patch].key for patch in patches[together].tolist()))
         return [
             f"{keys}: the held temperature jumps at {place(self.space.mesh.points[self.held_nodes[entries[0]]])}, or "
             "contradicts a ratio there. The heat flow at such a place grows without limit as the mesh is refined; "

@@ -9,7 +9,7 @@ import numpy as np
 from femheat.arrays import Array, Sparse
 from femheat.errors import InputError, MeshError
 from femheat.geometry.connect import Draft, connect, place
-from femheat.geometry.extract import Entity, Extractor, generate
+from femheat.geometry.extract import Entity, Extractor, curve_solids, generate, worst_cell
 from femheat.geometry.following import TopologyChanges, find_places, note_places, project, spread
 from femheat.geometry.mesh import Mesh, Outline
 from femheat.geometry.selection import name_sides
@@ -142,19 +142,23 @@ def _mesh_drawing(geometry: Any, drawing: Drawing, sizing: Sizing) -> Draft:
         _refine_corners(size)
     for _ in range(_ATTEMPTS):
         gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", around)
-        generate(dim, sizing.order)
-        if (bad := _inverted(dim)) is None:
+        generate(dim, order := sizing.order if dim == 2 else 1)
+        found = Extractor(order)
+        blocks = [found.cells(own) for own in regions.values()]
+        faces = {name: found.cells(own)[:, :dim] for name, own in boundaries.items()}
+        points, cells = found.points, np.vstack(blocks)
+        curved = np.full(len(cells), order == 2)
+        if order < sizing.order:
+            points, cells, curved = curve_solids(cells, found)
+        if (bad := worst_cell(points, cells[curved])) is None:
             break
         gmsh.model.mesh.clear()
         around *= 1.7  # a curved face bulges through a flat cell; the bulge falls with the square of the size
     else:
         cause = f"a curved cell near {place(bad[:dim] * unit)} is inverted"
         raise MeshError("mesh", cause, "Use a smaller mesh.size, or a cylinder or sphere for thin concentric layers.")
-    found = Extractor(sizing.order)
-    blocks = [found.cells(own) for own in regions.values()]
     tags = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
-    faces = {name: found.cells(own)[:, :dim] for name, own in boundaries.items()}
-    return Draft(found.points[:, :dim] * unit, np.vstack(blocks), dim, tags, list(regions), faces)
+    return Draft(points[:, :dim] * unit, cells, dim, tags, list(regions), faces)
 
 
 def _refine_corners(size: float) -> None:
@@ -170,16 +174,3 @@ def _refine_corners(size: float) -> None:
         for name, value in settings.items():
             fields.setNumber(threshold, name, value)
         fields.setAsBackgroundMesh(threshold)
-
-
-def _inverted(dim: int) -> Any:
-    """A node of the worst cell, if its Jacobian is not safely positive throughout."""
-    import gmsh
-
-    tags = np.concatenate(gmsh.model.mesh.getElements(dim)[1] or [np.zeros(0)])
-    if not len(tags):
-        return None  # reported when the cells are extracted
-    quality = gmsh.model.mesh.getElementQualities(tags, "minSJ")
-    if quality.min() > 1e-3:
-        return None
-    return gmsh.model.mesh.getNode(gmsh.model.mesh.getElement(tags[np.argmin(quality)])[1][0])[0]

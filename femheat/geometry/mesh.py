@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from femheat.arrays import Array, Sparse
+from femheat.arrays import Array, Sparse, chunks
 from femheat.geometry.simplex import EDGES, face_table
 
 Symmetry = Literal["plane", "cylindrical", "spherical"]
@@ -104,10 +104,10 @@ class Mesh:
         """For rows of cell nodes, how far the midside nodes lie from straight edges, in metres; round-off gives 0."""
         bulge = np.zeros(len(cells))
         if self.order == 2:
-            for column in self.points.T:
-                at = np.ascontiguousarray(column)[cells.T]
-                for middle, (a, b) in enumerate(EDGES[self.dim], self.dim + 1):
-                    np.maximum(bulge, np.abs(at[middle] - (at[a] + at[b]) / 2), out=bulge)
+            columns, (first, second) = np.ascontiguousarray(self.points.T), np.transpose(EDGES[self.dim])
+            for part in chunks(len(cells), 4096):
+                at = columns.take(cells[part].T, axis=1)
+                bulge[part] = np.abs(at[:, self.dim + 1 :] - (at[:, first] + at[:, second]) / 2).max(axis=(0, 1))
         return np.where(bulge > 1e-13 * np.abs(self.points).max(), bulge, 0.0)
 
     def samples(self) -> list[list[float]]:

@@ -7,6 +7,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from femheat.arrays import Array
 from femheat.errors import InputError
+from femheat.machine import blas_threads, thread_count
 from femheat.radiation.views import Views
 
 SIGMA = 5.670374419e-8  # W/m²K⁴
@@ -41,5 +42,6 @@ class Radiosity:
         matrix = self.views.shared * -reflectivity
         matrix /= self.views.areas[:, None]
         matrix[np.diag_indices(len(matrix))] += 1
-        self._factors = lu_factor(matrix.T, overwrite_a=True, check_finite=False)  # the transpose needs no copy
+        with blas_threads(thread_count() if len(matrix) > 1000 else 1):
+            self._factors = lu_factor(matrix.T, overwrite_a=True, check_finite=False)  # the transpose needs no copy
         self._reflectivity = reflectivity

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from femheat.arrays import Array, Sparse
+from femheat.arrays import Array, Sparse, chunks
 from femheat.errors import InputError, choices
 from femheat.fem.gradients import nodal_flux, nodal_gradient
 from femheat.fem.interfaces import split_nodes
 from femheat.fem.locate import Located, OutsideError, locate
-from femheat.fem.mapping import chunks
 from femheat.fem.space import Space
 from femheat.fem.system import System
 from femheat.geometry.mesh import Mesh

@@ -99,7 +99,8 @@ def _print_state(console: Console, summary: Mapping[str, Any]) -> None:
         value, error = summary[group][name], summary.get("error", {}).get(group, {}).get(name)
         if not error or not value:
             return number(value, scale)
-        return f"{number(value, scale, min(max(math.ceil(math.log10(abs(value) / error)) + 1, 4), 12))} ± {error:.1g}"
+        digits = min(max(math.ceil(math.log10(abs(value) / error)) + 1, 4), 12)
+        return f"{number(value, scale, digits)} ± {float(f'{error:.2g}'):g}"
 
     extremes = [f"{word} ({unit})" for word in ("Min", "Mean", "Max")]
     rows = [
@@ -115,7 +116,7 @@ def _print_state(console: Console, summary: Mapping[str, Any]) -> None:
         [layer["name"], number(layer["thickness"]), *(number(value, hottest) for value in layer["temperatures"])]
         for layer in summary.get("layers", ())
     ]
-    print_table(console, ["Layer", "Thickness (m)", f"From ({unit})", f"To ({unit})"], rows)
+    print_table(console, ["Layer", "Thickness (m)", f"First face, mean ({unit})", f"Second face, mean ({unit})"], rows)
     print_table(
         console,
         ["Probe", f"Temperature ({unit})"],

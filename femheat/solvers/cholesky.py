@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 from numba.extending import get_cython_function_address
-from threadpoolctl import ThreadpoolController
 
 from femheat.arrays import Array, Sparse
 from femheat.compiled import in_parallel, kernel
+from femheat.machine import blas_threads, release_memory, thread_count
 from femheat.solvers.dissection import Dissection
 
 
@@ -29,17 +29,13 @@ def _lapack() -> tuple[Any, ...]:
     )
 
 
-@cache
-def _blas_threads() -> Any:
-    return ThreadpoolController()
-
-
 class Cholesky:
     """Each front keeps [L⁻¹; −B L⁻¹] for its columns [L; B] of the factor, so that a solve is products alone."""
 
     def __init__(self, matrix: Sparse, tree: Dissection) -> None:
         self._tree, offsets = tree, tree.offsets
         self._pattern = (tree.starts, tree.rim_starts, tree.rims, offsets, np.empty(offsets[-1]))
+        self._widest = int(np.max(np.diff(tree.starts) + np.diff(tree.rim_starts)))
         given = (
             matrix.indptr,
             matrix.indices,
@@ -51,27 +47,26 @@ class Cholesky:
             *_lapack(),
         )
         nothing = (np.zeros(0, np.int64), np.zeros(0))
-        with _blas_threads().limit(limits=1, user_api="blas"):
-            updates = in_parallel(
-                _factorise, [(first, last, *nothing, *given) for first, last in pairwise(tree.branches)]
-            )
-        roots = tree.branches[1:] - 1
-        if (
-            not all(definite for definite, _ in updates)
-            or not _factorise(
-                tree.branches[-1], len(tree.children), roots, np.concatenate([update for _, update in updates]), *given
-            )[0]
-        ):
-            raise np.linalg.LinAlgError("the matrix is not positive definite")
+        release_memory()
+        with blas_threads(1):
+            branches = [(first, last, *nothing, *given) for first, last in pairwise(tree.branches)]
+            definite, updates = zip(*in_parallel(_factorise, branches))
+        roots, inherited = tree.branches[1:] - 1, np.concatenate(updates)
+        del updates
+        with blas_threads(thread_count()):
+            if not (all(definite) and _factorise(tree.branches[-1], len(tree.children), roots, inherited, *given)[0]):
+                raise np.linalg.LinAlgError("the matrix is not positive definite")
 
     def solve(self, load: Array, tolerance: float = 0.0) -> Array:
         tree = self._tree
         x, trunk, end = load.take(tree.order), tree.starts[tree.branches[-1]], len(tree.children)
         branches = list(pairwise(tree.branches))
-        x[trunk:] += sum(in_parallel(_forward, [(first, last, trunk, x, *self._pattern) for first, last in branches]))
-        _forward(tree.branches[-1], end, len(x), x, *self._pattern)
-        _backward(tree.branches[-1], end, x, *self._pattern)
-        in_parallel(_backward, [(first, last, x, *self._pattern) for first, last in branches])
+        x[trunk:] += sum(
+            in_parallel(_forward, [(first, last, trunk, x, self._widest, *self._pattern) for first, last in branches])
+        )
+        _forward(tree.branches[-1], end, len(x), x, self._widest, *self._pattern)
+        _backward(tree.branches[-1], end, x, self._widest, *self._pattern)
+        in_parallel(_backward, [(first, last, x, self._widest, *self._pattern) for first, last in branches])
         return x.take(tree.rank)
 
     approximate = solve
@@ -148,6 +143,7 @@ def _forward(
     last: int,
     trunk: int,
     x: Array,
+    widest: int,
     starts: Array,
     rim_starts: Array,
     rims: Array,
@@ -155,7 +151,7 @@ def _forward(
     factor: Array,
 ) -> Array:
     """Forward substitution. What goes to the ranks from `trunk` on is returned, as other threads add there too."""
-    spill, work = np.zeros(len(x) - trunk), np.empty(len(x))
+    spill, work = np.zeros(len(x) - trunk), np.empty(widest)
     for front in range(first, last):
         start, own = starts[front], starts[front + 1] - starts[front]
         rim, at = rims[rim_starts[front] : rim_starts[front + 1]], offsets[front]
@@ -179,9 +175,17 @@ def _forward(
 
 @kernel
 def _backward(
-    first: int, last: int, x: Array, starts: Array, rim_starts: Array, rims: Array, offsets: Array, factor: Array
+    first: int,
+    last: int,
+    x: Array,
+    widest: int,
+    starts: Array,
+    rim_starts: Array,
+    rims: Array,
+    offsets: Array,
+    factor: Array,
 ) -> None:
-    work = np.empty(len(x))
+    work = np.empty(widest)
     for front in range(last - 1, first - 1, -1):
         start, own = starts[front], starts[front + 1] - starts[front]
         rim, at = rims[rim_starts[front] : rim_starts[front + 1]], offsets[front]

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.compiled import in_parallel, kernel, thread_count
+from femheat.compiled import in_parallel, kernel
+from femheat.fem.tangent import Tangent
 from femheat.fem.unknowns import Unknowns
+from femheat.machine import thread_count
 
-_CELLS_PER_LEAF = {1: 8, 2: 10, 3: 32}
+_CELLS_PER_LEAF = {1: 8, 2: 5, 3: 16}
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def dissect(unknowns: Unknowns) -> Dissection:
     # The pattern that any term can fill. That of one matrix would not do: SciPy drops entries that happen to be zero.
     full = space.assemble(())
     full.data += 1
-    matrix = unknowns.reduce(full)
+    matrix = Tangent.consuming(full, unknowns).free
     split = thread_count().bit_length() - 1
     depth = max(round(np.log2(len(mesh.cells) / _CELLS_PER_LEAF[mesh.dim])), split + 1)
     corners = [np.ascontiguousarray(column)[mesh.cells[:, : mesh.dim + 1].T] for column in mesh.points.T]

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
-from femheat.arrays import Array, Sparse
+from femheat.arrays import Array, Sparse, multiplier
 from femheat.errors import RangeError, SolveError
 from femheat.fem.conduction import Conduction
 from femheat.fem.scatter import Block
 from femheat.fem.storage import Storage
 from femheat.fem.system import Residual, System
+from femheat.fem.tangent import Tangent
 from femheat.fem.term import Heat
 from femheat.solvers.linear import LinearSolver, is_small, prepare
 from femheat.solvers.nonlinear import iterate
@@ -55,6 +57,9 @@ class Dynamics:
     def capacity(self, temperature: Array) -> Sparse:
         return self.combined(temperature, 0.0, False, 1.0, 0.0)
 
+    def total_capacity(self, temperature: Array) -> float:
+        return float((self._capacity if self.plain_storage else self.capacity(temperature)).data.sum())
+
     def conductance(self, temperature: Array, time: float, exact: bool) -> Sparse:
         return self.combined(temperature, time, exact, 0.0, 1.0)
 
@@ -68,16 +73,16 @@ class Dynamics:
             if weight
             for nodes, entries in term.tangent(temperature, time, exact)
         )
-        # All matrices of a space have one pattern.
+        # All matrices of a space have one pattern. BLAS adds in place.
         if conductance and self._fixed:
-            matrix.data += conductance * self._conductance.data
+            daxpy(self._conductance.data, matrix.data, a=conductance)
         if capacity and self.plain_storage:
-            matrix.data += capacity * self._capacity.data
+            daxpy(self._capacity.data, matrix.data, a=capacity)
         return matrix
 
     def stored(self, temperature: Array) -> Array:
         if self.plain_storage:
-            return self._capacity @ (temperature - self.storage[0].reference)
+            return multiplier(self._capacity)(temperature - self.storage[0].reference)
         nodal = np.zeros(len(temperature))
         for term in self.storage:
             term.add_residual(nodal, temperature, 0.0)
@@ -88,7 +93,9 @@ class Dynamics:
         same = known is not None and known.exact and known.temperature is temperature
         if known and same and (known.time == time or not self._forced):
             return Moment(time, temperature, known.stored, known.residual)
-        nodal = self._conductance @ (temperature - temperature[0]) if self._fixed else np.zeros(len(temperature))
+        nodal = (
+            multiplier(self._conductance)(temperature - temperature[0]) if self._fixed else np.zeros(len(temperature))
+        )
         heats = [
             Heat(0, 0) if term in self._fixed else term.add_residual(nodal, temperature, time)
             for term in self.system.terms
@@ -114,7 +121,7 @@ class Dynamics:
         del self._solvers[3 if self.linear and self.unknowns.count < 500_000 else 0 :]
         equations = Implicit(self, weight, moment.time)
         if self.linear:
-            matrix = self.unknowns.reduce(equations.tangent(moment.temperature, False))
+            matrix = Tangent.consuming(equations.tangent(moment.temperature, False), self.unknowns).free
             solver = prepare(matrix, self.unknowns, self.unknowns.symmetric, self.solves)
         else:
             newton = self.settings.newton_from == 0 or (self.settings.newton_from < np.inf and is_small(self.unknowns))

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from femheat.arrays import Array, Sparse
+from femheat.arrays import Array, Sparse, multiplier
 from femheat.errors import SolveError
 from femheat.fem.unknowns import Unknowns
 from femheat.geometry.sizing import memory
@@ -80,13 +80,14 @@ def prepare(matrix: Sparse, unknowns: Unknowns, symmetric: bool, solves: float =
     dim = unknowns.space.mesh.dim
     if unknowns.count <= SMALL[dim] / (4 if solves > 20 else 1) or (not symmetric and dim < 3):
         return Direct(matrix, symmetric)
-    from femheat.solvers.multigrid import Multigrid, clusters
 
     def factorise(budget: float) -> LinearSolver | None:
         return _factorise(matrix, unknowns, budget) if symmetric else None
 
     if dim < 3 and (solver := factorise(np.inf)):
         return solver
+    from femheat.solvers.multigrid import Multigrid, clusters
+
     cluster = clusters(matrix)
     flat = np.mean(cluster >= 0) > 0.4
     if (flat or solves > 20) and (
@@ -102,7 +103,7 @@ def prepare(matrix: Sparse, unknowns: Unknowns, symmetric: bool, solves: float =
         else:
             yield cycle, 3000
 
-    return Iterative(matrix.dot, choices(), symmetric)
+    return Iterative(multiplier(matrix), choices(), symmetric)
 
 
 def beside(operator: Operator, solver: LinearSolver) -> LinearSolver:

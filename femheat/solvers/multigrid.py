@@ -1,32 +1,21 @@
 """Multigrid: an approximate inverse of a conduction matrix."""
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-
 import numpy as np
-import pyamg
-from pyamg.relaxation.relaxation import gauss_seidel
-from scipy.sparse import csr_matrix, identity
+from pyamg.classical.interpolate import classical_interpolation
+from pyamg.classical.split import RS
+from pyamg.strength import classical_strength_of_connection
+from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from femheat.arrays import Array, Sparse
+from femheat.compiled import in_parallel, kernel
+from femheat.products import parts, row_ranges, times, triple
+from femheat.solvers.krylov import Operator
 from femheat.solvers.linear import Direct
+from femheat.solvers.smoother import Smoother
 
 _STRONG = 0.38  # neighbours in well-shaped cells are coupled more weakly than this
-_random_state = threading.Lock()
-
-
-@contextmanager
-def _repeatable() -> Iterator[None]:
-    """PyAMG draws from NumPy's global generator. Seed it, and give the user's state back."""
-    with _random_state:
-        state = np.random.get_state()
-        np.random.seed(0)
-        try:
-            yield
-        finally:
-            np.random.set_state(state)
+_COARSEST = 1500  # unknowns
 
 
 def clusters(matrix: Sparse) -> Array:
@@ -35,54 +24,66 @@ def clusters(matrix: Sparse) -> Array:
     They lie across thin layers and good contacts, where smoothing point by point does nothing.
     """
     scale = 1 / np.sqrt(np.abs(matrix.diagonal()))
-    strength = np.repeat(scale, np.diff(matrix.indptr))
-    strength *= matrix.data
-    strength *= scale[matrix.indices]
-    strong = np.flatnonzero(strength < -_STRONG)
-    rows = np.searchsorted(matrix.indptr, strong, "right") - 1
-    labels = connected_components(csr_matrix((strength[strong], (rows, matrix.indices[strong])), matrix.shape))[1]
+    found = in_parallel(_strong_pairs, [(*rows, *parts(matrix), scale) for rows in row_ranges(matrix)])
+    rows, columns = np.vstack(found).T
+    labels = connected_components(csr_matrix((np.ones(len(rows)), (rows, columns)), matrix.shape))[1]
     return np.where(np.bincount(labels)[labels] > 1, labels, -1)
 
 
-def _algebraic(matrix: Sparse) -> Callable[[Array], Array]:
-    with _repeatable():
-        levels = pyamg.ruge_stuben_solver(
-            matrix,
-            strength=("classical", {"theta": 0.25, "norm": "min"}),
-            presmoother=("gauss_seidel", {"sweep": "forward"}),
-            postsmoother=("gauss_seidel", {"sweep": "backward"}),
-            max_coarse=500,
-            coarse_solver="splu",
-        )
-    return levels.aspreconditioner().matvec
+@kernel
+def _strong_pairs(first: int, last: int, indptr: Array, indices: Array, data: Array, scale: Array) -> Array:
+    pairs, count = np.empty((indptr[last] - indptr[first], 2), np.int32), 0
+    for row in range(first, last):
+        limit = -_STRONG / scale[row]
+        for at in range(indptr[row], indptr[row + 1]):
+            if data[at] * scale[indices[at]] < limit:
+                pairs[count, 0], pairs[count, 1] = row, indices[at]
+                count += 1
+    return pairs[:count].copy()
+
+
+def _algebraic(matrix: Sparse) -> Operator:
+    """Ruge and Stüben's coarsening, by PyAMG, until a factorisation is cheap."""
+    if matrix.shape[0] > _COARSEST:
+        strength = classical_strength_of_connection(matrix, theta=0.25, norm="min")
+        if 0 < (kept := RS(strength)).sum() < 0.9 * len(kept):
+            return Multigrid(matrix, csr_matrix(classical_interpolation(matrix, strength, kept)))
+    return Direct(matrix, False).solve
 
 
 class Multigrid:
-    """Gauss–Seidel on the quadratic cells, exact solves within clusters, and PyAMG on the linear cells beneath."""
+    """Gauss–Seidel, exact solves within clusters, and the same again on the coarser unknowns beneath.
 
-    def __init__(self, matrix: Sparse, coarse: Sparse | None, cluster: Array) -> None:
-        self._matrix = matrix
-        self._coarse = identity(len(cluster), format="csr") if coarse is None else coarse
-        self._restrict = self._coarse.T.tocsr()
-        beneath = self._restrict @ (matrix @ self._coarse)
-        self._beneath = Direct(beneath, False).solve if beneath.shape[0] < 5000 else _algebraic(beneath)
-        self._bound = np.flatnonzero(cluster >= 0)
-        self._rows = matrix[self._bound]
-        within, labels = self._rows[:, self._bound].tocoo(), cluster[self._bound]
-        same = labels[within.row] == labels[within.col]
-        self._blocks = Direct(
-            csr_matrix((within.data[same], (within.row[same], within.col[same])), within.shape), False
-        )
+    `coarse` interpolates from those. With None, only the clusters come between this level and the algebraic ones.
+    """
 
-    def _relax_clusters(self, x: Array, load: Array) -> None:
+    def __init__(self, matrix: Sparse, coarse: Sparse | None, cluster: Array | None = None) -> None:
+        self._smoother = Smoother(matrix)
+        self._coarse, self._restrict = coarse, None if coarse is None else coarse.T.tocsr()
+        self._beneath = _algebraic(matrix if coarse is None else triple(self._restrict, matrix, coarse))
+        self._bound = np.zeros(0, int) if cluster is None else np.flatnonzero(cluster >= 0)
+        if cluster is not None and len(self._bound):
+            self._rows = matrix[self._bound]
+            self._columns = self._rows.T
+            within, labels = self._rows[:, self._bound].tocoo(), cluster[self._bound]
+            same = labels[within.row] == labels[within.col]
+            blocks = csr_matrix((within.data[same], (within.row[same], within.col[same])), within.shape)
+            self._blocks = Direct(blocks, False)
+
+    def _relaxation(self, residual: Array) -> Array:
         # All clusters move at once, and neighbours would overshoot together without the damping.
-        x[self._bound] += 0.6 * self._blocks.solve(load[self._bound] - self._rows @ x)
+        return 0.6 * self._blocks.solve(residual)
 
     def __call__(self, load: Array) -> Array:
-        x = np.zeros(len(load))
-        gauss_seidel(self._matrix, x, load, sweep="forward")
-        self._relax_clusters(x, load)
-        x += self._coarse @ self._beneath(self._restrict @ (load - self._matrix @ x))
-        self._relax_clusters(x, load)
-        gauss_seidel(self._matrix, x, load, sweep="backward")
-        return x
+        load, bound = np.ascontiguousarray(load), self._bound
+        x, residual = self._smoother.down(load)
+        if len(bound):
+            x[bound] += (change := self._relaxation(residual[bound]))
+            residual -= self._columns @ change
+        if self._coarse is None:
+            x += self._beneath(residual)
+        else:
+            x += times(self._coarse, self._beneath(times(self._restrict, residual)))
+        if len(bound):
+            x[bound] += self._relaxation(load[bound] - times(self._rows, x))
+        return self._smoother.up(load, x)

@@ -1,14 +1,16 @@
 """The steady state of a discrete system."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from femheat.arrays import Array, Sparse
+from femheat.arrays import Array, Sparse, multiplier
 from femheat.errors import RangeError, SolveError
 from femheat.fem.exchange import Exchange
 from femheat.fem.flows import imbalance
 from femheat.fem.system import Residual, System
+from femheat.fem.tangent import Tangent
 from femheat.solvers.krylov import Operator
 from femheat.solvers.linear import Iterative, LinearSolver, beside, is_small, prepare
 from femheat.solvers.nonlinear import Settings, iterate, no_solution
@@ -21,7 +23,7 @@ class SteadyEquations:
         self.system, self.time, self.unknowns = system, time, system.unknowns
         self.weight = 1.0  # of R
         self._dense: list[Operator] = []
-        self.matrix: Sparse = None
+        self.matrix: Any = None  # a Tangent
         self.solver: LinearSolver | None = None
 
     def defect(self, temperature: Array) -> Array:
@@ -30,11 +32,11 @@ class SteadyEquations:
     def linearise(self, temperature: Array, exact: bool) -> LinearSolver:
         unknowns = self.unknowns
         self.matrix = self.solver = None  # free the memory first
-        self.matrix = self.tangent(temperature, exact)
+        self.matrix = Tangent.consuming(self.tangent(temperature, exact), unknowns)
         self._dense = dense = [
             cavity.coupling(temperature, self.time, exact) for cavity in self.system.cavities if self.weight
         ]
-        reduced, weight = unknowns.reduce(self.matrix), self.weight
+        reduced, weight = self.matrix.free, self.weight
         # Newton's matrix may be far from symmetric, which only a small factorisation takes in its stride.
         indirect = exact and self.system.nonlinear and not is_small(unknowns)
         self.solver = (
@@ -43,20 +45,23 @@ class SteadyEquations:
         if indirect or dense:
 
             def operator(x: Array) -> Array:
-                return reduced @ x + sum(weight * unknowns.restrict(part(unknowns.expand(x))) for part in dense)
+                return multiplier(reduced)(x) + sum(
+                    weight * unknowns.restrict(part(unknowns.expand(x))) for part in dense
+                )
 
             self.solver = beside(operator, self.solver)
         return self.solver
 
     def product(self, change: Array) -> Array:
         """The latest tangent times a nodal field."""
-        return self.matrix @ change + sum(self.weight * part(change) for part in self._dense)
+        return self.matrix.times(change) + sum(self.weight * part(change) for part in self._dense)
 
     def tangent(self, temperature: Array, exact: bool) -> Sparse:
         return self.system.tangent(temperature, self.time, exact)
 
     def _picard(self, temperature: Array) -> LinearSolver:
-        return prepare(self.unknowns.reduce(self.tangent(temperature, False)), self.unknowns, self.unknowns.symmetric)
+        matrix = Tangent.consuming(self.tangent(temperature, False), self.unknowns).free
+        return prepare(matrix, self.unknowns, self.unknowns.symmetric)
 
 
 @dataclass(frozen=True)

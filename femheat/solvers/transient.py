@@ -166,7 +166,7 @@ def _review(stepper: Stepper, moment: Moment, progress: Progress, due: bool) -> 
 def _finish(dynamics: Dynamics, moment: Moment, progress: Progress) -> None:
     system, arrays = dynamics.system, progress.arrays
     progress.ledger.close_stage(arrays["first"], moment.stored)
-    capacity = float(dynamics.capacity(moment.temperature).sum())
+    capacity = dynamics.total_capacity(moment.temperature)
     progress.noise = max(progress.noise, 1e-9 * capacity * float(np.abs(moment.temperature).max()))
     for name in ("temperature", "stored", "rate", "first"):
         del arrays[name]
