@@ -15,7 +15,6 @@ import numpy as np
 
 TOLERANCE = 1e-8
 SIGMA = 5.670374419e-8
-SETUPS = ("bddc", "multigrid", "direct")
 
 
 def read_mesh(path: Path) -> Any:

@@ -45,8 +45,9 @@ class Workload:
         command = self.prepare(folder)
         run(command)  # fills the caches of compiled code, as the trials below do for the peer
         trials: dict[str, float] = {}
-        for setup in ("bddc", "multigrid", "direct"):
-            trial = run([sys.executable, HERE / "peer.py", folder, setup], 1.2 * min(trials.values(), default=1000))
+        # The likeliest winner goes first, since the others are stopped once they have lost.
+        for setup in ("direct", "multigrid", "bddc") if "time =" in self.case else ("bddc", "multigrid", "direct"):
+            trial = run([sys.executable, HERE / "peer.py", folder, setup], 1.1 * min(trials.values(), default=1000))
             trials |= {setup: trial.seconds} if trial else {}
         best = min(trials, key=lambda setup: trials[setup])
         ours, peer = in_turn([command, [sys.executable, HERE / "peer.py", folder, best]], repeats)

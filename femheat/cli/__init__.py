@@ -15,7 +15,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (commands.run, commands.example, commands.check, commands.view, reduce.reduce, sweep.sweep):
+for command in (
+    commands.run,
+    commands.example,
+    commands.check,
+    commands.view,
+    reduce.reduce,
+    sweep.sweep,
+    commands.schema,
+):
     app.command()(command)
 
 

@@ -1,4 +1,4 @@
-"""run, example, check and view."""
+"""run, example, check, view and schema."""
 
 import json
 from pathlib import Path
@@ -113,3 +113,10 @@ def view(
     from femheat.results import viewer
 
     viewer.view(folder, screenshot, animation)
+
+
+def schema() -> None:
+    """Print the JSON Schema of case files, for editors."""
+    from femheat.problem.schema import case_schema
+
+    print(json.dumps(case_schema(), indent=2))

@@ -11,6 +11,7 @@ import numpy as np
 from validation.findings import Curve, Order
 
 _MARKERS = "osD^v"
+_MOST_POINTS = 30
 
 
 def curves(title: str, own: Sequence[Curve]) -> str:
@@ -19,8 +20,12 @@ def curves(title: str, own: Sequence[Curve]) -> str:
     handles = []
     for index, curve in enumerate(own):
         (line,) = axes.plot(*zip(*curve.exact), color=f"C{index}", linewidth=1.2)
-        (points,) = axes.plot(*zip(*curve.computed), _MARKERS[index % 5], color=f"C{index}", fillstyle="none", ms=4.5)
+        shown = curve.computed[:: -(-len(curve.computed) // _MOST_POINTS)]  # more would hide the line
+        (points,) = axes.plot(*zip(*shown), _MARKERS[index % 5], color=f"C{index}", fillstyle="none", ms=4.5)
         handles.append((line, points))
+    along = np.array([x for curve in own for x, _ in curve.computed])
+    if along.min() > 0 and np.median(along) < along.max() / 8:
+        axes.set_xscale("log")
     return _image(figure, handles, [curve.label for curve in own], title)
 
 
