@@ -1,6 +1,7 @@
 """Scattering for large meshes: the sparse pattern is found once, and cell matrices are added into it in place."""
 
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Future
 from itertools import pairwise
 
 import numpy as np
@@ -29,15 +30,19 @@ class Pattern:
 
     def scatter(self, blocks: Iterable[Block]) -> Sparse:
         data = np.zeros(len(self.indices))
-        work = np.full(self.size, -1, np.int32), np.zeros(self.size, np.uint32)
-        adding = None
-        for nodes, entries in blocks:  # the next block is computed while this one is added
-            if adding:
-                adding.result()
-            nodes = np.ascontiguousarray(nodes, np.int32)
-            adding = in_background(_add, nodes, np.ascontiguousarray(entries), self.indptr, self.indices, data, *work)
-        if adding:
-            adding.result()
+        head, slots = np.full(self.size, -1, np.int32), np.zeros((min(thread_count(), 2), self.size), np.uint32)
+        adding: list[Future[None]] = []
+        for nodes, entries in blocks:  # the next block is computed while this one is added, each thread to its rows
+            block = np.ascontiguousarray(nodes, np.int32), np.ascontiguousarray(entries)
+            cuts = [0, *[int(nodes[len(nodes) // 2, 0]) for _ in slots[1:] if len(nodes)], self.size]
+            for each in adding:
+                each.result()
+            adding = [
+                in_background(_add, *rows, *block, self.indptr, self.indices, data, head, slot)
+                for rows, slot in zip(pairwise(cuts), slots)
+            ]
+        for each in adding:
+            each.result()
         matrix = csr_matrix((data, self.indices, self.indptr), shape=(self.size, self.size))
         matrix.has_canonical_format = True  # or SciPy would go through the shared indices to find out
         return matrix
@@ -90,14 +95,18 @@ def _in_order(first: int, last: int, indptr: Array, columns: Array, indices: Arr
 
 
 @kernel
-def _add(nodes: Array, entries: Array, indptr: Array, indices: Array, data: Array, head: Array, slot: Array) -> None:
+def _add(
+    first: int, last: int, nodes: Array, entries: Array, indptr: Array, indices: Array, data: Array,
+    head: Array, slot: Array,
+) -> None:  # fmt: skip
     """Row by row, so that each row's columns are looked up once. `head` and `link` chain the block's entries by row."""
     width, flat, values = nodes.shape[1], nodes.ravel(), entries.ravel()
     link = np.empty(len(flat), np.int32)
     for at in range(len(flat)):
-        link[at], head[flat[at]] = head[flat[at]], at
+        if first <= flat[at] < last:
+            link[at], head[flat[at]] = head[flat[at]], at
     for row in flat:
-        at = head[row]
+        at = head[row] if first <= row < last else -1
         if at >= 0:
             head[row] = -1
             for place in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):

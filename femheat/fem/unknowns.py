@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 
-from femheat.arrays import LARGE, Array, Sparse
+from femheat.arrays import LARGE, Array, Sparse, chunks
 from femheat.fem.interfaces import Pair
 from femheat.fem.space import Space
 from femheat.fem.ties import Joint, tie
@@ -148,9 +148,11 @@ class Unknowns:
         if mesh.order == 1:
             return None
         ends = np.repeat(np.arange(self.space.size, dtype=np.int32)[:, None], 2, axis=1)
-        for middle, edge in enumerate(EDGES[mesh.dim], mesh.dim + 1):
-            ends[mesh.cells[:, middle]] = mesh.cells[:, edge]
-        ends = ends[self.nodes]
+        for part in chunks(len(mesh.cells)):
+            cells = mesh.cells[part]
+            a, b = (cells.take(end, axis=1) for end in np.transpose(EDGES[mesh.dim]))
+            ends[cells[:, mesh.dim + 1 :], 0], ends[cells[:, mesh.dim + 1 :], 1] = np.minimum(a, b), np.maximum(a, b)
+        ends = ends.take(self.nodes, axis=0)
         starts = np.arange(0, ends.size + 1, 2)
         between = csr_matrix((np.full(ends.size, 0.5), ends.ravel(), starts), shape=(self.count, self.space.size))
         return between @ self.test[:, ends[:, 0] == ends[:, 1]]

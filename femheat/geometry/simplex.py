@@ -3,8 +3,9 @@
 from functools import cache
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
-from femheat.arrays import Array
+from femheat.arrays import Array, chunks
 
 EDGES: dict[int, list[tuple[int, int]]] = {
     0: [],
@@ -47,20 +48,27 @@ def row_keys(rows: Array, count: int) -> Array:
 
 
 def add_midpoints(points: Array, cells: Array) -> tuple[Array, Array]:
-    """Straight quadratic cells from linear ones. The new nodes follow the old."""
-    ends = cells[:, EDGES[cells.shape[1] - 1]].reshape(-1, 2)
-    edges, index = np.unique(row_keys(ends, len(points)), return_inverse=True)
-    first, second = np.divmod(edges, len(points))
-    middles = (index.reshape(len(cells), -1) + len(points)).astype(cells.dtype)
-    return np.vstack([points, (points[first] + points[second]) / 2]), np.hstack([cells, middles])
+    """Straight quadratic cells from linear ones. The new nodes follow the old, in the order of their edges' keys."""
+    a, b = (cells.take(end, axis=1).ravel() for end in np.transpose(EDGES[cells.shape[1] - 1]))
+    low, high, count = np.minimum(a, b), np.maximum(a, b), len(points)
+    # A sparse matrix sorts by counting, which stays linear in time where np.unique does not.
+    edges = csr_matrix((np.ones(len(low), bool), (low, high)), shape=(count, count))
+    edges.data = np.arange(count, count + edges.nnz, dtype=cells.dtype)
+    middles = np.asarray(edges[low, high]).reshape(len(cells), -1)
+    between = (np.repeat(points, np.diff(edges.indptr), axis=0) + points.take(edges.indices, axis=0)) / 2
+    return np.vstack([points, between]), np.hstack([cells, middles])
 
 
 def signed_sizes(points: Array, vertices: Array) -> Array:
     """The determinant of each straight cell's edges: positive where it is numbered anticlockwise."""
-    origin = points[vertices[:, 0]]
-    edges = [points[vertices[:, k]] - origin for k in range(1, vertices.shape[1])]
-    if len(edges) == 1:
-        return edges[0][:, 0]
-    if len(edges) == 2:
-        return edges[0][:, 0] * edges[1][:, 1] - edges[0][:, 1] * edges[1][:, 0]
-    return np.einsum("ci,ci->c", np.cross(edges[0], edges[1]), edges[2])
+    sizes = np.empty(len(vertices))
+    for part in chunks(len(vertices)):
+        origin, *others = points.take(vertices[part].T, axis=0)
+        edges = [other - origin for other in others]
+        if len(edges) == 1:
+            sizes[part] = edges[0][:, 0]
+        elif len(edges) == 2:
+            sizes[part] = edges[0][:, 0] * edges[1][:, 1] - edges[0][:, 1] * edges[1][:, 0]
+        else:
+            sizes[part] = np.einsum("ci,ci->c", np.cross(edges[0], edges[1]), edges[2])
+    return sizes

@@ -9,10 +9,7 @@ import femheat as fh
 from validation.exact.radiation import ADJACENT_SQUARES, FACING_SQUARES, SIGMA, ScreenedStrips, Shells
 from validation.findings import FOUR_DIGITS, Curve, Finding, Value, pairs
 from validation.registry import case
-from validation.sources import CLOSED_FORM, Source
-
-ELMER = Source("Elmer verification", "Concentric spheres, as stated in github.com/nemocrys/elmer-verification")
-MOOSE = Source("MOOSE", "Radiation across a gap, as stated in github.com/idaholab/moose")
+from validation.sources import CLOSED_FORM, ELMER, MOOSE
 
 FURNACE = Shells("sphere", (0.4, 0.5, 0.9, 1.0), conductivities=(20, 0.5), emissivities=(0.8, 0.5))
 STRIPS = ScreenedStrips(width=0.6, distance=0.4, bar_width=0.2, bar_height=0.05)

@@ -14,12 +14,8 @@ from validation.exact import Array
 from validation.exact.radiation import SIGMA, step_response
 from validation.findings import FOUR_DIGITS, Curve, Finding, Misprint, Order, Value, pairs
 from validation.registry import case
-from validation.sources import Source
+from validation.sources import LACIS
 
-LACIS = Source(
-    "Lacis, Muiznieks and Krauze",
-    "Simplified Dynamic Mathematical Model for Heat Transfer by Radiation and Heat Conduction",
-)
 # The paper puts no figure on its "acceptable precision". We take the 10 % that it allows a body's temperature to vary.
 ACCEPTABLE = 0.1
 # T goes as the fourth root of the power, so a change of 2 % leaves a linear model 3/8 · 2 % from the truth.

@@ -8,9 +8,8 @@ import femheat as fh
 from validation.exact.periodic import PeriodicWall
 from validation.findings import FOUR_DIGITS, Curve, Finding, Value, pairs
 from validation.registry import case
-from validation.sources import Source
+from validation.sources import ISO_13786
 
-ISO_13786 = Source("ISO 13786", "Dynamic thermal characteristics, as quoted at third hand; the standard was not read")
 WALL = PeriodicWall(thickness=0.2, conductivity=1.8, capacity=2400 * 1000, inside=0.13, outside=0.04)
 DAILY = 1 / 86400
 
