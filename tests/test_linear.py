@@ -13,6 +13,7 @@ from femheat.products import triple
 from femheat.solvers import linear
 from femheat.solvers.cholesky import Cholesky
 from femheat.solvers.dissection import dissect
+from femheat.solvers.recycling import Recycler
 
 
 def inclusion(model, size, contrast=50, **contact):
@@ -115,3 +116,16 @@ def test_multigrid_is_symmetric_and_quick_on_any_number_of_threads(threads, orde
     assert x @ solver.approximate(y) == approx(y @ solver.approximate(x), rel=1e-9)
     solver.solve(matrix @ x, 1e-8)
     assert solver.iterations <= 25
+
+
+def test_earlier_solutions_spare_iterations_and_cost_no_accuracy():
+    matrix, unknowns = matrix_of(inclusion("3d", 0.11))
+    solver, recycler = linear.prepare(matrix, unknowns, symmetric=True), Recycler()
+    shapes, taken = np.random.default_rng(0).random((4, unknowns.count)), []
+    for step in range(14):
+        x = np.exp(-0.1 * step * np.arange(4)) @ shapes
+        error = recycler.solve(solver, matrix @ x, 1e-8) - x
+        assert error @ matrix @ error < 1e-14 * (x @ matrix @ x)
+        taken.append(solver.iterations)
+    assert max(taken[6:]) < taken[0] / 2
+    assert not recycler.solve(solver, np.zeros(unknowns.count), 1e-8).any()

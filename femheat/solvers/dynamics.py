@@ -17,6 +17,7 @@ from femheat.fem.tangent import Tangent
 from femheat.fem.term import Heat
 from femheat.solvers.linear import LinearSolver, is_small, prepare
 from femheat.solvers.nonlinear import iterate
+from femheat.solvers.recycling import Recycler
 from femheat.solvers.steady import SteadyEquations, settings_of
 
 
@@ -43,6 +44,7 @@ class Dynamics:
         self._fixed = [
             term for term in system.terms if isinstance(term, Conduction) and not (term.nonlinear or term.timed)
         ]
+        self._recycler = Recycler()
         self._zero = np.zeros(system.space.size)
         self._solvers: list[tuple[float, LinearSolver]] = []  # by weight, the latest first
 
@@ -144,7 +146,8 @@ class Dynamics:
         )
         moment = self.moment(start, time, guess)
         if self.linear:
-            change = self.solver(weight, moment).solve(self._defect(moment, target, weight), settings.tolerance)
+            solver, defect = self.solver(weight, moment), self._defect(moment, target, weight)
+            change = self._recycler.solve(solver, defect, settings.tolerance)
             return self.moment(start - unknowns.expand(change), time)
         try:
             return self._iterate(moment, target, weight, scale, min(settings.max_iterations, 60 if patient else 15))

@@ -11,7 +11,7 @@ _RESTART = 50
 
 
 def conjugate_gradients(
-    operator: Operator, inverse: Operator, load: Array, tolerance: float, limit: int
+    operator: Operator, inverse: Operator, load: Array, tolerance: float, limit: int, found: float = 0.0
 ) -> tuple[Array | None, int]:
     """Stops on energy. SciPy's stops on the plain residual, in which a good conductor drowns a poor one."""
     x, residual, direction = np.zeros(len(load)), load.copy(), np.zeros(len(load))
@@ -22,7 +22,7 @@ def conjugate_gradients(
         first = first or energy
         if not energy >= 0:
             break
-        if energy <= tolerance**2 * first:
+        if energy <= tolerance**2 * max(first, found):
             return x, iteration
         direction *= energy / previous if previous else 0.0
         direction += guess

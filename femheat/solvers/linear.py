@@ -1,6 +1,7 @@
 """Linear solvers behind one small interface, chosen by size and dimension."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -48,18 +49,20 @@ class Iterative:
     """A Krylov method. `choices` yields preconditioners, each with a limit of iterations; a stall takes the next."""
 
     def __init__(self, operator: Operator, choices: Iterator[tuple[Operator, int]], symmetric: bool) -> None:
-        self._operator, self._choices = operator, choices
-        self._method = conjugate_gradients if symmetric else minimal_residuals
+        self.operator, self._choices = operator, choices
+        self.symmetric = symmetric
         self._inverse, self._limit = next(choices)
         self.iterations = 0
 
     def approximate(self, load: Array) -> Array:
         return self._inverse(load)
 
-    def solve(self, load: Array, tolerance: float) -> Array:
+    def solve(self, load: Array, tolerance: float, found: float = 0.0) -> Array:
+        """`found` is the energy of a part of the solution that is known already, and counts towards the tolerance."""
+        method = partial(conjugate_gradients, found=found) if self.symmetric else minimal_residuals
         while True:
             with np.errstate(all="ignore"):
-                x, self.iterations = self._method(self._operator, self._inverse, load, tolerance, self._limit)
+                x, self.iterations = method(self.operator, self._inverse, load, tolerance, self._limit)
             if x is not None and np.isfinite(x).all():
                 return x
             if (choice := next(self._choices, None)) is None:

@@ -44,11 +44,14 @@ def _strong_pairs(first: int, last: int, indptr: Array, indices: Array, data: Ar
 
 def _algebraic(matrix: Sparse) -> Operator:
     """Ruge and Stüben's coarsening, by PyAMG, until a factorisation is cheap."""
-    if matrix.shape[0] > _COARSEST:
-        strength = classical_strength_of_connection(matrix, theta=0.25, norm="min")
-        if 0 < (kept := RS(strength)).sum() < 0.9 * len(kept):
-            return Multigrid(matrix, csr_matrix(classical_interpolation(matrix, strength, kept)))
-    return Direct(matrix, False).solve
+    if matrix.shape[0] <= _COARSEST:
+        return Direct(matrix, False).solve
+    strength = classical_strength_of_connection(matrix, theta=0.25, norm="min")
+    if 0 < (kept := RS(strength)).sum() < 0.9 * len(kept):
+        return Multigrid(matrix, csr_matrix(classical_interpolation(matrix, strength, kept)))
+    # Nothing pulls neighbours together, as in a very short step where capacity outweighs conduction. Smoothing will do.
+    smoother = Smoother(matrix)
+    return lambda load: smoother.up(load, smoother.down(load)[0])
 
 
 class Multigrid:
