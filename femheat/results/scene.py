@@ -11,7 +11,7 @@ import pyvista
 from PIL import Image
 
 from femheat.errors import FemheatError
-from femheat.results.figures import COLOURS, degrees, length_scale, time_scale
+from femheat.results.figures import COLOURS, degrees, length_scale
 from femheat.results.grid import FieldGrid, read_grid
 from femheat.results.pictures import moment, profile, title_of
 
@@ -56,18 +56,10 @@ def _show(frames: Sequence[FieldGrid | Path], summary: Mapping[str, Any], path: 
         )
         return
     if times and path is None:
-        scale, unit = time_scale(times[-1])
-        shown = np.array(times) / scale
-        ends = {
-            "pointa": (0.55, 0.9),
-            "pointb": (0.8, 0.9),
-            "title_height": 0.02,
-            "interaction_event": "always",
-            "fmt": "%.4g",
-        }
-        plotter.add_slider_widget(
-            lambda at: draw(int(np.argmin(np.abs(shown - at)))), shown[[0, -1]], shown[-1], f"t ({unit})", **ends
-        )
+        # It runs over the outputs, which may lie far from evenly in time. The title gives the time.
+        look = {"pointa": (0.55, 0.96), "pointb": (0.8, 0.96), "style": "modern", "slider_width": 0.025, "fmt": " "}
+        end = len(frames) - 1
+        plotter.add_slider_widget(lambda at: draw(round(at)), (0, end), end, interaction_event="always", **look)
     plotter.show(screenshot=path, title="femheat")
 
 
@@ -91,9 +83,7 @@ class Scene:
         body = grid.to_pyvista()
         body.points = body.points / self._scale
         fine = 2 if len(grid.cells) < 100_000 and grid.dim == 2 else 1
-        skin = (_cut_away(body) if grid.dim == 3 else body).extract_surface(
-            nonlinear_subdivision=fine, algorithm="dataset_surface"
-        )
+        skin, edges = _cut_away(body) if grid.dim == 3 else _surface(body, fine)
         bar = {
             "title": " ",
             "fmt": "%.4g",
@@ -107,16 +97,12 @@ class Scene:
             skin, scalars="temperature", cmap=COLOURS, clim=self._limits, scalar_bar_args=bar, name="body", **light
         )
         isotherms = skin.contour(np.linspace(*self._limits, 13)[1:-1], scalars="temperature")
-        edges = skin.extract_feature_edges(50, non_manifold_edges=False, manifold_edges=False)
-        if grid.dim == 3:  # the seam between the two pieces that remain is no edge of the body
-            offsets = edges.cell_centers().points - np.reshape(body.bounds, (3, 2)).mean(axis=1)
-            edges = edges.extract_cells(
-                (np.abs(offsets[:, 0]) > 1e-5 * body.length) | (offsets[:, 1] > -1e-5 * body.length)
-            )
         for name, lines, width, opacity in (("isotherms", isotherms, 1, 0.45), ("edges", edges, 2, 1.0)):
             plotter.remove_actor(name, render=False)
             if lines.n_points:
                 plotter.add_mesh(lines, color="black", line_width=width, opacity=opacity, name=name)
+        if not solid:  # the renderer drops lines that are shorter than a pixel, as in a graded mesh
+            plotter.add_points(edges.points, color="black", point_size=2, name="joints")
         plotter.add_text(title, position=(20, 760), font_size=11, name="title")
         if not self._framed:
             self._frame(body, solid)
@@ -132,10 +118,12 @@ class Scene:
         if solid:
             plotter.view_vector((1, 0.75, 0.6), viewup=(0, 0, 1))
             plotter.add_axes(viewport=(0.82, 0.78, 1, 1))
+            plotter.camera.zoom(1.05)
         else:
             plotter.enable_parallel_projection()
             plotter.view_xy()
-        plotter.camera.zoom(1.05 if solid else 1.15)
+            width, height = np.ptp(np.reshape(body.bounds, (3, 2)), axis=1)[:2]
+            plotter.camera.parallel_scale = max(height / 1.5, width / 2.5)  # clear of the title and the colour bar
 
     def _draw_profile(self, grid: FieldGrid, title: str) -> None:
         if self._chart is None:
@@ -155,10 +143,32 @@ class Scene:
         self._chart.y_range, self._chart.title = (low - 0.05 * (high - low), high + 0.05 * (high - low)), title
 
 
-def _cut_away(body: Any) -> Any:
-    """Without the quarter that faces the camera."""
+def _surface(body: Any, subdivisions: int = 1) -> tuple[Any, Any]:
+    """The outside of a body, and its edges."""
+    skin = body.extract_surface(nonlinear_subdivision=subdivisions, algorithm="dataset_surface")
+    return skin, skin.extract_feature_edges(50, non_manifold_edges=False, manifold_edges=False)
+
+
+def _cut_away(body: Any) -> tuple[Any, Any]:
+    """The same without the quarter that faces the camera.
+
+    Surfaces are cut, since VTK leaves cracks in quadratic solids; and region by region, since it merges their points.
+    """
     bounds = np.reshape(body.bounds, (3, 2))
-    centre = bounds.mean(axis=1) + 1e-6 * np.ptp(bounds, axis=1)
-    back = body.clip("x", centre, invert=True)
-    side = body.clip("x", centre, invert=False)
-    return back.merge(side.clip("y", centre, invert=True), merge_points=False) if side.n_cells else back
+    centre = bounds.mean(axis=1) - 1.3e-3 * np.ptp(bounds, axis=1)  # off the planes of nodes that meshes have
+
+    def half(shape: Any, axis: str, below: bool) -> Any:
+        return shape.clip(axis, centre, invert=below) if shape.n_cells else shape
+
+    faces: list[Any] = []
+    lines: list[Any] = []
+    for region in np.unique(body["region"]):
+        own = body.extract_cells(body["region"] == region)
+        for shape, found in zip(_surface(own), (faces, lines)):
+            found += [half(shape, "x", True), half(half(shape, "x", False), "y", True)]
+        caps = [half(own.slice(axis, centre), other, False) for axis, other in ("xy", "yx")]
+        faces += caps
+        lines += [cap.extract_feature_edges(feature_edges=False, manifold_edges=False) for cap in caps if cap.n_cells]
+    joined = ([each for each in found if each.n_cells] or [pyvista.PolyData()] for found in (faces, lines))
+    skin, edges = (first.append_polydata(*others) for first, *others in joined)
+    return skin, edges

@@ -139,17 +139,9 @@ def _factorise(
 
 @kernel
 def _forward(
-    first: int,
-    last: int,
-    trunk: int,
-    x: Array,
-    widest: int,
-    starts: Array,
-    rim_starts: Array,
-    rims: Array,
-    offsets: Array,
-    factor: Array,
-) -> Array:
+    first: int, last: int, trunk: int, x: Array, widest: int,
+    starts: Array, rim_starts: Array, rims: Array, offsets: Array, factor: Array,
+) -> Array:  # fmt: skip
     """Forward substitution. What goes to the ranks from `trunk` on is returned, as other threads add there too."""
     spill, work = np.zeros(len(x) - trunk), np.empty(widest)
     for front in range(first, last):
@@ -175,16 +167,9 @@ def _forward(
 
 @kernel
 def _backward(
-    first: int,
-    last: int,
-    x: Array,
-    widest: int,
-    starts: Array,
-    rim_starts: Array,
-    rims: Array,
-    offsets: Array,
-    factor: Array,
-) -> None:
+    first: int, last: int, x: Array, widest: int,
+    starts: Array, rim_starts: Array, rims: Array, offsets: Array, factor: Array,
+) -> None:  # fmt: skip
     work = np.empty(widest)
     for front in range(last - 1, first - 1, -1):
         start, own = starts[front], starts[front + 1] - starts[front]
