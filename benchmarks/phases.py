@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import femheat as fh
-from femheat.machine import blas_threads
+from femheat.compute.machine import blas_threads
 from femheat.preparation import set_up
 from femheat.solvers.steady import solve_steady
 from femheat.solving import steady_result

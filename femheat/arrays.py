@@ -1,4 +1,4 @@
-"""Type names for arrays."""
+"""Type names for arrays, and the two helpers that keep work on large ones quick."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,7 +16,7 @@ def multiplier(matrix: Sparse) -> Callable[[Array], Array]:
     """The product with a vector, on every core if the matrix is large."""
     if matrix.nnz <= LARGE:
         return matrix.dot
-    from femheat.products import times
+    from femheat.compute.products import times
 
     return partial(times, matrix)
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from femheat.analysis.accuracy import refine_to_tolerance, rerun_refined
 from femheat.analysis.sensitivity import steady_sensitivity, transient_sensitivity
+from femheat.compute.machine import blas_threads
 from femheat.errors import InputError
 from femheat.fem.flows import imbalance
-from femheat.machine import blas_threads
 from femheat.preparation import Setup, Spaces, set_up
 from femheat.problem.problem import Problem
 from femheat.problem.values import tables_of

@@ -7,9 +7,9 @@ from pytest import approx
 from scipy.sparse import identity
 
 import femheat as fh
+from femheat.compute.products import triple
 from femheat.fem.tangent import Tangent
 from femheat.preparation import set_up
-from femheat.products import triple
 from femheat.solvers import linear
 from femheat.solvers.cholesky import Cholesky
 from femheat.solvers.dissection import dissect
@@ -86,8 +86,8 @@ def test_a_stall_takes_the_next_preconditioner_or_fails_loudly():
 @pytest.mark.parametrize("threads", [1, 2, 8])
 @pytest.mark.parametrize("contact", [{"resistance": 1e-3}, {"ratio": 0.8}])
 def test_the_compiled_products_equal_scipy_s(contact, threads, monkeypatch):
-    monkeypatch.setattr("femheat.products.thread_count", lambda: threads)
-    monkeypatch.setattr("femheat.products._WORTH_A_THREAD", 100)
+    monkeypatch.setattr("femheat.compute.products.thread_count", lambda: threads)
+    monkeypatch.setattr("femheat.compute.products._WORTH_A_THREAD", 100)
     system = set_up(inclusion("3d", 0.2, **contact)).system
     unknowns, full = system.unknowns, system.tangent(np.zeros(system.space.size), 0, False)
     full.data *= np.random.default_rng(0).uniform(0.5, 1.5, full.nnz)  # so that a transpose would show
@@ -107,8 +107,8 @@ def test_the_compiled_products_equal_scipy_s(contact, threads, monkeypatch):
 @pytest.mark.parametrize("threads", [1, 2, 8])
 @pytest.mark.parametrize("order", [1, 2])
 def test_multigrid_is_symmetric_and_quick_on_any_number_of_threads(threads, order, monkeypatch):
-    monkeypatch.setattr("femheat.products.thread_count", lambda: threads)
-    monkeypatch.setattr("femheat.products._WORTH_A_THREAD", 100)
+    monkeypatch.setattr("femheat.compute.products.thread_count", lambda: threads)
+    monkeypatch.setattr("femheat.compute.products._WORTH_A_THREAD", 100)
     problem = inclusion("3d", 0.05 * order, contrast=1e4)
     matrix, unknowns = matrix_of(problem.replace(mesh=problem.mesh.replace(order=order)))
     solver = linear.prepare(matrix, unknowns, symmetric=True)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from femheat.arrays import Array, Sparse
-from femheat.compiled import in_background, in_parallel, kernel
+from femheat.compute.compiled import in_background, in_parallel, kernel
+from femheat.compute.machine import thread_count
 from femheat.fem.scatter import Block
-from femheat.machine import thread_count
 
 
 class Pattern:

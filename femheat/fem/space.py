@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from femheat.arrays import Array, Sparse, chunks
+from femheat.compute.machine import release_memory
 from femheat.errors import MeshError
 from femheat.fem import element
 from femheat.fem.conduction import Metrics
@@ -16,7 +17,6 @@ from femheat.fem.mapping import jacobian, scale_of
 from femheat.fem.scatter import Block, SmallPattern
 from femheat.geometry.connect import place
 from femheat.geometry.mesh import Mesh
-from femheat.machine import release_memory
 
 Kept = TypeVar("Kept")
 _FRONTS = {1: 19, 2: 8, 3: 6}  # by dimension, the degree of the rule

@@ -20,7 +20,7 @@ class Tangent:
         """The matrix's entries may be overwritten."""
         if unknowns.tied or matrix.nnz <= LARGE or unknowns.count == unknowns.space.size:
             return cls(unknowns, unknowns.reduce(matrix), matrix, False)
-        from femheat.products import part_in_place
+        from femheat.compute.products import part_in_place
 
         return cls(unknowns, *part_in_place(matrix, unknowns.nodes), True)
 

@@ -62,7 +62,7 @@ class Unknowns:
         if not self.tied and self.count == self.space.size:
             return matrix
         if matrix.nnz > LARGE:
-            from femheat.products import triple
+            from femheat.compute.products import triple
 
             return triple(self.test.T.tocsr(), matrix, self.trial)
         return self.test.T.tocsr() @ (matrix @ self.trial) if self.tied else matrix[self.nodes][:, self.nodes]

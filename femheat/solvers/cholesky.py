@@ -13,8 +13,8 @@ import numpy as np
 from numba.extending import get_cython_function_address
 
 from femheat.arrays import Array, Sparse
-from femheat.compiled import in_parallel, kernel
-from femheat.machine import blas_threads, release_memory, thread_count
+from femheat.compute.compiled import in_parallel, kernel
+from femheat.compute.machine import blas_threads, release_memory, thread_count
 from femheat.solvers.dissection import Dissection
 
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.compiled import in_parallel, kernel
+from femheat.compute.compiled import in_parallel, kernel
+from femheat.compute.machine import thread_count
 from femheat.fem.tangent import Tangent
 from femheat.fem.unknowns import Unknowns
-from femheat.machine import thread_count
 
 _CELLS_PER_LEAF = {1: 8, 2: 5, 3: 16}
 

@@ -8,8 +8,8 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from femheat.arrays import Array, Sparse
-from femheat.compiled import in_parallel, kernel
-from femheat.products import parts, row_ranges, times, triple
+from femheat.compute.compiled import in_parallel, kernel
+from femheat.compute.products import parts, row_ranges, times, triple
 from femheat.solvers.krylov import Operator
 from femheat.solvers.linear import Direct
 from femheat.solvers.smoother import Smoother

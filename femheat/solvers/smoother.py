@@ -3,8 +3,8 @@
 import numpy as np
 
 from femheat.arrays import Array, Sparse
-from femheat.compiled import in_parallel, kernel
-from femheat.products import parts, row_ranges
+from femheat.compute.compiled import in_parallel, kernel
+from femheat.compute.products import parts, row_ranges
 
 
 class Smoother:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from femheat.arrays import Array, Sparse
-from femheat.compiled import in_parallel, kernel
-from femheat.machine import thread_count
+from femheat.compute.compiled import in_parallel, kernel
+from femheat.compute.machine import thread_count
 
 _WORTH_A_THREAD = 150_000  # entries
 
