@@ -10,7 +10,6 @@ from femheat.fem.storage import capacity_factors
 from femheat.fem.system import System
 from femheat.problem.coefficient import Coefficient
 from femheat.problem.problem import Problem
-from femheat.problem.quantities import TEMPERATURE
 from femheat.problem.schedule import Schedule
 from femheat.problem.values import Values
 
@@ -21,8 +20,7 @@ def _typical(value: Coefficient | None, values: Values) -> list[float]:
     """A coefficient's sizes over the temperatures that the case mentions, near the origin and at the start."""
     if value is None:
         return []
-    levels = [float(each) for each in values if each.quantity.unit == TEMPERATURE and each.constant] or [20.0]
-    sizes = []
+    levels, sizes = values.levels, []
     for level in np.linspace(min(levels), max(levels), 7) if "T" in value.variables else [0.0]:
         try:
             sizes.append(float(value({"T": level, "t": 0.0, **dict.fromkeys(values.scope.coordinates, 1e-3)})))

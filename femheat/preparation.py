@@ -9,11 +9,12 @@ from femheat import estimates
 from femheat.errors import InputError, choices
 from femheat.fem.conductivity import read_conductivity
 from femheat.fem.level import check_level, no_level
+from femheat.fem.resolution import unresolved
 from femheat.fem.space import Space
 from femheat.fem.system import System, conditions
 from femheat.fem.terms import jumping_contacts
 from femheat.fem.touching import unjoined
-from femheat.geometry.build import build_mesh, endless_sides, stage_mesh, with_model
+from femheat.geometry.build import build_mesh, endless_sides, stage_mesh, switches, with_model
 from femheat.geometry.mesh import Mesh
 from femheat.problem.base import dotted
 from femheat.problem.checks import check_names, check_problem, idle_settings
@@ -101,6 +102,9 @@ def set_up(
         warnings += own.warnings
     if schedule and any(value.spatial and "t" in value.variables for value in values):
         schedule = read_schedule(problem, values, mesh.samples())
+    if schedule or problem.mesh.tolerance is None:  # a steady refinement counts this among its errors
+        times = schedule.samples() if schedule else [0.0]
+        warnings += [note for phase in phases for note in unresolved(phase.system, times, phase.initial)]
     return Setup(mesh, phases, gauges, schedule, list(dict.fromkeys(warnings + everywhere.warnings)))
 
 
@@ -111,7 +115,7 @@ def _mesh_key(problem: Problem, values: Values, depths: dict[str, float], reache
     ]
     graded = depths if problem.mesh.size is None and problem.geometry.pieces else {}
     endless = [*reaches.values(), *map(float, values.at("probes"))] if endless_sides(problem, values) else []
-    return *numbers, *graded.values(), *endless
+    return *numbers, *graded.values(), *endless, *(tuple(breaks) for *_, breaks in switches(problem, values))
 
 
 def _anchors(value: Coefficient) -> bool:

@@ -79,10 +79,11 @@ def test_a_flow_that_the_balance_fixes_needs_no_refinement():
             {"a": (0.1, {"conductivity": 2, "source": "1e4 * x"})},
             cooled(10, 0),
             model="2d",
-            mesh={"tolerance": 1e-9, "size": 0.05},
+            mesh={"tolerance": 1e-2, "size": 0.05},
         )
     )
     assert result.unknowns == 45 and result.heat_flow["left"] == approx(-2.5)
+    assert result.error["heat_flow"]["left"] < 2.5e-9
 
 
 @pytest.mark.parametrize("time", [{"step": 5}, {}])

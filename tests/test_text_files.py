@@ -1,6 +1,7 @@
 """Case files and tables as people save them."""
 
 import codecs
+from contextlib import nullcontext
 
 import pytest
 from problems import held
@@ -36,6 +37,8 @@ CLEAN = "time,café\n0,4.5\n3600,-2.25\n7200,1200.5\n"
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", "   "),
         CLEAN.upper(),
+        "time (Hours)  café (°C)  wind (m/s)\n0 4.5 1\n1 -2.25 2\n2 1200.5 3\n",
+        '"#",time (hh:mm),café °F\n1,0:00,40.1\n2,1:00,27.95\n3,2:00,2192.9\n',
         CLEAN.replace("\n", "\n-,\n", 1),
         "Logger 7, north side\n\n" + CLEAN.replace("\n", ",,\n\n") + "# end\n",
         "sep=;\ntime;café\n0;4,5\n3.600;−2,25\n7.200;1.200,5\n",
@@ -71,6 +74,9 @@ def test_a_table_gives_the_clean_numbers(saved, content):
         ("time,tea\n0,1\n", "no column 'café'"),
         ("time,café,café\n0,1,2\n", "2 columns"),
         ("time,café\n1,1\n2,x\n", "line 3"),
+        ("time dew point café wind speed\n0 1 2 3\n", "fewer cells"),
+        ("time (min),café\n05:00,1\n", "starts with hours"),
+        ("time,café\n26/01/30,1\n26/01/31,2\n", "order of day, month and year"),
         ("time,café\n0,4,5\n", "line 2: it has 3 cells"),
         ("time;café\n0;1,500\n1;2\n", "decimals or thousands"),
         ("time;café\n0;1\n3.600;2\n", "line 3: '3.600' may have"),
@@ -81,7 +87,7 @@ def test_a_table_gives_the_clean_numbers(saved, content):
         ("time,café\n0,1\n1,1e999\n", "line 3: cannot read"),
         ("time,café\n0,1 K\n1,2 °C\n", "one unit"),
         ("time (Std),café\n0,1\n", "cannot read the unit"),
-        ("time,café\n01/02/2026,1\n02/02/2026,2\n", "day or the month"),
+        ("time,café\n01/02/2026,1\n02/02/2026,2\n", "order of day, month and year"),
         ("time,café\n23:00,1\n00:00,2\n", "clock goes back"),
         ("time,café\n2026-01-01T00:00Z,1\n2026-01-01T01:00,2\n", "line 3"),
         ("time,café\n46052.75,1\n46053,2\n", "day numbers"),
@@ -107,6 +113,17 @@ def test_a_table_s_units_reach_the_solution_or_are_refused(saved):
     assert flow("mW/mK") == approx(15 * 100 / 0.1)
     with pytest.raises(fh.InputError, match="wrong unit"):
         flow("W/m2K")
+
+
+@pytest.mark.parametrize(
+    ("time", "air", "refused"),
+    [("time/h", "air", True), ("time", "air_F", True), ("time", "air (deg. F)", True), ("time_s", "air_in_C", False)],
+)
+def test_a_heading_that_may_hold_a_unit_is_not_passed_over(saved, time, air, refused):
+    table = fh.Table(file=str(saved(f"{time},{air}\n0,68\n1,86\n")), t=time, value=air)
+    problem = fh.example("quench").replace(stages=(), time={"initial": 0, "end": 1}, boundaries={"outer": held(table)})
+    with pytest.raises(fh.InputError, match="unit") if refused else nullcontext():
+        assert fh.solve(problem).probes["surface"][-1] == approx(86)
 
 
 def test_rows_keep_their_units_and_lose_no_column(saved):

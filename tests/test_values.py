@@ -178,3 +178,31 @@ def test_problems_are_immutable():
         problem.title = "other"
     with pytest.raises(TypeError, match="cannot be changed"):
         problem.regions["brick"] = None
+
+
+def test_lengths_from_parameters_with_units_do_not_depend_on_length_unit():
+    keys = {"length_unit": "mm", "regions": {"a": {"conductivity": "k"}}, "boundaries": {"left": {"temperature": 1}}}
+    parameters = {"k": "0.1 W/mK", "h": "10 W/m2K", "ratio": "k/h"}
+    problem = fh.Problem(geometry=fh.Wall(layers=[fh.Layer("a", "k/h")]), parameters=parameters, **keys)
+    assert fh.check(problem)["regions"]["a"]["volume"] == pytest.approx(0.01)
+    with pytest.raises(fh.InputError, match="worked out in SI"):
+        fh.check(problem.replace(geometry=fh.Wall(layers=[fh.Layer("a", "ratio")])))
+
+
+def test_an_override_may_gain_a_unit_only_where_that_changes_nothing():
+    keys = {"length_unit": "mm", "parameters": {"L": 40}, "boundaries": {"left": {"temperature": 1}}}
+    problem = fh.Problem(geometry=fh.Wall(layers=[fh.Layer("a", "L")]), regions={"a": {"conductivity": 2}}, **keys)
+    assert fh.check(problem.with_parameters(L="5 cm"))["regions"]["a"]["volume"] == pytest.approx(0.05)
+    with pytest.raises(fh.InputError, match="as a plain number"):
+        problem.replace(regions={"a": {"conductivity": "1 + x/(L/1000)"}}).with_parameters(L="40 mm")
+
+
+def test_a_contact_that_no_stage_has_is_reported():
+    stages = [{"end": 10, "regions": ["a"]}, {"end": 20, "regions": ["b"]}]
+    problem = fh.Problem(
+        geometry=fh.Wall(layers=[fh.Layer(name, 0.01) for name in "ab"]),
+        regions={name: {"conductivity": 2, "heat_capacity": 1e6, "initial": 0} for name in "ab"},
+        contacts=[{"between": ["a", "b"], "source": 1000}],
+        stages=stages,
+    )
+    assert any("never active together" in warning for warning in fh.check(problem)["warnings"])

@@ -14,6 +14,7 @@ from femheat.analysis.linearisation import Linearisation
 from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.fem.conduction import Conduction
+from femheat.fem.resolution import misses
 from femheat.geometry.mesh import Mesh
 from femheat.geometry.refine import Refined, linear, refine, with_midpoints
 from femheat.geometry.sizing import unknowns_limit
@@ -69,7 +70,7 @@ def refine_to_tolerance(problem: Problem) -> tuple[Setup, Steady, dict[str, Any]
         errors, scales, shares = _estimate(coarse, fine, halved)
         # A flow that has no limit has no error either, and chasing it would starve the other readings.
         endless = np.isin(
-            fine.names[len(mesh.regions) :], [f"heat_flow.{name}" for name in fine.unknowns.unbounded(0.0)]
+            [*fine.names[len(mesh.regions) :], ""], [f"heat_flow.{name}" for name in fine.unknowns.unbounded(0.0)]
         )
         scales[endless] = np.inf
         found = fine, np.where(endless, np.nan, errors), float(np.max(errors / scales, initial=0))
@@ -79,7 +80,7 @@ def refine_to_tolerance(problem: Problem) -> tuple[Setup, Steady, dict[str, Any]
         ranked = np.argsort(-urgent)
         marked = np.zeros(len(urgent), bool)
         marked[ranked[: np.searchsorted(np.cumsum(urgent[ranked]), _BULK * urgent.sum()) + 1]] = True
-        mesh = refine(mesh, marked if shares.max() > 1.01 / len(urgent) else np.ones_like(marked)).mesh
+        mesh = refine(mesh, marked if urgent.max() > 1.01 * urgent.mean() else np.ones_like(marked)).mesh
     assert found
     fine, errors, achieved = found
     names = [name.split(".", 1) for name in fine.names if not name.startswith("regions.")]
@@ -91,7 +92,10 @@ def refine_to_tolerance(problem: Problem) -> tuple[Setup, Steady, dict[str, Any]
 
 
 def _estimate(coarse: Linearisation, fine: Linearisation, halved: Refined) -> tuple[Array, Array, Array]:
-    """For each probe and heat flow: the finer solve's error, its scale, and each coarser cell's share of it."""
+    """For each probe and heat flow: the finer solve's error, its scale, and each coarser cell's share of it.
+
+    A last entry stands for the regions' temperatures, where there is no probe to speak for them.
+    """
     space, skip = fine.system.space, len(fine.system.space.mesh.regions)
     mesh, count = space.mesh, len(coarse.system.space.mesh.cells)
     values, rough = (own.outputs(own.temperature, residual=own.steady.residual)[skip:] for own in (fine, coarse))
@@ -142,9 +146,29 @@ def _estimate(coarse: Linearisation, fine: Linearisation, halved: Refined) -> tu
         errors[index] = max(0.4 * difference, parts @ left) + 1e-11 * scale
         if parts.sum() > 0.3 * difference:  # otherwise the error is the shape's or the radiation's, and is everywhere
             shares[index] = parts * left / (parts @ left + 1e-300)
+    spread = np.maximum(total, 0) * left + 1e-300
+    errors, shares = np.r_[errors, _regions_error(coarse, fine)], np.vstack([shares, spread / spread.sum()])
+    scales = np.r_[scales, max(np.ptp(fine.temperature), 1e-6 * level)]
+    shares *= errors[:, None]
+    for miss in misses(fine.system, [0.0]):  # of a value that is finer than the cells
+        nodal = np.bincount(miss.nodes.ravel(), np.repeat(np.abs(miss.parts), miss.nodes.shape[1]), space.size)
+        parts = np.bincount(halved.parents, nodal[mesh.cells].sum(axis=1)) + 1e-300
+        added = miss.size * scales * np.r_[[fine.moves(skip + index) for index in range(len(values))], True]
+        errors, shares = errors + added, shares + np.outer(added, parts / parts.sum())
+    shares /= errors[:, None] + 1e-300
     if not np.ptp(fine.temperature) > 1e-12 * level:
         scales = np.full(len(scales), np.inf)  # nothing happens
     return errors, scales, shares
+
+
+def _regions_error(coarse: Linearisation, fine: Linearisation) -> float:
+    if fine.setup.gauges[0].names or fine.unknowns.unbounded(0.0):  # beside a jump, the extremes never settle
+        return 0.0
+    rough, better = (
+        own.setup.gauges[0].read(own.system, own.temperature, own.steady.residual, 0.0)["regions"]
+        for own in (coarse, fine)
+    )
+    return 0.4 * max(abs(better[name][key] - own[key]) for name, own in rough.items() for key in ("min", "mean", "max"))
 
 
 def rerun_refined(setup: Setup, result: Result) -> Result:

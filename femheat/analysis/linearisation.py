@@ -94,7 +94,7 @@ class Linearisation:
             alone
             and self.system.symmetric(True)
             and not self.system.cavities
-            and sum(map(self._moves, wanted)) < 2 * parameters
+            and sum(map(self.moves, wanted)) < 2 * parameters
         ):
             return self.static(name, 1e-7)[1]
         sides, fields, residuals, push = self._sides(name)
@@ -102,11 +102,11 @@ class Linearisation:
             self.outputs(field, setup, residual) for (_, setup), field, residual in zip(sides, fields, residuals)
         )
         slopes = (above - below) / (sides[1][0] - sides[0][0])
-        for index in filter(self._moves, wanted):
+        for index in filter(self.moves, wanted):
             slopes[index] -= self._response(index, 1e-7) @ push
         return slopes
 
-    def _moves(self, index: int) -> bool:
+    def moves(self, index: int) -> bool:
         """Whether an output depends on the unknowns at all."""
         space, name = self.system.space, self.names[index].partition(".")[2]
         active = {
@@ -142,4 +142,4 @@ class Linearisation:
 
     def adjoint(self, index: int, tolerance: float) -> Array | None:
         """The nodal field that weighs residuals into a probe or heat flow; only nearly so, if J is not symmetric."""
-        return self.unknowns.test @ self._response(index, tolerance) - self._lift(index) if self._moves(index) else None
+        return self.unknowns.test @ self._response(index, tolerance) - self._lift(index) if self.moves(index) else None

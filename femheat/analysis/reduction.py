@@ -46,6 +46,9 @@ def reduce(
     )
     problem = with_model(problem)[0]
     values = resolve(problem)
+    for value in (value for value in values if "t" in value.variables):
+        cause = "depends on t, but a model is made about a steady state"
+        raise InputError(value.key, cause, "Make it a parameter, and give its history to --simulate.")
     inputs = _inputs(problem, settings, values)
     if verify and (verify[0] not in inputs or not np.isfinite(verify[1]) or not verify[1]):
         raise InputError("--verify", "needs an input and a step that is not zero", choices(verify[0], inputs, "inputs"))

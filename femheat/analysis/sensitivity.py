@@ -36,15 +36,23 @@ def transient_sensitivity(setup: Setup, result: Result) -> Result:
         return np.array([values for group in _GROUPS for values in getattr(found, group).values()])
 
     base = run(setup)
+    kinked: list[str] = []
 
     def slopes(name: str) -> Array:
         variation = Variation(setup, name)
-        shifts, outputs = zip(*variation.either_side(1e-2 if variation.retraces else 1e-3, run, base))
+        # A short shift, since a melting range or a pulse is narrow beside the temperature or time at which it lies.
+        fraction = 1e-2 if variation.retraces else 3e-5 if setup.system.values.scope.parameters[name].value else 1e-3
+        shifts, outputs = zip(*variation.either_side(fraction, run, base))
         if outputs[0].shape != outputs[1].shape:
             raise TopologyChanges
+        differences = (sum(outputs) - 2 * base, outputs[1] - outputs[0], base)
+        bend, rise, size = (np.abs(np.nan_to_num(own)).max(axis=-1, initial=0) for own in differences)
+        if all(shifts) and not variation.retraces and np.any(bend > 0.1 * rise + 1e-6 * size):
+            kinked.append(f"parameters.{name}: the results bend sharply here, so its derivatives are rough.")
         return (outputs[1] - outputs[0]) / (shifts[1] - shifts[0])
 
-    return _complete(setup, result, slopes)
+    result = _complete(setup, result, slopes)
+    return replace(result, warnings=result.warnings + kinked)
 
 
 def _complete(setup: Setup, result: Result, slopes: Callable[[str], Array]) -> Result:

@@ -10,7 +10,7 @@ from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.fem.space import Space
 from femheat.fem.system import System
-from femheat.geometry.build import cuts_of, layout_of
+from femheat.geometry.build import cuts_of, layout_of, switches
 from femheat.geometry.envelope import EnvelopeMesh
 from femheat.preparation import Setup
 from femheat.problem.schedule import read_schedule
@@ -28,11 +28,18 @@ class Variation:
         self.problem, self.values = system.problem, system.values
         self.size = abs(self.values.scope.parameters[name].value)
         shaping = [own for key, own in self.values.table.items() if key[0] == "geometry" or own.quantity.endless]
-        self.moves = any(name in value.parameters for value in shaping)
+        self.moves = any(name in value.parameters for value in shaping) or self._switches()
         # Rays that meet other faces change the view factors by leaps, so a moved enclosure needs a wide step.
         self.retraces = self.moves and bool(system.cavities) and setup.mesh.dim > 1
         if not self.size:  # a parameter of zero has no size of its own
             self.size = 1e-2 * (setup.mesh.extent / self.values.scope.metres if self.moves else 1.0)
+
+    def _switches(self) -> bool:
+        """Whether it moves a place where a value switches, and with it a line of the grid."""
+        if not (before := switches(self.problem, self.values)):
+            return False
+        after = switches(self.problem, resolve(self.problem, {self.name: _PROBING * (self.size or 1e-2)}))
+        return [each[1:] for each in before] != [each[1:] for each in after]
 
     @cached_property
     def _velocity(self) -> Callable[[Array], Array]:

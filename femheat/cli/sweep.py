@@ -108,7 +108,9 @@ def _values(problem: Problem, name: str, text: str) -> list[float | str]:
         remedy = f"Write START:STOP:COUNT, with the same unit at both ends and a count from 2 to {MAX_VARIANTS:,}."
         raise InputError("--vary", f"cannot read the range {shorten(text)}", remedy)
     unit = units.pop()
-    start, stop = (
-        Scope(problem.with_parameters(**{name: end.removesuffix(unit)})).parameters[name].value for end in ends
-    )
+    start, stop = (_number(problem, name, end.removesuffix(unit)) for end in ends)
     return [f"{value:.15g} {unit}".strip() for value in np.linspace(start, stop, int(count))]
+
+
+def _number(problem: Problem, name: str, text: str) -> float:
+    return Scope(problem.replace(length_unit="m").with_parameters(**{name: text})).parameters[name].value

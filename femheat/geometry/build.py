@@ -17,9 +17,11 @@ from femheat.geometry.selection import Spans, name_bared, select
 from femheat.geometry.sizing import Cuts, Sizing
 from femheat.problem.base import dotted
 from femheat.problem.builder import Built
+from femheat.problem.coefficient import Coefficient
 from femheat.problem.physics import Boundary
 from femheat.problem.problem import Problem
 from femheat.problem.shapes import SIDES, Composite, Layered, MeshFile, Sphere
+from femheat.problem.switches import breaks_of
 from femheat.problem.values import Values, resolve
 
 
@@ -74,7 +76,7 @@ def endless_sides(problem: Problem, values: Values) -> list[str]:
 
 
 def cuts_of(problem: Problem, values: Values) -> Cuts:
-    """By coordinate, where the ranges of `on` end."""
+    """By coordinate, where the ranges of `on` end; and on a grid, where values switch."""
     tables = [
         (problem.boundaries, values),
         *((stage.boundaries, values.at("stages", k)) for k, stage in enumerate(problem.stages)),
@@ -83,7 +85,19 @@ def cuts_of(problem: Problem, values: Values) -> Cuts:
     for spans in (spans for table in tables for places in _selections(problem, *table).values() for spans in places):
         for name, span in spans.items():
             cuts.setdefault(name, []).extend(end for end in span if len(span) == 2 and math.isfinite(end))
+    for _, name, breaks in switches(problem, values):
+        cuts.setdefault(name, []).extend(breaks)
     return cuts
+
+
+def switches(problem: Problem, values: Values) -> list[tuple[Coefficient, str, list[float]]]:
+    """The values that switch along a coordinate of a grid, and where. Other meshes cannot follow them cheaply."""
+    shape = problem.geometry
+    if not (spatial := [value for value in values if value.spatial]) or not standard.is_grid(shape):
+        return []
+    most = 200 if shape.model == "1d" else 8
+    found = [(value, name, breaks_of(value, name, most)) for value in spatial for name in shape.coordinates]
+    return [each for each in found if each[2]]
 
 
 def build_mesh(

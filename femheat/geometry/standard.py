@@ -15,7 +15,7 @@ from femheat.geometry.grids import Box, Grid
 from femheat.geometry.mesh import Symmetry
 from femheat.geometry.shells import Shells
 from femheat.geometry.sketch import Sketch
-from femheat.problem.shapes import SIDES, Composite, Cylinder, Layered, Round, Wall
+from femheat.problem.shapes import SIDES, Composite, Cylinder, Geometry, Layered, Round, Wall
 from femheat.problem.values import Values
 
 _ENDLESS = "An endless end is for the outermost layer or part of a transient 1d model."
@@ -35,6 +35,15 @@ class Horizon:
             raise InputError(key, "must be finite here", _ENDLESS)
         known = [each for each in (*finite, *self.positions) if np.isfinite(each)] or [0.0]
         return np.clip(ends, min(known) - self.reaches[name], max(known) + self.reaches[name])
+
+
+def is_grid(shape: Geometry) -> bool:
+    """Whether it is made of boxes in the model's coordinates."""
+    if isinstance(shape, Composite):
+        return shape.model == "1d" or all(part.radius is None for part in shape.parts)
+    if isinstance(shape, Round):
+        return shape.model == "1d" or (shape.model == "axisymmetric" and isinstance(shape, Cylinder))
+    return isinstance(shape, Wall)
 
 
 def layer_edges(shape: Layered, values: Values) -> Array:
@@ -60,7 +69,7 @@ def layered(shape: Layered, values: Values, horizon: Horizon) -> Grid | Shells |
         remedy = "It needs an inner_radius, and must be less than the first layer's thickness."
         raise InputError("geometry.eccentricity", "the bore does not lie within the first layer", remedy)
     lengths = [size for name in ("height", "depth", "length") if (size := values.number(name)) is not None]
-    if isinstance(shape, Round) and shape.model != "1d" and not (shape.model == "axisymmetric" and lengths):
+    if not is_grid(shape):
         voids = frozenset(layer.name for layer in shape.layers if layer.void)
         names = [layer.name for layer in shape.layers]
         return Shells(edges, names, voids, shape.coordinates, lengths[0] if lengths else None, eccentricity)
@@ -102,7 +111,7 @@ def composite(shape: Composite, values: Values, horizon: Horizon) -> Grid | Draw
         bounds = horizon.cut(part.name, own.key, bounds, finite)
         parts.append(Box(part.name, bounds, part.void))
     grid = Grid(parts, shape.coordinates, SIDES, "cylindrical" if half else "plane")
-    if shape.model == "1d" or not any(isinstance(part, Ball) for part in parts):
+    if is_grid(shape):
         return grid
     unit = float(2.0 ** np.round(np.log2(np.ptp(grid.bounds, axis=1).max())))
     for index, box in enumerate(parts):

@@ -6,8 +6,9 @@ from femheat.errors import InputError, choices
 from femheat.problem.base import dotted
 from femheat.problem.physics import EMISSIVITY
 from femheat.problem.problem import Problem
+from femheat.problem.scope import Scope
 from femheat.problem.settings import Probe
-from femheat.problem.values import Values
+from femheat.problem.values import Values, resolve
 
 
 def check_problem(problem: Problem, values: Values) -> None:
@@ -43,6 +44,17 @@ def check_problem(problem: Problem, values: Values) -> None:
     for value in values:
         if "t" in value.variables and not problem.transient:
             raise InputError(value.key, "depends on t, but the case is steady", "Add a [time] table, or remove t.")
+
+
+def check_overrides(problem: Problem, changed: Problem) -> None:
+    """Outside the geometry, 40 means 40 and "40 mm" means 0.04. One must not quietly take the other's place."""
+    before, after = Scope(problem).parameters, Scope(changed).parameters
+    if switched := {name for name in before if before[name].is_length != after[name].is_length}:
+        for value in resolve(changed):
+            for name in sorted(switched & value.parameters) if value.quantity.unit != "m" else ():
+                form = "with a unit" if before[name].is_length else "as a plain number"
+                cause = f"the case gives it {form}, and {value.key} would read the other form on another scale"
+                raise InputError(f"parameters.{name}", cause, f"Give the new value {form} too.")
 
 
 def check_names(problem: Problem, regions: Collection[str], boundaries: Collection[str]) -> None:
@@ -89,4 +101,7 @@ def idle_settings(problem: Problem, values: Values) -> list[str]:
     for name, boundary in problem.boundaries.items():
         if problem.stages and not boundary.insulated and all(name in stage.boundaries for stage in problem.stages):
             warnings.append(f"boundaries.{name}: every stage replaces it.")
+    for index, contact in enumerate(problem.contacts if problem.stages else ()):
+        if not any(set(contact.between) <= set(stage.regions or contact.between) for stage in problem.stages):
+            warnings.append(f"contacts[{index}]: its two regions are never active together, so it has no effect.")
     return warnings

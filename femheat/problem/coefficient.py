@@ -1,7 +1,7 @@
 """A value after its units and parameters are resolved: a checked function of T, t and position."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ class Coefficient:
     parameters: frozenset[str] = frozenset()
     points: Array | None = None  # where a table has its entries
     numbers: tuple[float, ...] = ()  # the numbers and parameters in a formula
+    # Given a variable, a formula's pieces that depend on it alone: all, or only the comparisons.
+    parts: Callable[[str, bool], list[Callable[[Array], Array]]] = field(default=lambda name, tests: [])
 
     @property
     def constant(self) -> bool:

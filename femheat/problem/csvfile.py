@@ -1,5 +1,6 @@
 """Columns of numbers from a CSV file, with the units that it states."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from femheat.problem.spelling import decimal_mark, is_timestamp, read_number, re
 from femheat.problem.units import Measure, read_measure
 
 _NO_UNIT = ("", "-", "–")
+_CLOCK = re.compile(r"h+:mm(:ss)?|(UTC|GMT)\S*|local", re.IGNORECASE)
 _LATE = 25_569  # 1970, as spreadsheets count days
 
 
@@ -22,6 +24,7 @@ class Column:
 
     numbers: Array
     unit: Measure | None = None
+    hint: Measure | None = None  # what the end of the heading would mean if it were a unit, as in time_h
 
     def differences(self) -> Array:
         """In SI, where a temperature counts from its own zero."""
@@ -52,6 +55,8 @@ def read_history(path: Path, key: str, inputs: Collection[str]) -> tuple[Array, 
     times, *columns = _columns(sheet, {first: split_unit(sheet.header[first])[0]} | named, len(others) + 1, True)
     if times.unit and times.unit.dimension != (0, 0, 1, 0):
         raise sheet.error(f"the first column is in {shorten(times.unit.unit)}", "It must hold the times.")
+    if times.hint and times.hint.dimension == (0, 0, 1, 0) and times.hint.value != 1:
+        raise sheet.error(f"the times may be in {shorten(times.hint.unit)}", "Put their unit in brackets.")
     return times.differences(), dict(zip(named.values(), columns))
 
 
@@ -101,12 +106,12 @@ def _take_units(sheet: Sheet, names: dict[int, str]) -> tuple[Sheet, dict[int, s
     """Each column's unit, from its heading or from a row of units; and the rows that hold any of the columns."""
     rows = [row for row in sheet.rows if any(row[1][column] for column in names)]
     units = {}
-    for column, name in names.items():
+    for column in names:
         units[column] = unit = split_unit(sheet.header[column])[1] or ""
-        if unit in (*_NO_UNIT, "1") or (
-            split_unit(name)[1] is not None and not _is_unit(unit)
-        ):  # part of the name, then
+        if unit in (*_NO_UNIT, "1") or _CLOCK.fullmatch(unit):
             units[column] = ""
+        elif len(unit) > 3 and unit.isalpha() and _is_unit(unit.lower()):
+            units[column] = unit.lower()
         elif not _is_unit(unit):
             cause = f"cannot read the unit in {shorten(sheet.header[column])}"
             raise sheet.error(cause, "Write one such as s, h, °C or W/mK, or leave the brackets out.")
@@ -126,6 +131,9 @@ def _columns(sheet: Sheet, names: dict[int, str], count: int, timed: bool) -> li
     sheet, units = _take_units(sheet, names)
     plain, columns = list(names), []
     if timed and is_timestamp(sheet.cells(plain[0])[0]):
+        if units[plain[0]] and read_measure(f"1 {units[plain[0]]}").value != 3600:
+            cause = f"a time such as {shorten(sheet.cells(plain[0])[0])} starts with hours, not with {units[plain[0]]}"
+            raise sheet.error(cause, "Write hh:mm:ss, and leave the unit out of the heading.", 0)
         columns.append(Column(read_timestamps(sheet, plain.pop(0))))
     mark = decimal_mark(sheet, plain)
     for column in plain:
@@ -139,5 +147,14 @@ def _columns(sheet: Sheet, names: dict[int, str], count: int, timed: bool) -> li
         if timed and not (columns or unit) and min(numbers)[0] >= _LATE:
             cause = f"times from {shorten(cells[0])} on may be a spreadsheet's day numbers, or Unix time"
             raise sheet.error(cause, "Save them as dates. If they are seconds of the run, add (s) to the heading.", 0)
-        columns.append(Column(np.array([number for number, _ in numbers]), read_measure(f"1 {unit}") if unit else None))
+        values = np.array([number for number, _ in numbers])
+        columns.append(
+            Column(values, read_measure(f"1 {unit}")) if unit else Column(values, None, _hint(sheet, column))
+        )
     return columns
+
+
+def _hint(sheet: Sheet, column: int) -> Measure | None:
+    heading = sheet.header[column][-60:]
+    endings = (heading[gap.end() :] for gap in re.finditer("[_/, ]+", heading))
+    return next((read_measure(f"1 {ending}") for ending in endings if _is_unit(ending)), None)

@@ -5,8 +5,8 @@ import keyword
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -125,6 +125,27 @@ class Formula:
         with np.errstate(all="ignore"):
             return _walk(self._tree, names, by)
 
+    def parts(self, name: str, numbers: Mapping[str, float], tests: bool) -> list[Callable[[Any], Any]]:
+        """The largest pieces that depend on the variable `name` alone; or with `tests`, the comparisons that do."""
+
+        def visit(node: ast.AST) -> Iterator[ast.expr]:
+            if isinstance(node, ast.Compare) and len(node.ops) > 1:
+                for left, op, right in zip([node.left, *node.comparators], node.ops, node.comparators):
+                    yield from visit(ast.Compare(left, [op], [right]))
+            elif isinstance(node, ast.Compare if tests else ast.expr) and self._check(node, 0) - numbers.keys() == {
+                name
+            }:
+                yield node
+            else:
+                children = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
+                yield from (part for child in children for part in visit(child))
+
+        def evaluate(node: ast.expr, at: Any) -> Any:
+            with np.errstate(all="ignore"):
+                return _walk(node, {**numbers, name: at}, None)[0]
+
+        return [partial(evaluate, node) for node in visit(self._tree)]
+
 
 @lru_cache(maxsize=1024)
 def read_formula(text: str, key: str = "") -> Formula:
@@ -134,7 +155,7 @@ def read_formula(text: str, key: str = "") -> Formula:
 def _binary(operation: Any, first: Dual, second: Dual) -> Dual:
     function, *partials = _BINARY[operation]
     a, b = first[0], second[0]
-    parts = [partial(a, b) * slope for partial, slope in zip(partials, (first[1], second[1])) if slope is not None]
+    parts = [by(a, b) * slope for by, slope in zip(partials, (first[1], second[1])) if slope is not None]
     return function(a, b), sum(parts) if parts else None
 
 

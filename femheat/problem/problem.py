@@ -63,4 +63,9 @@ class Problem(Statement):
                 raise InputError(
                     f"parameters.{name}", "unknown parameter", choices(name, self.parameters, "parameters")
                 )
-        return self.replace(parameters={**self.parameters, **values})
+        changed = self.replace(parameters={**self.parameters, **values})
+        if values and self.length_unit != "m":
+            from femheat.problem.checks import check_overrides  # it needs this class
+
+            check_overrides(self, changed)
+        return changed

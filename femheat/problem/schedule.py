@@ -1,9 +1,11 @@
 """When things happen in a transient problem: stage ends, outputs, and the kinks, jumps and pulses of its values."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +45,11 @@ class Schedule:
         swings = self.turns[2:] - self.turns[:-2]
         return float(min(waits.min(), swings[swings > 1e-4 * self.end].min(initial=np.inf)))
 
+    def samples(self) -> list[float]:
+        """A few times spread over the run, and within its first pulses."""
+        events = np.r_[0, self.kinks[:6], self.end]
+        return [*((events[1:] + events[:-1]) / 2).tolist(), 0.0, self.end]
+
 
 def read_schedule(problem: Problem, values: Values, places: Sequence[Sequence[float]] = ()) -> Schedule:
     """`places` are points at which formulas of both t and position are watched; without them those are left out."""
@@ -57,9 +64,9 @@ def read_schedule(problem: Problem, values: Values, places: Sequence[Sequence[fl
         if value.points is not None:
             found.append((value.points, value.points[1:][np.diff(value.points) == 0], np.zeros(0)))
         else:
-            for place in places if value.spatial else [()]:
+            for function in _views(value, values, places):
                 with suppress(FemheatError):  # a value out of range is reported if the run gets there
-                    found.append(_watch(value, dict(zip(values.scope.coordinates, place)), end))
+                    found.append(_watch(function, value.numbers, end))
     kinks, jumps, turns = (np.unique(np.concatenate(column)) for column in zip(*found))
     fixed = np.unique(np.r_[0, ends, outputs])
     kinks, jumps = (
@@ -106,16 +113,34 @@ def _snap(times: Array, targets: Array, slack: float) -> Array:
     return np.where(np.abs(nearest - times) <= slack, nearest, times)
 
 
-def _watch(value: Coefficient, place: dict[str, float], end: float) -> tuple[Array, Array, Array]:
+def _views(value: Coefficient, values: Values, places: Sequence[Sequence[float]]) -> list[Callable[[Array], Array]]:
+    """Functions of t alone that between them show when a value changes.
+
+    At any one place and temperature a pulse may be switched off, so its pieces that depend on t alone are among them.
+    """
+
+    def whole(state: dict[str, Any], times: Array) -> Array:
+        return np.asarray(value.function({**state, "t": times}, False)[0])
+
+    levels = {values.levels[0], values.levels[-1]} if "T" in value.variables else {0.0}
+    states = [
+        {"T": np.float64(level), **dict(zip(values.scope.coordinates, place))}
+        for level in levels
+        for place in (places if value.spatial else [()])
+    ]
+    return [partial(whole, state) for state in states] + (value.parts("t", False) if len(value.variables) > 1 else [])
+
+
+def _watch(function: Callable[[Array], Array], numbers: Sequence[float], end: float) -> tuple[Array, Array, Array]:
     """The jumps (twice: they are kinks too) and the turns of a formula, from samples.
 
     A pulse may be narrower than any spacing, so the numbers in the formula and their sums are sampled as well.
     """
 
     def at(times: Array) -> Array:
-        return np.broadcast_to(value.function({"T": np.float64(300), "t": times, **place}, False)[0], times.shape)
+        return np.broadcast_to(function(times), times.shape)
 
-    marks = np.abs(np.r_[0, value.numbers[:40]])
+    marks = np.abs(np.r_[0, numbers[:40]])
     marks = np.unique(np.abs(np.r_[np.add.outer(marks, marks).ravel(), np.subtract.outer(marks, marks).ravel()]))
     times = np.unique(np.clip(np.r_[np.linspace(0, end, _SAMPLES), marks, (marks[1:] + marks[:-1]) / 2], 0, end))
     sampled = np.nan_to_num(at(times), posinf=0, neginf=0)

@@ -14,7 +14,7 @@ from femheat.arrays import Array
 from femheat.errors import InputError, choices, shorten
 from femheat.problem.base import dotted
 from femheat.problem.coefficient import Coefficient, State
-from femheat.problem.csvfile import read_columns
+from femheat.problem.csvfile import Column, read_columns
 from femheat.problem.formula import RESERVED_NAMES, Dual, read_formula
 from femheat.problem.problem import Problem
 from femheat.problem.quantities import HEAT_FLOW, TEMPERATURE, Quantity, Table
@@ -28,6 +28,11 @@ class Parameter:
     value: float
     measure: Measure | None = None
     sources: frozenset[str] = frozenset()  # itself, and the parameters that its formula uses
+
+    @property
+    def is_length(self) -> bool:
+        """Whether it was typed as a length, an area or the like."""
+        return bool(self.measure and self.measure.dimension[0] and not any(self.measure.dimension[1:]))
 
 
 class Scope:
@@ -63,7 +68,7 @@ class Scope:
             for other in sorted(read_formula(typed, key).names & self._typed.keys()):
                 self._define(other, (*pending, name))
             used = read_formula(typed, key).names & self.parameters.keys()
-            if self.metres != 1 and any(_length_power(self.parameters[other]) for other in used):
+            if self.metres != 1 and any(self.parameters[other].is_length for other in used):
                 cause = "mixes a length that has its own unit with the case's length_unit"
                 raise InputError(key, cause, "Give those parameters as plain numbers.")
             formula = self._formula(typed, Quantity("any"), key)
@@ -98,11 +103,15 @@ class Scope:
         if quantity.unit == TEMPERATURE and np.min(values) + self.offset < -1e-9:
             raise InputError(key, f"{np.min(values):g} is below absolute zero", "Check it against temperature_unit.")
 
+    def _unit(self, quantity: Quantity) -> str:
+        return {TEMPERATURE: "K", HEAT_FLOW: self._heat_flow_unit}.get(quantity.unit, quantity.unit)
+
+    def _dimension(self, quantity: Quantity) -> tuple[int, ...]:
+        return read_measure(f"1 {self._unit(quantity)}").dimension if quantity.unit else (0, 0, 0, 0)
+
     def _check_unit(self, measure: Measure, quantity: Quantity, key: str) -> None:
-        if quantity.unit == "any":
-            return
-        unit = {TEMPERATURE: "K", HEAT_FLOW: self._heat_flow_unit}.get(quantity.unit, quantity.unit)
-        if measure.dimension != (read_measure(f"1 {unit}").dimension if unit else (0, 0, 0, 0)):
+        if quantity.unit != "any" and measure.dimension != self._dimension(quantity):
+            unit = self._unit(quantity)
             remedy = f"Use {unit} or another unit of that kind." if unit else "Give a plain number."
             if measure.unit in self.parameters:
                 remedy += f" To multiply by the parameter {measure.unit}, write a *."
@@ -121,7 +130,11 @@ class Scope:
                 cause = f"cannot depend on {name}" if known else f"unknown name {shorten(name)}"
                 raise InputError(key, cause, choices("" if known else name, [*self._typed, *allowed], "names here"))
             # A formula for a length works in length_unit, so that it agrees with the plain numbers beside it.
-            numbers[name] = self.parameters[name].value / self._scale(quantity) ** _length_power(self.parameters[name])
+            own, scale = self.parameters[name], self._scale(quantity)
+            if scale != 1 and not own.measure and any(_lengths_in(self.parameters[each]) for each in own.sources):
+                cause = f"{name} is worked out in SI from parameters with units, but would be read in length_unit"
+                raise InputError(key, cause, "Write its formula here in its place.")
+            numbers[name] = own.value / scale ** _lengths_in(own)
         return names.intersection(allowed), numbers
 
     def _sources(self, names: Mapping[str, float]) -> frozenset[str]:
@@ -143,9 +156,11 @@ class Scope:
             value, derivative = formula.evaluate({**state, **numbers}, "T" if slope else None)
             return value if scale == 1 else value * scale, derivative
 
-        return Coefficient(
-            key, quantity, function, variables, self._sources(numbers), None, (*numbers.values(), *formula.numbers)
-        )
+        def parts(name: str, tests: bool) -> list[Callable[[Array], Array]]:
+            return formula.parts(name, numbers, tests)
+
+        marks = (*numbers.values(), *formula.numbers)
+        return Coefficient(key, quantity, function, variables, self._sources(numbers), None, marks, parts)
 
     def _in_case_unit(self, measure: Measure) -> bool:
         return math.isclose(read_measure(f"0 {measure.unit}").value, self.offset)
@@ -179,6 +194,15 @@ class Scope:
 
         return Coefficient(key, quantity, function, variables, self._sources(numbers))
 
+    def _check_column(self, column: Column, quantity: Quantity, key: str) -> None:
+        if column.unit:
+            self._check_unit(column.unit, quantity, key)
+        elif column.hint and column.hint.dimension == self._dimension(quantity):
+            converted = replace(column, unit=column.hint).values(self.offset)
+            if not np.allclose(converted, column.numbers, atol=1e-12):
+                cause = f"a heading ends in {shorten(column.hint.unit)}, which may or may not be its unit"
+                raise InputError(key, cause, "Put the unit in brackets, or rename the column.")
+
     def _table(self, table: Table, quantity: Quantity, key: str) -> Coefficient:
         name = table.variable
         self._split_names(frozenset({name}), quantity, key)
@@ -196,8 +220,7 @@ class Scope:
         else:
             columns = read_columns(Path(table.file), (getattr(table, name), str(table.value)), key, name == "t")
             for column, kind in zip(columns, (axis, quantity)):
-                if column.unit:
-                    self._check_unit(column.unit, kind, f"{key}.file")
+                self._check_column(column, kind, f"{key}.file")
             points, values = (column.values(self.offset) for column in columns)
         if len(points) < 2:
             raise InputError(key, "a table needs at least two points", "Add points, or give a single number.")
@@ -223,8 +246,8 @@ def _identifier(name: str) -> str:
     return unicodedata.normalize("NFKC", name)  # as Python's parser reads it
 
 
-def _length_power(parameter: Parameter) -> int:
-    return parameter.measure.dimension[0] if parameter.measure and not any(parameter.measure.dimension[1:]) else 0
+def _lengths_in(parameter: Parameter) -> int:
+    return parameter.measure.dimension[0] if parameter.measure else 0
 
 
 def _constant(value: float, quantity: Quantity, key: str) -> Coefficient:

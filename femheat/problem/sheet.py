@@ -14,7 +14,7 @@ from femheat.problem.text import read_text
 MAX_BYTES = 50 * 10**6
 MAX_PREAMBLE = 200  # rows above the header
 _DELIMITERS = "\t;,| "  # a comma comes late, since it may also be a decimal mark
-_BRACKETED = re.compile(r"(.*?\S)\s*(?:\[(.*)\]|\((.*)\))")
+_BRACKETED = re.compile(r"(.*?\S)\s*(?:\[(.*)\]|\((.*)\)|(?:[,/]|\bin)?\s*(°\s*[CF]))")
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
@@ -51,7 +51,7 @@ class Sheet:
 def split_unit(heading: str) -> tuple[str, str | None]:
     """`time (h)` as its name and what stands in the brackets."""
     match = _BRACKETED.fullmatch(heading) if len(heading) < 200 else None
-    return (match[1], (match[2] or match[3] or "").strip()) if match else (heading, None)
+    return (match[1], (match[2] or match[3] or match[4] or "").strip()) if match else (heading, None)
 
 
 def matches(name: str, headings: Collection[str]) -> list[int]:
@@ -91,6 +91,9 @@ def read_sheet(path: Path, key: str, names: Collection[str]) -> Sheet:
         raise InputError(key, f"cannot read {path.name}: {error}", "Check it for an unclosed quote.") from None
     sheet = Sheet(path.name, key, delimiter, header, rows)
     for row, (_, cells) in enumerate(rows):
+        if delimiter == " " and not cells[-1]:  # spaces cannot show which cell is missing
+            remedy = "Write each heading without spaces, or part the cells by commas or tabs."
+            raise sheet.error(f"it has fewer cells than the header's {len(header)}", remedy, row)
         if len(cells) > len(header):
             remedy = "Name every column. With decimal commas, part the cells by semicolons."
             raise sheet.error(f"it has {len(cells)} cells, and the header has {len(header)}", remedy, row)
@@ -99,11 +102,14 @@ def read_sheet(path: Path, key: str, names: Collection[str]) -> Sheet:
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     """The rows that hold anything, less their empty cells on the right."""
+    if delimiter == " ":  # a unit in brackets belongs to the heading before it
+        text = re.sub(r"(?<=[^\W\d]) (?=[(\[])", "", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for raw in reader:
         cells = [cell.strip().strip("\u200b\ufeff") for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
-        # A spreadsheet's own errors, such as #N/A, are no comments.
-        if cells and not re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0]):
+        # Neither a column headed # nor a spreadsheet's own error, such as #N/A, is a comment.
+        numbered = delimiter != " " and cells[:1] == ["#"] and len(cells) > 1
+        if cells and (numbered or not re.match(r"#(?![A-Z/0]+[!?]?$)", cells[0])):
             yield reader.line_num, cells

@@ -19,7 +19,7 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
 
 
 _NUMBERS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_DATES = ["%Y/%m/%d", "%Y.%m.%d", "%Y-%m-%d", "%b %d, %Y", "%B %d, %Y"] + [
+_DATES = ["%Y/%m/%d", "%Y.%m.%d", "%Y-%m-%d", "%y/%m/%d", "%y-%m-%d", "%b %d, %Y", "%B %d, %Y"] + [
     date.replace("/", between) + year
     for date, betweens in (("%d/%m/", "./-"), ("%m/%d/", "/-"), ("%d/%b/", " -"), ("%d/%B/", " "))
     for between in betweens
@@ -80,7 +80,9 @@ def read_timestamps(sheet: Sheet, column: int) -> Array:
     for other in readings[1:]:
         if (differs := other != readings[0]).any():
             row = int(np.argmax(differs))
-            raise sheet.error(f"in {shorten(cells[row])} either the day or the month may come first", remedy, row)
+            raise sheet.error(
+                f"in {shorten(cells[row])} the order of day, month and year is open to doubt", remedy, row
+            )
     if clock and (back := np.diff(readings[0]) < 0).any():
         raise sheet.error("the clock goes back", f"Past midnight, add the date. {remedy}", int(np.argmax(back)) + 1)
     return readings[0]

@@ -8,7 +8,7 @@ from femheat.problem.base import Key, Statement, dotted
 from femheat.problem.builder import Built
 from femheat.problem.coefficient import Coefficient
 from femheat.problem.problem import Problem
-from femheat.problem.quantities import INITIAL, STEADY, Quantity, Table
+from femheat.problem.quantities import INITIAL, STEADY, TEMPERATURE, Quantity, Table
 from femheat.problem.scope import Scope
 
 
@@ -48,6 +48,12 @@ class Values:
         while (value := self.get(name, len(found))) is not None:
             found.append(float(value))
         return found
+
+    @property
+    def levels(self) -> list[float]:
+        """The constant temperatures that the case mentions, rising."""
+        found = {float(each) for each in self.table.values() if each.quantity.unit == TEMPERATURE and each.constant}
+        return sorted(found) or [293.15 - self.scope.offset]
 
     @property
     def parameters(self) -> frozenset[str]:
