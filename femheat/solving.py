@@ -38,6 +38,8 @@ def solve(
     With `out`, the result is also written to that folder. A transient run then streams its fields there in place of
     keeping them in memory, and can be taken up again with `resume`. `progress` is told the time reached and the end.
     """
+    if not isinstance(problem, Problem):
+        raise InputError("problem", "is no Problem", "For a case file, use solve(load(path)).")
     folder = None if out is None else Path(out)
     if resume and (folder is None or not problem.transient):
         raise InputError("--resume", "only a transient run that writes to a folder can be resumed", "Remove it.")

@@ -117,3 +117,14 @@ def test_on_a_cluster_that_loses_a_worker(tmp_path):
         for process in processes:
             process.kill()
             process.wait()
+
+
+def test_a_column_has_one_unit_and_a_lost_unit_is_pointed_out(shell):
+    shell.case(shell("example", "wall").stdout.replace("insulation = 0.12", 'insulation = "120 mm"'))
+    assert "some have none" in shell("sweep", "case.toml", "--vary", "insulation=60,120 mm", status=2).stderr
+    assert "with a point" in shell("sweep", "case.toml", "--vary", "insulation=0,035", status=2).stderr
+    assert "read in m, not in mm" in shell("check", "case.toml", "--set", "insulation=200").stderr
+    shell.case("Variant;insulation (mm)\nthin;70\nthick;140\n", "rows.csv")
+    done = shell("sweep", "case.toml", "--rows", "rows.csv", "--out", "out")
+    assert "insulation (m)" in done.stdout and "u_value" in done.stdout and not done.stderr
+    assert [float(row["insulation"]) for row in table(shell)] == approx([0.07, 0.14])

@@ -211,3 +211,10 @@ def test_bad_input(changes, message):
 def test_runaway_is_an_error():
     with pytest.raises(fh.SolveError, match="t = "):
         run({"a": (0.1, STEEL | {"source": "4e4 * T^2"})}, mesh={"size": 0.1}, end=10, tolerance=1e-2)
+
+
+def test_points_and_times_may_be_typed_as_in_a_case():
+    steel = {"conductivity": 40, "heat_capacity": 4e6, "source": 4e5}
+    result = fh.solve(wall({"a": (0.1, steel)}, time={"initial": 20, "end": "2 min", "every": "1 min"}))
+    assert result.at(0.05, time="1 min") == result.at(["50 mm"], time=60) == approx(26)
+    assert result.at(np.linspace(0, 0.1, 4), time=120) == approx([32] * 4)

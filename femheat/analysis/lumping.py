@@ -63,6 +63,11 @@ def lump(linear: Linearisation, dynamics: Dynamics, bodies: Sequence[str], field
         conducting = np.linalg.inv(means @ responses(solver.solve))
     network = _network(linear, bodies, means @ temperature, capacities, coupling, conducting)
     warnings = _cautions(linear, network["bodies"], heated, sum(stored.values()) / capacities.sum() - 1)
+    if any(min(link["coefficients"]) < -0.01 * coupling.diagonal().min() for link in network["links"]):
+        warnings.append(
+            "reduce.bodies: some links are negative, to make up for bodies that are not uniform. The links' powers are "
+            "then no heat flows of the field."
+        )
     return Lumped((a, -a @ steady, c, d), shapes, fields - shapes @ steady, network, warnings)
 
 

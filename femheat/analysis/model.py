@@ -66,7 +66,13 @@ class Response:
     def plot(self, path: str | PathLike[str]) -> None:
         from femheat.results.charts import draw_responses
 
-        draw_responses(self._model.summary(), {"": (self.times, self.outputs)}, Path(path))
+        # The inputs are straight between the times, but the outputs are not.
+        rows = np.arange(len(self.times))
+        between = np.linspace(0, rows[-1], rows[-1] * max(1, 1000 // len(rows)) + 1)
+        times, inputs = np.interp(between, rows, self.times), self.inputs.items()
+        shown = self._model.simulate(times, {name: np.interp(between, rows, own) for name, own in inputs})
+        shown = self if self.states[0].any() else shown  # a step that is seen from later on
+        draw_responses(self._model.summary(), {"": (shown.times, shown.outputs)}, Path(path))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

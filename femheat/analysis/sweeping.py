@@ -19,6 +19,7 @@ from femheat.geometry.build import with_model
 from femheat.problem.checks import check_problem
 from femheat.problem.problem import Problem
 from femheat.problem.scope import Scope
+from femheat.problem.units import has_unit
 from femheat.problem.values import resolve
 from femheat.results import files
 from femheat.results.checkpoint import fingerprint
@@ -36,6 +37,7 @@ class Sweep:
     problem: Problem = field(repr=False)
     parameters: list[str]
     rows: list[dict[str, Any]]
+    labels: dict[str, str] = field(repr=False)  # of the parameters, with their units
 
     @property
     def columns(self) -> list[str]:
@@ -59,7 +61,7 @@ class Sweep:
         from femheat.results.charts import draw_sweep
 
         units = {"probes": self.problem.temperature_unit, "heat_flow": self.problem.geometry.heat_flow_unit}
-        draw_sweep(self.problem.title, units, self.parameters, self.rows, Path(path))
+        draw_sweep(self.problem.title, units, self.labels, self.rows, Path(path))
 
 
 def _inert(cell: Any) -> Any:
@@ -92,6 +94,7 @@ def sweep(
     if clash := {"status", "reason", "imbalance", "warnings", "u_value", "thermal_resistance"}.intersection(names):
         raise InputError(f"parameters.{clash.pop()}", "has the name of a column of results", "Rename it.")
     numbers = [_numbers(problem, each, names) for each in chosen]
+    labels = {name: _label(problem, name, chosen) for name in names}
     needed = jobs.files_of(problem)
     contents = [hashlib.sha256(content).hexdigest() for own in needed.values() for content in own.values()]
     case = hashlib.sha256(repr((fingerprint(problem), contents, chosen, sensitivity)).encode()).hexdigest()
@@ -111,7 +114,7 @@ def sweep(
                 journal.add(index, row)
                 if progress:
                     progress(len(journal.rows), len(chosen))
-    table = Sweep(problem, names, [own | journal.rows[index] for index, own in enumerate(numbers)])
+    table = Sweep(problem, names, [own | journal.rows[index] for index, own in enumerate(numbers)], labels)
     if out is not None:
         table.write(out)
         files.remove(Path(out) / PICTURE)
@@ -132,6 +135,15 @@ def _numbers(problem: Problem, variant: Variant, names: list[str]) -> dict[str, 
     """In SI. A value that cannot be read is refused before any variant runs."""
     parameters = Scope(problem.with_parameters(**variant)).parameters
     return {name: parameters[name].value for name in names}
+
+
+def _label(problem: Problem, name: str, variants: Sequence[Variant]) -> str:
+    """A column has one unit. In "60, 120 mm" the first would be metres, or in length_unit unlike the second."""
+    typed = {each.get(name, problem.parameters[name]) for each in variants} - {0, "0"}
+    measured = sorted(each for each in typed if isinstance(each, str) and has_unit(each))
+    if measured and len(measured) < len(typed):
+        raise InputError(f"parameters.{name}", "some of its values have a unit and some have none", "Give each a unit.")
+    return Scope(problem.with_parameters(**{name: measured[0]})).labelled(name) if measured else name
 
 
 class Journal:

@@ -1,15 +1,16 @@
 """The `femheat` command: thin commands over the API."""
 
 import sys
+from typing import Annotated
 
 import typer
 
+import femheat
 from femheat.cli import commands, reduce, sweep
 from femheat.cli.common import complain
 from femheat.errors import FemheatError, InputError
 
 app = typer.Typer(
-    help="Finite-element heat conduction. Start with: femheat example",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -25,6 +26,19 @@ for command in (
     commands.schema,
 ):
     app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(femheat.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    """Finite-element heat conduction. Start with: femheat example"""
 
 
 def main() -> None:

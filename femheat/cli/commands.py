@@ -108,11 +108,12 @@ def view(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
     screenshot: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a picture; needs no display.")] = None,
     animation: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a transient result as a GIF.")] = None,
+    time: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop at this output time.")] = None,
 ) -> None:
     """Show a result in PyVista."""
     from femheat.results import viewer
 
-    viewer.view(folder, screenshot, animation)
+    viewer.view(folder, screenshot, animation, time)
 
 
 def schema() -> None:

@@ -3,7 +3,7 @@
 import shlex
 import signal
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,6 +15,7 @@ from femheat.errors import InputError, shorten
 from femheat.problem.casefile import load
 from femheat.problem.problem import Problem
 from femheat.problem.shapes import MESH_ENDINGS
+from femheat.problem.units import has_unit, read_measure, si_unit
 from femheat.results.report import say
 
 Case = Annotated[Path, typer.Argument(help="The case file.", show_default=False)]
@@ -55,7 +56,22 @@ def read_case(case: Path, settings: Iterable[str] | None, builders: Path | None,
         raise InputError(
             str(case), "is a mesh, not a case file", f"To get a case for it: femheat check {shlex.quote(str(case))}"
         )
-    return load(case, builders=builders, allow_scripts=scripts).with_parameters(**assignments(settings, "--set"))
+    problem, given = load(case, builders=builders, allow_scripts=scripts), assignments(settings, "--set")
+    changed = problem.with_parameters(**given)
+    warn_of_lost_units(problem, given)
+    return changed
+
+
+def warn_of_lost_units(problem: Problem, given: Mapping[str, float | str]) -> None:
+    """Who sees "140 mm" in the case and types 200 means millimetres."""
+    for name, value in given.items():
+        declared = str(problem.parameters.get(name, ""))
+        if has_unit(declared) and not has_unit(str(value)):
+            typed = read_measure(declared, f"parameters.{name}")
+            plain = problem.length_unit if typed.dimension == (1, 0, 0, 0) else si_unit(typed)
+            plain = problem.temperature_unit if typed.is_temperature else plain
+            if plain not in ("", "SI") and read_measure(f"1 {plain}").value != read_measure(f"1 {typed.unit}").value:
+                warn([f"parameters.{name}: {value} has no unit, and so is read in {plain}, not in {typed.unit}."])
 
 
 def folder_for(case: Path, out: Path | None) -> Path:

@@ -16,6 +16,7 @@ from femheat.errors import InputError, choices, shorten
 from femheat.problem.csvfile import read_history
 from femheat.problem.problem import Problem
 from femheat.problem.scope import Scope
+from femheat.problem.units import has_unit, read_measure
 from femheat.results import files, report
 
 _FILES = ("step.png", "frequency.png", "verification.png", "response.csv", "response.png")
@@ -57,11 +58,16 @@ def reduce(
         if plot:
             _draw(model, aside)
     warn(model.warnings)
+    for name, own in history[1].items() if history else ():
+        if (steady := model.operating_point["inputs"][name]) and abs(own[0] / steady - 1) < 0.2:
+            warn([f"--simulate: {name} starts at {own[0]:g}, near its steady value. The file must hold deviations."])
     if as_json:
         print(json.dumps(model.summary(), indent=2))
     else:
         print_model(Console(), model.summary(), model.gain)
         report.say(Console(), f"\nThe model is in {folder / MODEL}")
+        if history:
+            report.say(Console(), f"The simulated deviations from the steady state are in {folder / 'response.csv'}")
 
 
 def _history(problem: Problem, path: Path) -> tuple[Array, dict[str, Array]]:
@@ -85,6 +91,11 @@ def _step(problem: Problem, text: str) -> tuple[str, float]:
     name = name or (inputs[0] if len(inputs) == 1 else "")
     if name not in parameters:
         raise InputError("--verify", "must name an input, as in power=2%", choices(name, inputs, "inputs"))
+    if has_unit(size) and not size.endswith("%"):
+        step, own = read_measure(size, "--verify"), parameters[name].measure
+        if own and own.dimension != step.dimension:
+            raise InputError("--verify", f"{shorten(step.unit)} is the wrong unit for {name}", f"Use {own.unit}.")
+        return name, step.value - read_measure(f"0 {step.unit}").value  # a step in temperature is a difference
     try:
         return name, float(size.removesuffix("%")) * (parameters[name].value / 100 if size.endswith("%") else 1)
     except ValueError:

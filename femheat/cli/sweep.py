@@ -1,5 +1,6 @@
 """The `sweep` command."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -20,6 +21,7 @@ from femheat.cli.common import (
     progress_bar,
     read_case,
     warn,
+    warn_of_lost_units,
 )
 from femheat.errors import InputError, SolveError, shorten
 from femheat.problem import csvfile
@@ -48,6 +50,7 @@ def sweep(
 ) -> None:
     """Solve many variants of a case, and write one table."""
     from femheat.analysis.sweeping import PICTURE, TABLE
+    from femheat.results.charts import telling_columns
 
     if bool(vary) == bool(rows):
         raise InputError("--vary", "give either --vary or --rows", "For example: --vary thickness=0.01:0.1:10")
@@ -56,6 +59,7 @@ def sweep(
         raise InputError("--rows", "is the file that the sweep would replace", "Choose another --out.")
     grid = {name: _values(problem, name, text) for name, text in assignments(vary, "--vary").items()}
     variants = csvfile.read_rows(rows, "--rows", problem.parameters) if rows else []
+    warn_of_lost_units(problem, {name: own[0] for name, own in grid.items()} or variants[0])
     if both := assignments(settings, "--set").keys() & {*grid, *(name for row in variants for name in row)}:
         raise InputError("--set", f"{both.pop()} is also varied", "Remove one of the two.")
     with progress_bar("Sweeping", resumable=True) as show:
@@ -82,11 +86,11 @@ def sweep(
         else []
     )
     warn(list(dict.fromkeys(filter(None, table["warnings"])))[:3])
-    moving = [column for column in table.columns if column.startswith(("probes.", "heat_flow.")) and any(table[column])]
-    shown = [*table.parameters, *moving][: len(table.parameters) + 4]
+    shown = [*table.parameters, *telling_columns(table.rows)[:4]]
+    headers = [table.labels.get(column, column) for column in shown]
     console = Console()
     report.print_table(
-        console, shown, [[report.number(row.get(column)) for column in shown] for row in table.rows[:40]], names=0
+        console, headers, [[report.number(row.get(column)) for column in shown] for row in table.rows[:40]], names=0
     )
     report.say(console, f"\nAll {len(table.rows):,} rows are in {folder / TABLE}")
 
@@ -96,6 +100,8 @@ def _values(problem: Problem, name: str, text: str) -> list[float | str]:
     from femheat.analysis.sweeping import MAX_VARIANTS
     from femheat.problem.units import has_unit, read_measure
 
+    if re.search(r"(^|,)\s*-?0,0\d", text):
+        raise InputError("--vary", f"commas part the values in {shorten(text)}", "Write decimals with a point.")
     if ":" not in text:
         return [part.strip() for part in text.split(",")]
     *ends, count = (part.strip() for part in text.split(":"))

@@ -42,4 +42,6 @@ def check_level(system: System, hint: Sequence[str] = (), time: float = 0.0) -> 
 
 def no_level(names: str) -> InputError:
     cause = f"nothing fixes the temperature of the body made of {names}, so it has no steady state"
-    return InputError("boundaries", cause, "Give one of its boundaries a temperature, convection or radiation.")
+    return InputError(
+        "boundaries", cause, "Give one of its boundaries a temperature, convection, radiation or an enclosure."
+    )

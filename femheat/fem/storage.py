@@ -66,7 +66,10 @@ def capacity_factors(region: Values) -> list[Coefficient]:
     capacity, density, specific = (region.get(name) for name in ("heat_capacity", "density", "specific_heat"))
     factors = [capacity] if capacity else [density, specific] if density and specific else []
     if not factors:
-        raise InputError(region.key, "has no heat capacity", "Give density and specific_heat, or heat_capacity.")
+        lacking = ", for want of a specific_heat" if density else ", for want of a density" if specific else ""
+        raise InputError(
+            region.key, f"has no heat capacity{lacking}", "Give density and specific_heat, or heat_capacity."
+        )
     for factor in factors:
         if factor.spatial and "T" in factor.variables:
             remedy = "Let density depend on position and specific_heat on T, or use several regions."

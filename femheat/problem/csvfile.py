@@ -63,7 +63,8 @@ def read_history(path: Path, key: str, inputs: Collection[str]) -> tuple[Array, 
 def read_rows(path: Path, key: str, parameters: Collection[str]) -> list[dict[str, float | str]]:
     """Each row as values of parameters. A cell that is no number is left for the parameter to judge."""
     sheet = read_sheet(path, key, parameters)
-    named = _named(sheet, _filled(sheet), parameters, "parameters")
+    columns = [k for k in _filled(sheet) if not _is_label(sheet, k, parameters)]
+    named = _named(sheet, columns, parameters, "parameters")
     sheet, units = _take_units(sheet, named)
     mark = decimal_mark(sheet, list(named))
 
@@ -73,8 +74,14 @@ def read_rows(path: Path, key: str, parameters: Collection[str]) -> list[dict[st
         unit = number[1] or units[column]
         return f"{number[0]!r} {unit}" if unit else number[0]
 
-    columns = [[typed(cell, column) for cell in sheet.cells(column)] for column in named]
-    return [dict(zip(named.values(), row)) for row in zip(*columns)]
+    values = [[typed(cell, column) for cell in sheet.cells(column)] for column in named]
+    return [dict(zip(named.values(), row)) for row in zip(*values)]
+
+
+def _is_label(sheet: Sheet, column: int, parameters: Collection[str]) -> bool:
+    """Words under a heading that is no parameter. Numbers there may be a misspelt setting, and are not skipped."""
+    words = all(not cells[column] or cells[column][0].isalpha() for _, cells in sheet.rows)
+    return words and not matches(split_unit(sheet.header[column])[0], parameters)
 
 
 def _filled(sheet: Sheet) -> list[int]:

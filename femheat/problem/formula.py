@@ -90,6 +90,8 @@ class Formula:
         remedy = 'A formula has numbers, names, + - * / ^ and functions, such as "100*sin(pi*t/40)".'
         if re.search(r"\d,\d", self.text):
             remedy = "Write decimals with a point, not a comma."
+        elif re.search(r"\b\d[\d.]* +(?!if|else|and|or)[^\W\d]", self.text):
+            remedy = "A formula takes no units, and needs its *. Make a number with a unit a parameter of its own."
         return InputError(self._key, f"cannot read {shorten(self.text)}: {why}", remedy)
 
     def _check(self, node: ast.expr, depth: int) -> set[str]:

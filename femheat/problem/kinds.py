@@ -40,11 +40,12 @@ def make_geometry(keys: Mapping[str, Any], extra: Mapping[str, Builder]) -> Geom
 
 
 def load_builders(folder: str | PathLike[str]) -> dict[str, Builder]:
-    """Run each Python file of a folder, and return the builders that they define, by kind."""
-    if not Path(folder).is_dir():
+    """Run a Python file, or each of a folder, and return the builders that they define, by kind."""
+    single = Path(folder).suffix == ".py" and Path(folder).is_file()
+    if not (single or Path(folder).is_dir()):
         raise InputError("--builders", f"{folder} is not a folder", "Give the folder that holds the Python files.")
     found: dict[str, Builder] = {}
-    for path in sorted(Path(folder).glob("[!_.]*.py")):
+    for path in [Path(folder)] if single else sorted(Path(folder).glob("[!_.]*.py")):
         for kind, each in builders_in(_loading(str(path), lambda path=path: runpy.run_path(str(path)))).items():  # type: ignore[misc]
             if kind in STANDARD or kind in found:
                 raise InputError(str(path), f"the kind {kind!r} exists already", "Give the function another name.")
@@ -61,8 +62,9 @@ def _loading(what: str, load: Callable[[], Any]) -> Any:
 
 def failure(error: Exception, function: str = "<module>") -> str:
     """An exception in the user's code, with the line of that function at which it rose."""
-    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.name == function]
-    return f"{type(error).__name__}: {error}" + (f" (line {lines[0]})" if lines else "")
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == function][:1]
+    where = "".join(f" (line {frame.lineno}) in {shorten(frame.line)}" for frame in frames)
+    return f"{type(error).__name__}: {error}".removesuffix(": ") + where
 
 
 def geometry_of_case(

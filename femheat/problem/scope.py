@@ -18,7 +18,7 @@ from femheat.problem.csvfile import Column, read_columns
 from femheat.problem.formula import RESERVED_NAMES, Dual, read_formula
 from femheat.problem.problem import Problem
 from femheat.problem.quantities import HEAT_FLOW, TEMPERATURE, Quantity, Table
-from femheat.problem.units import Measure, has_unit, kelvin_offset, metres_per, read_measure
+from femheat.problem.units import Measure, has_unit, kelvin_offset, metres_per, read_measure, si_unit
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,12 @@ class Scope:
             raise InputError(key, f"must be a finite number, but is {value}", "Correct the value.")
         self.parameters[name] = Parameter(value + self._shifts.get(name, 0.0), measure, sources)
 
+    def labelled(self, name: str) -> str:
+        """A parameter's name, with the unit of its value if it was typed with one."""
+        measure = self.parameters[_identifier(name)].measure
+        unit = "" if measure is None else "°C" if measure.is_temperature and self.offset else si_unit(measure)
+        return f"{name} ({unit})" if unit else name
+
     def bind(self, typed: Any, quantity: Quantity, key: str) -> Coefficient:
         """Resolve one value, and check it at once if it is constant."""
         if isinstance(typed, Table):
@@ -113,6 +119,8 @@ class Scope:
         if quantity.unit != "any" and measure.dimension != self._dimension(quantity):
             unit = self._unit(quantity)
             remedy = f"Use {unit} or another unit of that kind." if unit else "Give a plain number."
+            if not unit and key.startswith("geometry.") and measure.dimension == (1, 0, 0, 0):
+                remedy += " If it is a length, annotate the builder's argument as fh.Length."
             if measure.unit in self.parameters:
                 remedy += f" To multiply by the parameter {measure.unit}, write a *."
             raise InputError(key, f"{shorten(measure.unit)} is the wrong unit here", remedy)

@@ -125,6 +125,13 @@ def read_measure(text: str, key: str = "") -> Measure:
     return Measure(value, (length, mass, time, kelvin), unit)
 
 
+def si_unit(measure: Measure) -> str:
+    """The name of the unit that its value is in."""
+    named = ("m", "s", "K", "W", "W/m", "W/m²", "W/m³", "W/mK", "W/m²K", "m²K/W", "kg/m³", "J/kg", "J/kgK", "J/m³K")
+    plain = "SI" if any(measure.dimension) else ""
+    return next((unit for unit in named if read_measure(f"1 {unit}").dimension == measure.dimension), plain)
+
+
 def kelvin_offset(temperature_unit: str) -> float:
     """What to add to a temperature in the case's unit to get kelvin. Every conversion goes through here."""
     return ZERO_CELSIUS if temperature_unit == "C" else 0.0

@@ -1,4 +1,4 @@
-"""Charts of numbers against time."""
+"""Charts of numbers: histories, responses, elasticities and sweeps."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -116,14 +116,23 @@ def draw_tornado(summary: Mapping[str, Any], path: Path) -> None:
             axes.bar_label(drawn, [f"{round(value, 6) + 0:.3g}" for value in values], padding=3, fontsize=8)
             axes.set_yticks(range(len(bars)), [label(name, 20) for name, _ in bars])
             reach = 1.3 * max(map(abs, values), default=1)
-            axes.set(title=title, xlabel="Change in %, for 1 % more of the parameter", xlim=(-reach, reach))
+            axes.set(title=title, xlabel="Change in %, for 1.01 times the parameter", xlim=(-reach, reach))
             axes.axvline(0, color="black", lw=0.8)
             axes.invert_yaxis()
         canvas.suptitle(title_of(summary))
 
 
+def telling_columns(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Of a sweep: its U-value, its probes, and its heat flows from the largest down; or else the regions' means."""
+    keys = list(dict.fromkeys(key for row in rows for key in row if row[key]))
+    flows = {key: max(abs(row.get(key) or 0) for row in rows) for key in keys if key.startswith("heat_flow.")}
+    columns = [key for key in keys if key == "u_value"] + [key for key in keys if key.startswith("probes.")]
+    columns += sorted(flows, key=lambda key: -float(f"{flows[key]:.6g}"))
+    return columns or [key for key in keys if key.startswith("regions.") and key.endswith(".mean")]
+
+
 def draw_sweep(
-    title: str, units: Mapping[str, str], parameters: Sequence[str], rows: Sequence[Mapping[str, Any]], path: Path
+    title: str, units: Mapping[str, str], parameters: Mapping[str, str], rows: Sequence[Mapping[str, Any]], path: Path
 ) -> None:
     """A line for each combination of the other parameters; or points alone, where those are too many."""
     along = max(parameters, key=lambda name: len({row[name] for row in rows}))
@@ -131,8 +140,7 @@ def draw_sweep(
     for row in sorted(rows, key=lambda row: row[along]):
         lines.setdefault(", ".join(f"{name} = {row[name]:g}" for name in parameters if name != along), []).append(row)
     joined = len(lines) <= _MOST_LINES
-    columns = list(dict.fromkeys(key for row in rows for key in row if key.partition(".")[0] in units and row[key]))[:9]
-    columns = columns or [key for key in max(rows, key=len) if key.startswith("regions.") and key.endswith(".mean")][:9]
+    columns = telling_columns(rows)[:9]
     across = min(len(columns), 2 if len(columns) == 4 else 3) or 1
     down = -(-len(columns) // across)
     with figure(path, 4.2 * across + 1.8 * (len(lines) > 1), 3.2 * down + 0.6) as canvas:
@@ -141,8 +149,9 @@ def draw_sweep(
             for legend, own in (lines if joined else {"": list(rows)}).items():
                 x, y = (np.array([row.get(key) for row in own], float) for key in (along, column))
                 axes.plot(x, y, "o-" if joined else "o", ms=3, label=label(legend, 40) if index == 1 else None)
-            word = f"Heat in ({units[group]})" if group == "heat_flow" else f"Temperature ({degrees(units['probes'])})"
-            axes.set(title=label(name, 30), xlabel=label(along), ylabel=word)
+            words = {"heat_flow": f"Heat in ({units['heat_flow']})", "u_value": "W/m²K"}
+            word = words.get(group, f"Temperature ({degrees(units['probes'])})")
+            axes.set(title=label(name or "U-value", 30), xlabel=label(parameters[along]), ylabel=word)
             axes.grid(alpha=0.3)
         if joined and len(lines) > 1:
             canvas.legend(loc="outside right center", frameon=False, fontsize=8)

@@ -1,6 +1,7 @@
 """A temperature field, and its form for files and pictures."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +17,8 @@ from femheat.fem.locate import Located, OutsideError, locate
 from femheat.fem.space import Space
 from femheat.fem.system import System
 from femheat.geometry.mesh import Mesh
+from femheat.problem.quantities import POSITION, Quantity
+from femheat.problem.scope import Scope
 from femheat.results.grid import FieldGrid, read_grid
 from femheat.results.stream import step_path
 
@@ -92,6 +95,17 @@ class Field:
         return FieldGrid(points, mesh.cells, mesh.dim, self.temperature[original], flux, tags)
 
 
+def as_points(typed: Any, scope: Scope) -> Any:
+    """Coordinates may have units, as in a probe. In 1d a bare number is a point, and several are as many points."""
+    typed = [typed] if np.isscalar(typed) else typed
+    if isinstance(typed, list | tuple) and any(isinstance(each, str) for each in typed):
+        typed = [float(scope.bind(each, POSITION, "at")) / scope.metres for each in typed]
+    with suppress(TypeError, ValueError):  # what is no point is refused where it is located
+        if len(scope.coordinates) == 1 and np.ndim(typed) == 1 and len(typed) > 1:
+            return np.asarray(typed, float)[:, None]
+    return typed
+
+
 def _by_region(space: Space) -> tuple[Mesh, Array]:
     mesh = space.mesh
     return space.keep("by region", lambda: split_nodes(mesh, mesh.face_nodes(mesh.interfaces()).ravel()))
@@ -118,8 +132,9 @@ class Frames:
             temperature[_by_region(system.space)[1]] = read_grid(step_path(self.folder, index)).temperature
         return Field(system, temperature, float(self.times[index]))
 
-    def at(self, time: float | None) -> Field:
+    def at(self, typed: float | str | None) -> Field:
         """At an output time; the last if it is None."""
+        time = None if typed is None else float(self.systems[0].values.scope.bind(typed, Quantity("s"), "time"))
         index = -1 if time is None else int(np.argmin(np.abs(self.times - time)))
         if time is not None and not np.isclose(self.times[index], time, rtol=1e-9, atol=0):
             raise InputError("time", f"{time:g} s is no output time", f"The nearest is {self.times[index]:g} s.")

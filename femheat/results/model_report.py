@@ -19,10 +19,15 @@ def print_model(console: Console, model: Mapping[str, Any], gain: Any) -> None:
     if "network" in model:
         _print_network(console, model["network"], degrees(model["temperature_unit"]), model["heat_flow_unit"])
     rows, largest = [], np.abs(gain).max(axis=0)
-    for (name, steady), row in zip(model["operating_point"]["outputs"].items(), gain):
+    outputs = model["operating_point"]["outputs"]
+    for (name, steady), row in zip(outputs.items(), gain):
         unit = model["heat_flow_unit"] if name.startswith("heat_flow.") else degrees(model["temperature_unit"])
         rows.append(
-            [f"{name} ({unit})", number(steady), *(number(value, 1e4 * scale, 5) for value, scale in zip(row, largest))]
+            [
+                f"{name} ({unit})",
+                number(steady, max(map(abs, outputs.values()))),
+                *(number(value, 1e4 * scale, 5) for value, scale in zip(row, largest)),
+            ]
         )
     print_table(console, ["Output", "Steady value", *(f"Gain from {name}" for name in model["inputs"])], rows)
     if checked := model.get("verification"):
@@ -66,5 +71,8 @@ def _print_network(console: Console, network: Mapping[str, Any], unit: str, flow
         for link in network["links"]
     ]
     print_table(
-        console, ["From", "To", "Link", f"Power ({flow})", f"Coefficient, each end ({coefficient})"], rows, names=3
+        console,
+        ["From", "To", "Link", f"Model's power ({flow})", f"Coefficient, each end ({coefficient})"],
+        rows,
+        names=3,
     )

@@ -96,7 +96,7 @@ def draw_profiles(grids: Sequence[FieldGrid], names: Sequence[str], summary: Map
             xlabel=f"{summary['coordinates'][0]} ({unit})",
             ylabel=f"Temperature ({degrees(summary['temperature_unit'])})",
         )
-        axes.margins(x=0.02, y=0.1)
+        axes.margins(x=0.035, y=0.1)
         axes.grid(axis="y", alpha=0.3)
         canvas.suptitle(title_of(summary))
 
@@ -112,12 +112,13 @@ def _mark_faces(axes: Any, grid: FieldGrid, layers: list[tuple[float, float, int
                 marked.append((at, value))
                 side = -1 if at - layers[0][0] > 0.92 * width else 1
                 falls = (temperature[-1] < temperature[0]) == (side > 0)
+                crowded = end - start < 0.08 * width  # beside its point, the number would stand over the next
                 axes.annotate(
                     f"{value:.4g}",
                     (at / scale, value),
-                    (5 * side, 5 if falls else -13),
+                    (5 * side * (not crowded), 5 if falls else -13),
                     textcoords="offset points",
-                    ha="left" if side > 0 else "right",
+                    ha="center" if crowded else "left" if side > 0 else "right",
                     fontsize=9,
                 )
 

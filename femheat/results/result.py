@@ -11,7 +11,7 @@ from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.problem.problem import Problem
 from femheat.results import files
-from femheat.results.field import Frames
+from femheat.results.field import Frames, as_points
 from femheat.results.grid import FORMAT
 from femheat.results.history import History
 from femheat.results.stream import Stream
@@ -67,24 +67,25 @@ class Result:
         """The temperature at each of `points`; in a transient result, at the end."""
         return self._frames[-1].temperature.copy()
 
-    def at(self, point: Any, region: str | None = None, time: float | None = None) -> Any:
+    def at(self, point: Any, region: str | None = None, time: float | str | None = None) -> Any:
         """The temperature at a point, or at each row of points, in `length_unit`. On a jump, name the `region`.
 
         A transient result gives an array along `times`, unless `time` picks one of them.
         """
+        point = as_points(point, self._frames.systems[0].values.scope)
         if self.times is None or time is not None:
             own = self._frames.at(time)
             return own.sample(own.temperature, point, region)
         return self._frames.history(point, region)
 
     def elasticity_field(
-        self, coordinate: str, at: Any = None, region: str | None = None, time: float | None = None
+        self, coordinate: str, at: Any = None, region: str | None = None, time: float | str | None = None
     ) -> Any:
         """ε(T, x) = (∂T/∂x)(x/T) for one coordinate: at a point, at rows of points, or else at each of `points`."""
         own = self._frames.at(time)
-        return own.elasticity(coordinate, at, region)
+        return own.elasticity(coordinate, None if at is None else as_points(at, own.system.values.scope), region)
 
-    def to_pyvista(self, time: float | None = None) -> Any:
+    def to_pyvista(self, time: float | str | None = None) -> Any:
         """A pyvista.UnstructuredGrid with `temperature`, `heat_flux` and `region`: at an output time, or at the end."""
         return self._frames.at(time).grid.to_pyvista()
 
@@ -114,7 +115,7 @@ class Result:
                 self._frames[-1].grid.write(aside / files.FIELD)
             files.write_json(aside / files.SUMMARY, self.summary())
 
-    def plot(self, path: str | PathLike[str], time: float | None = None) -> None:
+    def plot(self, path: str | PathLike[str], time: float | str | None = None) -> None:
         """Draw the field: a profile in 1d, a filled section in 2d, a cut-away in 3d.
 
         Without `time`, a transient result shows several profiles in 1d, and otherwise its last field.
@@ -125,7 +126,7 @@ class Result:
             self._frames,
             time is None and self.problem.geometry.model == "1d" and self.problem.output.fields,
         )
-        chosen = np.unique(np.linspace(0, len(frames) - 1, 9).round().astype(int))
+        chosen = np.unique(np.ceil(np.linspace(0, 1, 10) ** 2 * (len(frames) - 1)).astype(int))  # most changes early
         shown = [frames[index] for index in chosen] if several else [frames.at(time)]
         times = None if self.times is None else [each.time for each in shown]
         draw_fields([each.grid for each in shown], times, self.summary(), Path(path))

@@ -29,7 +29,10 @@ def serve() -> None:
 
 def _show(frames: Sequence[FieldGrid | Path], summary: Mapping[str, Any], path: Path | None) -> None:
     plotter = pyvista.Plotter(off_screen=path is not None, window_size=[1100, 800])
-    times, animated = summary["times"] if len(frames) > 1 else None, path is not None and path.suffix.lower() == ".gif"
+    times, animated = (
+        summary["times"] if isinstance(frames[0], Path) and "times" in summary else None,
+        path is not None and path.suffix.lower() == ".gif",
+    )
 
     def grid(index: int) -> FieldGrid:
         frame = frames[index]
@@ -55,7 +58,7 @@ def _show(frames: Sequence[FieldGrid | Path], summary: Mapping[str, Any], path: 
             path, save_all=True, append_images=pictures[1:], duration=max(40, 4000 // len(pictures)), loop=0
         )
         return
-    if times and path is None:
+    if len(frames) > 1 and path is None:
         # It runs over the outputs, which may lie far from evenly in time. The title gives the time.
         look = {"pointa": (0.55, 0.96), "pointb": (0.8, 0.96), "style": "modern", "slider_width": 0.025, "fmt": " "}
         end = len(frames) - 1

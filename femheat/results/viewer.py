@@ -1,5 +1,6 @@
 """Starts PyVista in a child process: without a working OpenGL driver, VTK takes its process down."""
 
+import math
 import os
 import pickle
 import subprocess
@@ -16,9 +17,15 @@ from femheat.results.stream import step_path
 Frame = FieldGrid | Path
 
 
-def view(folder: Path, picture: Path | None = None, animation: Path | None = None) -> None:
+def view(folder: Path, picture: Path | None = None, animation: Path | None = None, time: float | None = None) -> None:
     """Show the result in a folder: in a window, or as a picture of its last field, or as an animation."""
     summary = files.read_json(folder / files.SUMMARY, "Give the folder of a finished `femheat run`.")
+    if time is not None:
+        nearest = min(summary.get("times", ()), key=lambda each: abs(each - time), default=None)
+        if nearest is None or not math.isclose(nearest, time, rel_tol=1e-6):
+            remedy = "The result is steady." if nearest is None else f"The nearest is {nearest:.7g} s."
+            raise InputError("--time", f"{time:g} s is no output time", remedy)
+        summary["times"] = [each for each in summary["times"] if each <= nearest]
     frames = [step_path(folder, index) for index in range(len(summary.get("times", ())))] or [folder / files.FIELD]
     if not frames[-1].is_file():
         raise InputError(str(folder), "holds no field", "Run the case without output.fields = false.")
