@@ -121,7 +121,9 @@ def test_on_a_cluster_that_loses_a_worker(tmp_path):
 
 def test_a_column_has_one_unit_and_a_lost_unit_is_pointed_out(shell):
     shell.case(shell("example", "wall").stdout.replace("insulation = 0.12", 'insulation = "120 mm"'))
-    assert "some have none" in shell("sweep", "case.toml", "--vary", "insulation=60,120 mm", status=2).stderr
+    assert "60 has no unit" in shell("sweep", "case.toml", "--vary", "insulation=60,120 mm", "--no-plot").stderr
+    with pytest.raises(fh.InputError, match="some have none"):
+        fh.sweep(fh.example("wall").replace(length_unit="mm"), {"insulation": [60, "120 mm"]})
     assert "with a point" in shell("sweep", "case.toml", "--vary", "insulation=0,035", status=2).stderr
     assert "read in m, not in mm" in shell("check", "case.toml", "--set", "insulation=200").stderr
     shell.case("Variant;insulation (mm)\nthin;70\nthick;140\n", "rows.csv")

@@ -138,12 +138,15 @@ def _numbers(problem: Problem, variant: Variant, names: list[str]) -> dict[str, 
 
 
 def _label(problem: Problem, name: str, variants: Sequence[Variant]) -> str:
-    """A column has one unit. In "60, 120 mm" the first would be metres, or in length_unit unlike the second."""
+    """A column has one unit. A plain length is in length_unit, though, and one with a unit in metres."""
     typed = {each.get(name, problem.parameters[name]) for each in variants} - {0, "0"}
     measured = sorted(each for each in typed if isinstance(each, str) and has_unit(each))
-    if measured and len(measured) < len(typed):
+    if not measured:
+        return name
+    scope = Scope(problem.with_parameters(**{name: measured[0]}))
+    if len(measured) < len(typed) and scope.metres != 1 and scope.parameters[name].is_length:
         raise InputError(f"parameters.{name}", "some of its values have a unit and some have none", "Give each a unit.")
-    return Scope(problem.with_parameters(**{name: measured[0]})).labelled(name) if measured else name
+    return scope.labelled(name)
 
 
 class Journal:

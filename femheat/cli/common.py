@@ -3,7 +3,7 @@
 import shlex
 import signal
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -58,15 +58,16 @@ def read_case(case: Path, settings: Iterable[str] | None, builders: Path | None,
         )
     problem, given = load(case, builders=builders, allow_scripts=scripts), assignments(settings, "--set")
     changed = problem.with_parameters(**given)
-    warn_of_lost_units(problem, given)
+    warn_of_lost_units(problem, {name: [value] for name, value in given.items()})
     return changed
 
 
-def warn_of_lost_units(problem: Problem, given: Mapping[str, float | str]) -> None:
-    """Who sees "140 mm" in the case and types 200 means millimetres."""
-    for name, value in given.items():
-        declared = str(problem.parameters.get(name, ""))
-        if has_unit(declared) and not has_unit(str(value)):
+def warn_of_lost_units(problem: Problem, given: Mapping[str, Sequence[float | str]]) -> None:
+    """Who sees "140 mm" in the case and types 200, or types "60,120 mm", may well mean millimetres."""
+    for name, values in given.items():
+        declared = next((str(each) for each in (*values, problem.parameters.get(name)) if has_unit(str(each))), None)
+        value = next((each for each in values if not has_unit(str(each)) and each not in (0, "0")), None)
+        if declared and value is not None:
             typed = read_measure(declared, f"parameters.{name}")
             plain = problem.length_unit if typed.dimension == (1, 0, 0, 0) else si_unit(typed)
             plain = problem.temperature_unit if typed.is_temperature else plain

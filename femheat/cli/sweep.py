@@ -59,7 +59,7 @@ def sweep(
         raise InputError("--rows", "is the file that the sweep would replace", "Choose another --out.")
     grid = {name: _values(problem, name, text) for name, text in assignments(vary, "--vary").items()}
     variants = csvfile.read_rows(rows, "--rows", problem.parameters) if rows else []
-    warn_of_lost_units(problem, {name: own[0] for name, own in grid.items()} or variants[0])
+    warn_of_lost_units(problem, grid or {name: [row[name] for row in variants] for name in variants[0]})
     if both := assignments(settings, "--set").keys() & {*grid, *(name for row in variants for name in row)}:
         raise InputError("--set", f"{both.pop()} is also varied", "Remove one of the two.")
     with progress_bar("Sweeping", resumable=True) as show:
