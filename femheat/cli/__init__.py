@@ -1,5 +1,7 @@
 """The `femheat` command: thin commands over the API."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -42,6 +44,8 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # loading the libraries makes many objects, and next to no garbage
+    atexit.register(gc.freeze)  # nor is it worth searching them at the end
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a pipe on Windows cannot take λ
             stream.reconfigure(errors="replace")

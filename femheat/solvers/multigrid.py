@@ -15,6 +15,7 @@ from femheat.solvers.linear import Direct
 from femheat.solvers.smoother import Smoother
 
 _STRONG = 0.38  # neighbours in well-shaped cells are coupled more weakly than this
+_TIGHT, _FEW = 0.6, 4
 _COARSEST = 1500  # unknowns
 
 
@@ -25,19 +26,24 @@ def clusters(matrix: Sparse) -> Array:
     """
     scale = 1 / np.sqrt(np.abs(matrix.diagonal()))
     found = in_parallel(_strong_pairs, [(*rows, *parts(matrix), scale) for rows in row_ranges(matrix)])
-    rows, columns = np.vstack(found).T
+    rows, columns, tight = np.vstack(found).T
     labels = connected_components(csr_matrix((np.ones(len(rows)), (rows, columns)), matrix.shape))[1]
-    return np.where(np.bincount(labels)[labels] > 1, labels, -1)
+    # A few unknowns that are only just bound, as round a sliver, are within the smoother's reach.
+    wanted = np.bincount(labels) > _FEW
+    wanted[labels[rows[tight > 0]]] = True
+    return np.where(wanted[labels], labels, -1)
 
 
 @kernel
 def _strong_pairs(first: int, last: int, indptr: Array, indices: Array, data: Array, scale: Array) -> Array:
-    pairs, count = np.empty((indptr[last] - indptr[first], 2), np.int32), 0
+    """Rows of two unknowns, and whether they are tight."""
+    pairs, count = np.empty((indptr[last] - indptr[first], 3), np.int32), 0
     for row in range(first, last):
         limit = -_STRONG / scale[row]
         for at in range(indptr[row], indptr[row + 1]):
-            if data[at] * scale[indices[at]] < limit:
-                pairs[count, 0], pairs[count, 1] = row, indices[at]
+            pull = data[at] * scale[indices[at]]
+            if pull < limit:
+                pairs[count, 0], pairs[count, 1], pairs[count, 2] = row, indices[at], pull * scale[row] < -_TIGHT
                 count += 1
     return pairs[:count].copy()
 
