@@ -29,20 +29,10 @@ _BULK = 0.75  # the share of the error in the cells that a round refines
 _GROUPS = ("probes", "heat_flow")
 
 
-def _limit(problem: Problem) -> int:
-    return min(problem.mesh.max_unknowns, unknowns_limit())
-
-
-def _fits(problem: Problem, mesh: Mesh, cells: int) -> bool:
-    """Whether a mesh like this one with so many cells, halved, would be within the limit."""
-    return len(mesh.points) * cells / len(mesh.cells) * 2 ** (mesh.dim * (problem.mesh.order - 1)) <= _limit(problem)
-
-
 def _halved(problem: Problem, mesh: Mesh) -> Refined:
-    if not _fits(problem, mesh, len(mesh.cells)):
-        cause = (
-            f"an error estimate needs the first mesh halved, which would pass the limit of {_limit(problem):,} unknowns"
-        )
+    limit = min(problem.mesh.max_unknowns, unknowns_limit())
+    if len(mesh.points) * 2 ** (mesh.dim * (problem.mesh.order - 1)) > limit:
+        cause = f"an error estimate needs the first mesh halved, which would pass the limit of {limit:,} unknowns"
         raise InputError("mesh.max_unknowns", cause, "Raise it, or start from larger cells.")
     return refine(mesh, np.ones(len(mesh.cells), bool))
 

@@ -1,6 +1,5 @@
 """Where the variants of a sweep run: here, on this machine's cores, or on a Dask cluster."""
 
-import os
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from contextlib import closing
@@ -12,10 +11,6 @@ from femheat.errors import InputError
 
 Variants = Mapping[int, Mapping[str, float | str]]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-def local_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def on_cores(job: bytes, variants: Variants, workers: int) -> Iterator[tuple[int, Row]]:

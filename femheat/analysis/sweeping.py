@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from femheat.analysis import executors, jobs
+from femheat.compute.machine import local_cores
 from femheat.errors import InputError
 from femheat.geometry.build import with_model
 from femheat.problem.checks import check_problem
@@ -107,7 +108,7 @@ def sweep(
         source = (
             executors.on_cluster(job, pending, scheduler)
             if scheduler
-            else executors.on_cores(job, pending, workers or executors.local_cores())
+            else executors.on_cores(job, pending, workers or local_cores())
         )
         with closing(source):  # type: ignore[type-var]
             for index, row in source:

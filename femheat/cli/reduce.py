@@ -95,7 +95,7 @@ def _step(problem: Problem, text: str) -> tuple[str, float]:
         step, own = read_measure(size, "--verify"), parameters[name].measure
         if own and own.dimension != step.dimension:
             raise InputError("--verify", f"{shorten(step.unit)} is the wrong unit for {name}", f"Use {own.unit}.")
-        return name, step.value - read_measure(f"0 {step.unit}").value  # a step in temperature is a difference
+        return name, step.value - step.zero  # a step in temperature is a difference
     try:
         return name, float(size.removesuffix("%")) * (parameters[name].value / 100 if size.endswith("%") else 1)
     except ValueError:

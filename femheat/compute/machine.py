@@ -12,9 +12,13 @@ _lock = threading.Lock()
 _limits: list[Any] = []  # one entry for each solve under way; the first restores what was there before
 
 
+def local_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def thread_count() -> int:
     """A power of two. Our loops wait for memory, so more than eight threads gain nothing."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = local_cores()
     asked = os.environ.get("OMP_NUM_THREADS", "")
     cores = min(cores, int(asked)) if asked.isdigit() and int(asked) else cores
     return min(8, 1 << (cores.bit_length() - 1))

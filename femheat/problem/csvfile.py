@@ -28,21 +28,17 @@ class Column:
 
     def differences(self) -> Array:
         """In SI, where a temperature counts from its own zero."""
-        return self.numbers * (self.unit.value - self._zero) if self.unit else self.numbers
+        return self.numbers * (self.unit.value - self.unit.zero) if self.unit else self.numbers
 
     def values(self, offset: float) -> Array:
         """In SI, where a temperature counts from `offset` kelvin."""
-        return self.differences() + (self._zero - offset if self.unit and self.unit.is_temperature else 0.0)
-
-    @property
-    def _zero(self) -> float:
-        return read_measure(f"0 {self.unit.unit}").value if self.unit else 0.0
+        return self.differences() + (self.unit.zero - offset if self.unit and self.unit.is_temperature else 0.0)
 
 
 def read_columns(path: Path, names: Sequence[str], key: str, timed: bool) -> list[Column]:
     """The named columns. If `timed`, the first may hold timestamps."""
     sheet = read_sheet(path, key, names)
-    return _columns(sheet, {sheet.find(name): name for name in names}, len(names), timed)
+    return _columns(sheet, [sheet.find(name) for name in names], timed)
 
 
 def read_history(path: Path, key: str, inputs: Collection[str]) -> tuple[Array, dict[str, Column]]:
@@ -52,7 +48,7 @@ def read_history(path: Path, key: str, inputs: Collection[str]) -> tuple[Array, 
     if not others:
         raise sheet.error("it needs a column of times, then one for each input", "Add the times on the left.")
     named = _named(sheet, others, inputs, "inputs")
-    times, *columns = _columns(sheet, {first: split_unit(sheet.header[first])[0]} | named, len(others) + 1, True)
+    times, *columns = _columns(sheet, [first, *named], True)
     if times.unit and times.unit.dimension != (0, 0, 1, 0):
         raise sheet.error(f"the first column is in {shorten(times.unit.unit)}", "It must hold the times.")
     if times.hint and times.hint.dimension == (0, 0, 1, 0) and times.hint.value != 1:
@@ -109,11 +105,11 @@ def _is_unit(text: str) -> bool:
         return False
 
 
-def _take_units(sheet: Sheet, names: dict[int, str]) -> tuple[Sheet, dict[int, str]]:
+def _take_units(sheet: Sheet, wanted: Collection[int]) -> tuple[Sheet, dict[int, str]]:
     """Each column's unit, from its heading or from a row of units; and the rows that hold any of the columns."""
-    rows = [row for row in sheet.rows if any(row[1][column] for column in names)]
+    rows = [row for row in sheet.rows if any(row[1][column] for column in wanted)]
     units = {}
-    for column in names:
+    for column in wanted:
         units[column] = unit = split_unit(sheet.header[column])[1] or ""
         if unit in (*_NO_UNIT, "1") or _CLOCK.fullmatch(unit):
             units[column] = ""
@@ -123,7 +119,7 @@ def _take_units(sheet: Sheet, names: dict[int, str]) -> tuple[Sheet, dict[int, s
             cause = f"cannot read the unit in {shorten(sheet.header[column])}"
             raise sheet.error(cause, "Write one such as s, h, °C or W/mK, or leave the brackets out.")
     if rows and not any(units.values()):
-        below = {column: split_unit(f"_ {rows[0][1][column]}")[1] or rows[0][1][column] for column in names}
+        below = {column: split_unit(f"_ {rows[0][1][column]}")[1] or rows[0][1][column] for column in wanted}
         stated = {column: unit for column, unit in below.items() if unit not in _NO_UNIT}
         if all(map(_is_unit, stated.values())):
             rows, units = rows[1:], units | stated
@@ -132,11 +128,11 @@ def _take_units(sheet: Sheet, names: dict[int, str]) -> tuple[Sheet, dict[int, s
     return replace(sheet, rows=rows), units
 
 
-def _columns(sheet: Sheet, names: dict[int, str], count: int, timed: bool) -> list[Column]:
-    if len(names) < count:
+def _columns(sheet: Sheet, wanted: Sequence[int], timed: bool) -> list[Column]:
+    if len(set(wanted)) < len(wanted):
         raise sheet.error("one column is named for both the variable and the value", "Name two columns.")
-    sheet, units = _take_units(sheet, names)
-    plain, columns = list(names), []
+    sheet, units = _take_units(sheet, wanted)
+    plain, columns = list(wanted), []
     if timed and is_timestamp(sheet.cells(plain[0])[0]):
         if units[plain[0]] and read_measure(f"1 {units[plain[0]]}").value != 3600:
             cause = f"a time such as {shorten(sheet.cells(plain[0])[0])} starts with hours, not with {units[plain[0]]}"

@@ -171,7 +171,7 @@ class Scope:
         return Coefficient(key, quantity, function, variables, self._sources(numbers), None, marks, parts)
 
     def _in_case_unit(self, measure: Measure) -> bool:
-        return math.isclose(read_measure(f"0 {measure.unit}").value, self.offset)
+        return math.isclose(measure.zero, self.offset)
 
     def _callable(self, law: Callable[..., Any], quantity: Quantity, key: str) -> Coefficient:
         """A Python function is given what its arguments name: T, t, coordinates and parameters."""

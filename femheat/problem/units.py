@@ -68,6 +68,11 @@ class Measure:
     def is_temperature(self) -> bool:
         return self.dimension == (0, 0, 0, 1)
 
+    @property
+    def zero(self) -> float:
+        """Where its unit starts, in SI: 273.15 for °C. Less this, a value is a difference."""
+        return read_measure(f"0 {self.unit}").value
+
 
 def has_unit(text: str) -> bool:
     """Whether the text is a number followed by a unit, and so not a formula."""

@@ -17,10 +17,6 @@ class Shape:
     edges: list[tuple[int, int]]
     faces: list[list[int]] = field(default_factory=list)
 
-    def nodes_used(self, count: int) -> int:
-        """Nodes in the middle of faces and cells add nothing to a curve that the edges have not told."""
-        return self.vertices if count == self.vertices else self.vertices + len(self.edges)
-
 
 def _ring(*vertices: int) -> list[tuple[int, int]]:
     return list(zip(vertices, (*vertices[1:], vertices[0])))
