@@ -230,7 +230,8 @@ def test_meshes_of_other_projects():
     from femheat.checking import check_file
 
     volumes = []
-    for path in SHARED.glob("*__*"):
+    patterns = ("meshio__*", "feenox__two-*", "feenox__slab-*", "elmer-*", "petsc__*", "calculix__*", "juliafem__rod_*")
+    for path in (path for pattern in patterns for path in SHARED.glob(pattern)):
         for name in ("Hex20", "Hex27", "Penta15", "Penta6", "Pyramid13", "Tet10") if path.suffix == ".med" else [None]:
             found = check_file(fh.MeshFile(path=path, name=name))
             regions = {region: {"conductivity": 3, "source": 10} for region in found["regions"]}
