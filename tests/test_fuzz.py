@@ -3,13 +3,15 @@
 import math
 from contextlib import suppress
 
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from tables import series
 
 from femheat.errors import InputError
-from femheat.problem.csvfile import read_columns, read_history, read_rows
 from femheat.problem.formula import read_formula
+from femheat.problem.tables.series import read_history
+from femheat.problem.tables.variants import read_variants
 from femheat.problem.units import has_unit, read_measure
 
 
@@ -21,7 +23,7 @@ def made_of(pieces, size=14):
 def test_any_formula_is_a_number_or_refused(text):
     with suppress(InputError):
         formula = read_formula(text, "key")
-        value, _ = formula.evaluate(dict.fromkeys(formula.names, 1.5), "T")
+        value, _ = formula.evaluate(dict.fromkeys(formula.names, 1.5), {"T": 1.0})
         assert isinstance(float(value), float)
 
 
@@ -41,17 +43,17 @@ def test_any_table_is_finite_numbers_or_refused(tmp_path_factory, header, text):
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_bytes((header + text).encode())
     with suppress(InputError):
-        times, values = read_columns(path, ("t", "v"), "key", timed=True)
-        assert len(times.numbers) == len(values.numbers) > 0
-        assert all(map(math.isfinite, [*times.numbers, *values.numbers]))
+        times, values, _ = series(path, "t", "v")
+        assert len(times) == len(values) > 0
+        assert all(map(math.isfinite, [*times, *values]))
     with suppress(InputError):
-        assert read_history(path, "key", ["v"])[1].keys() == {"v"}
+        assert read_history(path, "key", {"v": None}).columns.keys() == {"v"}
     with suppress(InputError):
-        assert all(row.keys() <= {"t", "v"} for row in read_rows(path, "key", ["t", "v"]))
+        assert all(row.keys() <= {"t", "v"} for row in read_variants(path, "key", dict.fromkeys("tv")).rows)
 
 
 @given(
-    st.lists(st.floats(-1e7, 1e7).map(lambda number: round(number, 4)), min_size=1, max_size=5),
+    st.lists(st.floats(-1e7, 1e7).map(lambda number: round(number, 4)), min_size=2, max_size=5),
     st.sampled_from([(",", ".", ""), (";", ",", ""), (";", ",", "."), ("\t", ".", ","), (";", ".", "'")]),
     st.sampled_from([0, 1, 3, 4]),
 )
@@ -61,8 +63,23 @@ def test_no_spelling_of_a_number_is_misread(tmp_path_factory, numbers, marks, de
     path = tmp_path_factory.getbasetemp() / "spelled.csv"
     path.write_text("\n".join(f"{k}{delimiter}{cell}" for k, cell in zip("t12345", ["v", *cells])))
     try:
-        found = read_columns(path, ("t", "v"), "key", timed=True)[1].numbers
+        found = series(path, "t", "v", None, gaps="none")[1]
     except InputError as error:
         assert decimals in (0, 3) and "decimals or thousands" in str(error)
     else:
         assert list(found) == [round(number, decimals) for number in numbers]
+
+
+WORDS = "T¦air¦ in ¦_¦/¦ ¦(¦)¦[¦]¦°¦F¦K¦deg¦kW¦m2¦mm¦h¦min¦10¦x¦per¦Btu¦-¦%¦^¦unit¦#¦¦;¦\n"
+
+
+@given(made_of(WORDS, 8), made_of(WORDS, 8), made_of(WORDS, 4), st.sampled_from([None, "temperature", "W/m²", "W"]))
+@settings(max_examples=400)
+def test_any_heading_is_read_or_refused(tmp_path_factory, title, heading, below, kind):
+    path = tmp_path_factory.getbasetemp() / "headed.csv"
+    path.write_text(f"{title}\nt,v{heading}\n,{below}\n0,300\n1,400\n", encoding="utf-8")
+    with suppress(InputError):
+        times, values, _ = series(path, "t", f"v{heading}", kind)
+        assert values[0] < values[1] and times[0] == 0
+    with suppress(InputError):
+        assert read_variants(path, "key", dict.fromkeys("tv")).rows

@@ -1,27 +1,17 @@
 """Case files and tables as people save them."""
 
 import codecs
-from contextlib import nullcontext
 
 import pytest
 from problems import held
 from pytest import approx
+from tables import series
 
 import femheat as fh
-from femheat.problem.csvfile import read_columns, read_history, read_rows
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="my données.csv"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return save
 
 
 def columns(path):
-    return [list(column.values(273.15)) for column in read_columns(path, ("time", "café"), "key", timed=True)]
+    return series(path, "time", "café")[:2]
 
 
 CLEAN = "time,café\n0,4.5\n3600,-2.25\n7200,1200.5\n"
@@ -86,12 +76,13 @@ def test_a_table_gives_the_clean_numbers(saved, content):
         ("time,café\n0,1\n#N/A,2\n", "line 3: cannot read"),
         ("time,café\n0,1\n1,1e999\n", "line 3: cannot read"),
         ("time,café\n0,1 K\n1,2 °C\n", "one unit"),
-        ("time (Std),café\n0,1\n", "cannot read the unit"),
+        ("time (Dekaden),café\n0,1\n", "as the unit"),
         ("time,café\n01/02/2026,1\n02/02/2026,2\n", "order of day, month and year"),
         ("time,café\n23:00,1\n00:00,2\n", "clock goes back"),
         ("time,café\n2026-01-01T00:00Z,1\n2026-01-01T01:00,2\n", "line 3"),
         ("time,café\n46052.75,1\n46053,2\n", "day numbers"),
-        (b"PK\x03\x04\x14\x00\x06\x00" + bytes(range(256)), "not a text file"),
+        (b"PK\x03\x04\x14\x00\x06\x00" + bytes(range(256)), "as a workbook"),
+        (bytes(range(256)), "not a text file"),
     ],
 )
 def test_a_doubtful_table_is_refused_with_its_cause(saved, content, cause):
@@ -113,34 +104,6 @@ def test_a_table_s_units_reach_the_solution_or_are_refused(saved):
     assert flow("mW/mK") == approx(15 * 100 / 0.1)
     with pytest.raises(fh.InputError, match="wrong unit"):
         flow("W/m2K")
-
-
-@pytest.mark.parametrize(
-    ("time", "air", "refused"),
-    [("time/h", "air", True), ("time", "air_F", True), ("time", "air (deg. F)", True), ("time_s", "air_in_C", False)],
-)
-def test_a_heading_that_may_hold_a_unit_is_not_passed_over(saved, time, air, refused):
-    table = fh.Table(file=str(saved(f"{time},{air}\n0,68\n1,86\n")), t=time, value=air)
-    problem = fh.example("quench").replace(stages=(), time={"initial": 0, "end": 1}, boundaries={"outer": held(table)})
-    with pytest.raises(fh.InputError, match="unit") if refused else nullcontext():
-        assert fh.solve(problem).probes["surface"][-1] == approx(86)
-
-
-def test_rows_keep_their_units_and_lose_no_column(saved):
-    path = saved("Variants\nThickness (mm);H;\n40;7,7;\n0,1 m;2*k;\n")
-    assert read_rows(path, "", ["thickness", "h", "k"]) == [
-        {"thickness": "40.0 mm", "h": 7.7},
-        {"thickness": "0.1 m", "h": "2*k"},
-    ]
-    assert read_rows(saved("h\n7,7\n"), "", ["h"]) == [{"h": 7.7}]
-    with pytest.raises(fh.InputError, match="'hh' names none"):
-        read_rows(saved("k,hh\n1,2\n"), "", ["h", "k"])
-
-
-def test_a_history_of_deviations_takes_temperatures_as_differences(saved):
-    times, found = read_history(saved("min (min),Room (°F),power [kW]\n0,0,0\n2,9,0.5\n"), "", ["power", "room"])
-    assert list(times) == [0, 120]
-    assert [found[name].differences()[1] for name in ("room", "power")] == approx([5, 500])
 
 
 CASE = """title = "Façade"

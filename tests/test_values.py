@@ -55,7 +55,7 @@ def test_units_are_read_as_engineers_mean_them(text, value, like):
 def test_formulas_give_their_derivative(text):
     at, formula = np.array([2.2, 4.7, 6.3, 8.1]), Formula(text, "key")
     difference = (formula.evaluate({"T": at + 1e-6})[0] - formula.evaluate({"T": at - 1e-6})[0]) / 2e-6
-    assert formula.evaluate({"T": at}, "T")[1] == approx(difference, rel=1e-6, abs=1e-8)
+    assert formula.evaluate({"T": at}, {"T": 1.0})[1] == approx(difference, rel=1e-6, abs=1e-8)
 
 
 def test_a_caret_binds_as_a_power():
@@ -100,7 +100,7 @@ def test_any_text_is_a_value_or_an_input_error(text):
             assert not math.isnan(read_measure(text).value)
         else:
             formula = Formula(text, "key")
-            assert np.shape(formula.evaluate(dict.fromkeys(formula.names, 1.5), "T")[0]) == ()
+            assert np.shape(formula.evaluate(dict.fromkeys(formula.names, 1.5), {"T": 1.0})[0]) == ()
     except fh.InputError as error:
         assert error.cause
 

@@ -48,5 +48,4 @@ class ContactResistance(Term):
         yield Block(np.hstack([self.domain.nodes, self._across]), np.hstack([rows, -rows]).reshape(len(rows), -1))
 
     def review(self, temperature: Array, time: float) -> list[str]:
-        warning = self._resistance.beyond_table(self._state(temperature, time)[0])
-        return [warning] if warning else []
+        return self._resistance.beyond_tables(self._state(temperature, time)[0])

@@ -34,7 +34,7 @@ class Antiderivative:
         edges = self._reference + _WIDENING * np.sinh(
             np.arange(np.floor(first), np.floor(last) + 2) * _PANEL / _WIDENING
         )
-        for points in (law.points for law in self._laws if law.points is not None):
+        for points in (law.points("T") for law in self._laws):
             edges = np.union1d(edges, points[(points > edges[0]) & (points < edges[-1])])
         ends, middles, widths = self.law(edges), self.law((edges[1:] + edges[:-1]) / 2), np.diff(edges)
         a, b = ends[:-1], ends[1:]

@@ -78,10 +78,8 @@ class System:
         for term in self.terms:
             warnings += term.review(temperature, time)
         for patch, law in self.unknowns.held.items():
-            if law.points is not None and (
-                note := law.beyond_table(self.space.patch(patch).nodal_state(time, temperature))
-            ):
-                warnings.append(note)
+            if law.curves:
+                warnings += law.beyond_tables(self.space.patch(patch).nodal_state(time, temperature))
         kelvin = temperature + self.values.scope.offset
         if kelvin.min() < -1e-3 * np.ptp(kelvin) - 1e-9:
             warnings.append("The temperature falls below absolute zero: more heat is drawn than the body can give.")

@@ -44,12 +44,12 @@ class Term(ABC):
 
     def review(self, temperature: Array, time: float) -> list[str]:
         """Check a solution at the nodes, where its extremes are and quadrature does not look. Returns warnings."""
-        watched = [each for each in self.coefficients if "T" in each.variables or each.points is not None]
+        watched = [each for each in self.coefficients if "T" in each.variables or each.curves]
         state = self.domain.nodal_state(time, temperature) if watched else {}
         for each in watched:
             if not each.spatial:  # a law such as 1/r may be singular at a node
                 each(state)
-        return [warning for each in watched if (warning := each.beyond_table(state))]
+        return [warning for each in watched for warning in each.beyond_tables(state)]
 
 
 def add_moments(out: Array, nodes: Array, moments: Array) -> Heat:

@@ -8,7 +8,8 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import FemheatError, InputError, RangeError
-from femheat.problem.formula import Dual
+from femheat.problem.curve import Curve
+from femheat.problem.formula import Dual, Formula
 from femheat.problem.quantities import Quantity
 
 State = Mapping[str, Any]  # T, t and the coordinates, as numbers or arrays of one shape
@@ -23,10 +24,13 @@ class Coefficient:
     function: Callable[[State, bool], Dual]
     variables: frozenset[str] = frozenset()
     parameters: frozenset[str] = frozenset()
-    points: Array | None = None  # where a table has its entries
+    curves: tuple[Curve, ...] = ()  # its own table, or the named ones that it uses
     numbers: tuple[float, ...] = ()  # the numbers and parameters in a formula
     # Given a variable, a formula's pieces that depend on it alone: all, or only the comparisons.
     parts: Callable[[str, bool], list[Callable[[Array], Array]]] = field(default=lambda name, tests: [])
+    formula: Formula | None = None
+    has_unit: bool = False  # whether it, or anything in it, was typed with one
+    follows_tables: bool = False  # whether all its kinks and jumps are those of its tables
 
     @property
     def constant(self) -> bool:
@@ -74,18 +78,10 @@ class Coefficient:
             return RangeError(self.key, cause, "Give a law that holds at the temperatures reached, or lower the load.")
         return InputError(self.key, cause, "Correct the value.")
 
-    def beyond_table(self, state: State) -> str | None:
-        """A warning if the state lies outside this value's table."""
-        if self.points is None:
-            return None
-        (name,) = self.variables
-        low, high = self.points[0], self.points[-1]
-        least, most = np.min(state[name]), np.max(state[name])
-        slack = 1e-6 * (high - low)
-        if least >= low - slack and most <= high + slack:
-            return None
-        reached = most if most - high > low - least else least
-        return (
-            f"{self.key}: the table covers {name} = {low:g} to {high:g}, but {name} reaches {reached:.6g}; "
-            "the end value is held there. Extend the table."
-        )
+    def points(self, variable: str) -> Array:
+        """Where its tables of that variable have their entries."""
+        return np.concatenate([[], *(curve.points for curve in self.curves if curve.variable == variable)])
+
+    def beyond_tables(self, state: State) -> list[str]:
+        """A warning for each of its tables that the state lies outside."""
+        return [warning for curve in self.curves if (warning := curve.overrun(state[curve.variable]))]

@@ -5,7 +5,7 @@ import keyword
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Set
 from functools import lru_cache, partial, reduce
 from typing import Any
 
@@ -63,6 +63,7 @@ _BINARY: dict[Any, tuple[Callable[[Any, Any], Any], ...]] = {
 }
 _COMPARE: dict[Any, Any] = {ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal}
 _ARGUMENTS = dict.fromkeys(_UNARY, (1, 1)) | {"atan2": (2, 2), "min": (2, 20), "max": (2, 20), "where": (3, 3)}
+_ARITHMETIC = (ast.Constant, ast.Name, ast.Load, ast.UnaryOp, ast.USub, ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div)
 RESERVED_NAMES = frozenset({"pi", "if", "else", "and", "or", "not", *_ARGUMENTS})
 
 
@@ -86,10 +87,24 @@ class Formula:
         self.names = frozenset(self._check(self._tree, 0))
         self.numbers = [float(each.value) for each in ast.walk(self._tree) if isinstance(each, ast.Constant)]  # type: ignore[arg-type]
 
+    @property
+    def doubt(self) -> str | None:
+        """A warning, if `min(1,5, T)` may hold a decimal comma."""
+        calls = [node for node in ast.walk(self._tree) if isinstance(node, ast.Call)]
+        has_spare_number = any(
+            sum(isinstance(each, ast.Constant | ast.UnaryOp) for each in call.args) > 1
+            for call in calls
+            if getattr(call.func, "id", "") in ("min", "max")
+        )
+        has_spare_number |= ", " in self.text and any(len(call.args) > 2 for call in calls)
+        if has_spare_number and (found := re.search(r"(?<![\w.])\d+,\d+", self.text)):
+            return f"{found[0]} is read as two arguments. For one number, write {found[0].replace(',', '.')}."
+        return None
+
     def _refusal(self, why: str) -> InputError:
         remedy = 'A formula has numbers, names, + - * / ^ and functions, such as "100*sin(pi*t/40)".'
-        if re.search(r"\d,\d", self.text):
-            remedy = "Write decimals with a point, not a comma."
+        if comma := re.search(r"\d+,\d+", self.text):
+            remedy = f"Write decimals with a point, not a comma: {comma[0].replace(',', '.')}."
         elif re.search(r"\b\d[\d.]* +(?!if|else|and|or)[^\W\d]", self.text):
             remedy = "A formula takes no units, and needs its *. Make a number with a unit a parameter of its own."
         return InputError(self._key, f"cannot read {shorten(self.text)}: {why}", remedy)
@@ -122,21 +137,25 @@ class Formula:
                 raise self._refusal("it holds something that is not arithmetic")
         return set().union(*(self._check(child, depth + 1) for child in children))
 
-    def evaluate(self, names: Mapping[str, Any], by: str | None = None) -> Dual:
-        """The value, and its derivative by the name `by`. The caller checks that they are finite."""
+    def evaluate(self, names: Mapping[str, Any], slopes: Mapping[str, Any] | None = None) -> Dual:
+        """The value; and its derivative, given the `slopes` of some names. The caller checks that they are finite."""
         with np.errstate(all="ignore"):
-            return _walk(self._tree, names, by)
+            return _walk(self._tree, names, slopes or {})
 
-    def parts(self, name: str, numbers: Mapping[str, float], tests: bool) -> list[Callable[[Any], Any]]:
-        """The largest pieces that depend on the variable `name` alone; or with `tests`, the comparisons that do."""
+    def parts(
+        self, varying: Set[str], fixed: Set[str], names_at: Callable[[Any], Mapping[str, Any]], tests: bool
+    ) -> list[Callable[[Any], Any]]:
+        """The largest pieces that depend on `varying` names and otherwise on `fixed` ones alone; or with `tests`, the
+        comparisons that do. Each is a function of the variable from which `names_at` gives those names.
+        """
 
         def visit(node: ast.AST) -> Iterator[ast.expr]:
             if isinstance(node, ast.Compare) and len(node.ops) > 1:
                 for left, op, right in zip([node.left, *node.comparators], node.ops, node.comparators):
                     yield from visit(ast.Compare(left, [op], [right]))
-            elif isinstance(node, ast.Compare if tests else ast.expr) and self._check(node, 0) - numbers.keys() == {
-                name
-            }:
+            elif (
+                isinstance(node, ast.Compare if tests else ast.expr) and set() < self._check(node, 0) - fixed <= varying
+            ):
                 yield node
             else:
                 children = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
@@ -144,9 +163,27 @@ class Formula:
 
         def evaluate(node: ast.expr, at: Any) -> Any:
             with np.errstate(all="ignore"):
-                return _walk(node, {**numbers, name: at}, None)[0]
+                return _walk(node, names_at(at), {})[0]
 
         return [partial(evaluate, node) for node in visit(self._tree)]
+
+    @property
+    def is_arithmetic(self) -> bool:
+        """Whether it has only + − × and /, and so neither jumps nor turns of its own."""
+        return all(isinstance(node, _ARITHMETIC) for node in ast.walk(self._tree))
+
+    def has_term(self, name: str) -> bool:
+        """Whether the name stands alone in it, or as a summand, or as a fraction such as `D/2`."""
+
+        def visit(node: ast.expr) -> bool:
+            match node:
+                case ast.BinOp(left=left, op=ast.Add() | ast.Sub(), right=right):
+                    return visit(left) or visit(right)
+                case ast.BinOp(left=part, op=ast.Div(), right=ast.Constant()) | ast.UnaryOp(operand=part):
+                    return visit(part)
+            return isinstance(node, ast.Name) and node.id.removeprefix(_ESCAPE) == name
+
+        return visit(self._tree)
 
 
 @lru_cache(maxsize=1024)
@@ -167,9 +204,9 @@ def _choose(test: Dual, yes: Dual, no: Dual) -> Dual:
     return np.where(test[0], yes[0], no[0]) + 0 * test[0], None if constant else np.where(test[0], *slopes)
 
 
-def _walk(node: ast.expr, names: Mapping[str, Any], by: str | None) -> Dual:
+def _walk(node: ast.expr, names: Mapping[str, Any], slopes: Mapping[str, Any]) -> Dual:
     def walk(*children: ast.expr) -> list[Dual]:
-        return [_walk(child, names, by) for child in children]
+        return [_walk(child, names, slopes) for child in children]
 
     match node:
         case ast.Constant(value=int() | float() as number):
@@ -178,7 +215,7 @@ def _walk(node: ast.expr, names: Mapping[str, Any], by: str | None) -> Dual:
             return np.float64(np.pi), None
         case ast.Name(id=name):
             name = name.removeprefix(_ESCAPE)
-            return np.asarray(names[name], float), 1.0 if name == by else None
+            return np.asarray(names[name], float), slopes.get(name)
         case ast.UnaryOp(op=op, operand=operand):
             ((value, slope),) = walk(operand)
             if isinstance(op, ast.Not):

@@ -10,6 +10,7 @@ from typing import Any
 from femheat.errors import InputError, choices, shorten
 from femheat.problem.builder import Builder, builders_in
 from femheat.problem.shapes import Composite, Cylinder, Geometry, MeshFile, Sphere, Wall
+from femheat.problem.typos import check_path
 
 ENTRY_POINTS = "femheat.builders"
 Maker = Callable[..., Geometry]
@@ -74,6 +75,7 @@ def geometry_of_case(
     if "allow_scripts" in keys:
         raise InputError("geometry.allow_scripts", "a case file cannot allow this itself", "Use --allow-scripts.")
     if str(keys.get("kind")).strip().lower() == "file" and isinstance(keys.get("path"), str):
+        check_path(keys["path"], "geometry.path")
         keys = keys | {"path": str(folder / keys["path"].replace("\\", "/")), "allow_scripts": scripts}
     extra = load_builders(builders) if builders is not None else {}
     try:

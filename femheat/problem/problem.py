@@ -9,7 +9,7 @@ from femheat.errors import InputError, choices, shorten
 from femheat.problem.base import FrozenDict, Many, Named, Statement
 from femheat.problem.kinds import make_geometry
 from femheat.problem.physics import Boundary, Contact, Enclosure, Region
-from femheat.problem.quantities import Number
+from femheat.problem.quantities import Number, Table
 from femheat.problem.settings import MeshSettings, Output, Probe, ProbeOrPoint, Reduce, Solver
 from femheat.problem.shapes import Composite, Cylinder, Geometry, MeshFile, Sphere, Wall
 from femheat.problem.timing import Stage, Time
@@ -34,6 +34,7 @@ class Problem(Statement):
     temperature_unit: Literal["C", "K"] = "C"
     length_unit: str = "m"
     parameters: Named[Number] = Field(default_factory=FrozenDict)
+    tables: Named[Table] = Field(default_factory=FrozenDict)
     geometry: Annotated[
         Geometry, PlainValidator(_as_geometry, json_schema_input_type=Wall | Cylinder | Sphere | Composite | MeshFile)
     ]

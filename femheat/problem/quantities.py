@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import PlainValidator, WithJsonSchema, model_validator
@@ -23,6 +23,7 @@ class Quantity:
     high: float = math.inf
     varies: str = ""
     endless: bool = False
+    bounded: bool = True  # a temperature, by absolute zero
 
     @property
     def range(self) -> str:
@@ -64,12 +65,14 @@ Column: TypeAlias = Annotated[
     Sequence[float | str] | str, PlainValidator(_check_column), WithJsonSchema({"type": ["array", "string"]})
 ]
 TABLE_VARIABLES = ("T", "t", "x", "y", "z", "r")
+_TIMESTAMP_PARTS = 6  # columns, from the year to the second
 
 
 class Table(Statement):
     """`value` against one variable: linear between the points, held beyond the ends.
 
-    With `file`, the variable and `value` name columns of a CSV file. Coordinates are in metres.
+    With `file`, the variable and `value` name columns of a CSV file or a workbook; a weather file needs `value` alone.
+    Plain coordinates are in metres. `unit`, `t_unit` and their like give the unit of plain numbers.
     """
 
     value: Column
@@ -79,23 +82,58 @@ class Table(Statement):
     y: Column | None = None
     z: Column | None = None
     r: Column | None = None
+    unit: str | None = None
+    T_unit: str | None = None
+    t_unit: str | None = None
+    x_unit: str | None = None
+    y_unit: str | None = None
+    z_unit: str | None = None
+    r_unit: str | None = None
     file: str | None = None
+    sheet: str | None = None
+    gaps: Literal["bridge", "none"] | None = None
+    time_zone: str | None = None
 
     @property
     def variable(self) -> str:
-        return next(name for name in TABLE_VARIABLES if getattr(self, name) is not None)
+        return next((name for name in TABLE_VARIABLES if getattr(self, name) is not None), "t")
+
+    @property
+    def variable_unit(self) -> str | None:
+        return getattr(self, f"{self.variable}_unit")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if sum(getattr(self, name) is not None for name in TABLE_VARIABLES) != 1:
+        count = sum(getattr(self, name) is not None for name in TABLE_VARIABLES)
+        if count > 1 or not (count or self.file):
             raise InputError("", "a table needs exactly one of T, t, x, y, z and r", "{ T = [0, 200], value = [2, 1] }")
-        columns = (getattr(self, self.variable), self.value)
-        if any(isinstance(column, str) != (self.file is not None) for column in columns):
-            raise InputError("", "a table takes two lists, or a file and two column names", "Do not mix the forms.")
-        if self.file is None and len(columns[0]) != len(columns[1]):
-            cause = f"{self.variable} has {len(columns[0])} entries and value has {len(columns[1])}"
-            raise InputError("", cause, "Give one value for each point.")
+        for name in TABLE_VARIABLES:
+            if name != self.variable and getattr(self, f"{name}_unit") is not None:
+                cause = f"the table runs along {self.variable}, not {name}"
+                raise InputError(f"{name}_unit", cause, f"Write {self.variable}_unit.")
+        if self.file is None:
+            self._check_lists()
+        else:
+            self._check_headings()
         return self
+
+    def _check_lists(self) -> None:
+        points = getattr(self, self.variable)
+        if isinstance(points, str) or isinstance(self.value, str):
+            raise InputError("", "a table takes two lists, or a file and two column names", "Do not mix the forms.")
+        if len(points) != len(self.value):
+            cause = f"{self.variable} has {len(points)} entries and value has {len(self.value)}"
+            raise InputError("", cause, "Give one value for each point.")
+        for name in ("sheet", "gaps", "time_zone"):
+            if getattr(self, name) is not None:
+                raise InputError(name, "has no use without a file", "Remove it.")
+
+    def _check_headings(self) -> None:
+        headings = getattr(self, self.variable)
+        is_split = isinstance(headings, tuple) and self.variable == "t" and 0 < len(headings) <= _TIMESTAMP_PARTS
+        is_named = all(isinstance(each, str) for each in headings) if is_split else not isinstance(headings, tuple)
+        if not (is_named and isinstance(self.value, str)):
+            raise InputError("", "a table takes two lists, or a file and two column names", "Do not mix the forms.")
 
 
 def _check_value(value: Any) -> Any:
@@ -118,6 +156,7 @@ Tensor: TypeAlias = Annotated[
 ]
 Numbers: TypeAlias = Many[Number]
 
+ANYTHING = Quantity("any", varies="Ttx")  # a parameter, or a named table
 POSITION = Quantity("m")
 EXTENT = Quantity("m", endless=True)
 SIZE = Quantity("m", 0, above=True)

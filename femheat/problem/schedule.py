@@ -61,12 +61,14 @@ def read_schedule(problem: Problem, values: Values, places: Sequence[Sequence[fl
     outputs = _outputs(time, end, step)
     found: list[tuple[Array, Array, Array]] = [(np.zeros(0),) * 3]
     for value in (value for value in values if "t" in value.variables):
-        if value.points is not None:
-            found.append((value.points, value.points[1:][np.diff(value.points) == 0], np.zeros(0)))
-        else:
-            for function in _views(value, values, places):
-                with suppress(FemheatError):  # a value out of range is reported if the run gets there
-                    found.append(_watch(function, value.numbers, end))
+        curves = [curve for curve in value.curves if curve.variable == "t"]
+        found += [(curve.kinks(end), curve.jumps, np.zeros(0)) for curve in curves]
+        known = np.unique(np.r_[0, value.points("t")])
+        for function in [] if value.follows_tables else _views(value, values, places):
+            with suppress(FemheatError):  # a value out of range is reported if the run gets there
+                seen, swings = _watch(function, value.numbers, end)
+                seen = _snap(seen, known, 1e-13 * end) if curves else seen
+                found.append((seen, seen, swings))
     kinks, jumps, turns = (np.unique(np.concatenate(column)) for column in zip(*found))
     fixed = np.unique(np.r_[0, ends, outputs])
     kinks, jumps = (
@@ -131,8 +133,8 @@ def _views(value: Coefficient, values: Values, places: Sequence[Sequence[float]]
     return [partial(whole, state) for state in states] + (value.parts("t", False) if len(value.variables) > 1 else [])
 
 
-def _watch(function: Callable[[Array], Array], numbers: Sequence[float], end: float) -> tuple[Array, Array, Array]:
-    """The jumps (twice: they are kinks too) and the turns of a formula, from samples.
+def _watch(function: Callable[[Array], Array], numbers: Sequence[float], end: float) -> tuple[Array, Array]:
+    """The jumps and the turns of a formula, from samples.
 
     A pulse may be narrower than any spacing, so the numbers in the formula and their sums are sampled as well.
     """
@@ -146,7 +148,7 @@ def _watch(function: Callable[[Array], Array], numbers: Sequence[float], end: fl
     sampled = np.nan_to_num(at(times), posinf=0, neginf=0)
     swing = np.ptp(sampled)
     if swing <= 1e-12 * np.abs(sampled).max():
-        return (np.zeros(0),) * 3
+        return np.zeros(0), np.zeros(0)
     steep = np.flatnonzero(np.abs(np.diff(sampled)) > 1e-3 * swing)
     before, after, low, high = times[steep], times[steep + 1], sampled[steep], sampled[steep + 1]
     for _ in range(60):
@@ -159,4 +161,4 @@ def _watch(function: Callable[[Array], Array], numbers: Sequence[float], end: fl
     # A turn wherever the value has travelled another fifth of its swing.
     travelled = np.floor(np.r_[0, np.cumsum(np.abs(np.diff(sampled)))] / (swing / 5))
     moved = np.flatnonzero(np.diff(travelled))
-    return jumps, jumps, times[moved + 1]
+    return jumps, times[moved + 1]

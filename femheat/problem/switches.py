@@ -11,13 +11,12 @@ _SIDE = np.geomspace(1e-9, 1e5, 30_000)  # metres; the body's size is not known 
 _PLACES = np.r_[-_SIDE[::-1], 0, _SIDE]
 
 
-def breaks_of(value: Coefficient, coordinate: str, most: int) -> list[float]:
-    """The points of its table, or the thresholds of its comparisons; none if there are more than `most`."""
+def breaks_of(value: Coefficient, coordinate: str, most: int, tables: bool = True) -> list[float]:
+    """The points of its `tables`, and the thresholds of its comparisons; none if there are more than `most`."""
     if coordinate not in value.variables:
         return []
-    if value.points is not None:
-        return value.points.tolist() if len(value.points) <= most else []
     found = [_thresholds(test, value.numbers, most) for test in value.parts(coordinate, True)]
+    found += [value.points(coordinate)] if tables else []
     return np.concatenate([[], *found]).tolist() if sum(map(len, found)) <= most else []
 
 

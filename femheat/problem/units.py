@@ -9,6 +9,8 @@ from typing import Any
 from femheat.errors import InputError, shorten
 
 ZERO_CELSIUS = 273.15
+Dimension = tuple[int, int, int, int]  # exponents of length, mass, time and temperature
+METRES, SECONDS, KELVIN = (1, 0, 0, 0), (0, 0, 1, 0), (0, 0, 0, 1)
 
 # Pint's full registry takes longer to load than a wall takes to solve, and it reads C as coulomb and F as farad.
 _DEFINITIONS = """
@@ -47,6 +49,9 @@ watt = joule / second = W
 watt_hour = watt * hour = Wh
 calorie = 4.1868 * joule = cal
 british_thermal_unit = 1055.05585262 * joule = Btu = BTU = btu
+million_btu = 1e6 * Btu = MMBtu = MMBTU = MMbtu = mmBtu = mmBTU = mmbtu
+btu_per_hour = Btu / hour = Btuh = BTUH = btuh
+thousand_btu_per_hour = 1000 * Btu / hour = MBH = MBh
 """
 _ZERO_IN_KELVIN = {"degree_celsius": ZERO_CELSIUS, "degree_fahrenheit": 459.67 * 5 / 9}
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -61,17 +66,30 @@ class Measure:
     """A number with a unit, in SI. A lone temperature is in kelvin, counted from absolute zero."""
 
     value: float
-    dimension: tuple[int, int, int, int]  # exponents of length, mass, time and temperature
+    dimension: Dimension
     unit: str
 
     @property
     def is_temperature(self) -> bool:
-        return self.dimension == (0, 0, 0, 1)
+        return self.dimension == KELVIN
 
     @property
     def zero(self) -> float:
         """Where its unit starts, in SI: 273.15 for °C. Less this, a value is a difference."""
         return read_measure(f"0 {self.unit}").value
+
+    @property
+    def scale(self) -> float:
+        """Its size as a difference, in SI."""
+        return self.value - self.zero
+
+    @property
+    def doubt(self) -> str | None:
+        """A warning, if trades read its unit in two ways."""
+        if found := re.search(r"(?<![Mm])([Mm])(Btu|BTU|btu)", self.unit):
+            size = "a million Btu" if found[1] == "M" else "a thousandth of a Btu"
+            return f"{found[0]} is read as {size}, but in US heating practice it is 1,000 Btu. Write kBtu or MMBtu."
+        return None
 
 
 def has_unit(text: str) -> bool:
@@ -147,6 +165,6 @@ def metres_per(length_unit: str) -> float:
     if length_unit == "m":
         return 1.0
     measure = read_measure(f"1 {length_unit}", "length_unit")
-    if measure.dimension != (1, 0, 0, 0):
+    if measure.dimension != METRES:
         raise InputError("length_unit", f"{shorten(length_unit)} is not a length", 'Use "m", "mm", "cm" or "in".')
     return measure.value

@@ -8,7 +8,7 @@ from femheat.problem.base import Key, Statement, dotted
 from femheat.problem.builder import Built
 from femheat.problem.coefficient import Coefficient
 from femheat.problem.problem import Problem
-from femheat.problem.quantities import INITIAL, STEADY, TEMPERATURE, Quantity, Table
+from femheat.problem.quantities import INITIAL, STEADY, TEMPERATURE, Quantity
 from femheat.problem.scope import Scope
 
 
@@ -85,14 +85,7 @@ def resolve(problem: Problem, shifts: Mapping[str, float] | None = None) -> Valu
                 marks = [mark for mark in field.metadata if isinstance(mark, Quantity)]
                 visit(getattr(node, name), (*key, name), marks[0] if marks else None)
 
-    visit(problem, (), None)
+    for name, node in problem:
+        if name != "tables":  # they are values only where a formula uses them
+            visit(node, (name,), None)
     return Values(scope, table)
-
-
-def tables_of(node: Any) -> Iterator[Table]:
-    """Every table in a problem."""
-    if isinstance(node, Table):
-        yield node
-    elif isinstance(node, Statement | Mapping | tuple):
-        for child in node if isinstance(node, tuple) else dict(node).values():
-            yield from tables_of(child)

@@ -146,7 +146,7 @@ def _review(stepper: Stepper, moment: Moment, progress: Progress, due: bool) -> 
     if due:
         notes = dynamics.system.review(temperature, moment.time)
     else:  # between outputs, only whether a table of T is left
-        tabled = (term for term in dynamics.system.terms if any(each.points is not None for each in term.coefficients))
+        tabled = (term for term in dynamics.system.terms if any(each.curves for each in term.coefficients))
         notes = [note for term in tabled for note in term.review(temperature, moment.time)]
     notes += [note for term in dynamics.storage for note in term.review(temperature, moment.time)]
     progress.warnings |= {note.split(" reaches ")[0].split(" jumps at ")[0]: note for note in notes}

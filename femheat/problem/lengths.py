@@ -1,0 +1,111 @@
+"""Where two scales meet: the geometry is in `length_unit`, but coordinates in formulas and tables are in metres."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.problem.coefficient import Coefficient
+from femheat.problem.formula import read_formula
+from femheat.problem.switches import breaks_of
+from femheat.problem.units import has_unit
+from femheat.problem.values import Values
+
+_MILLIMETRE = 1e-3
+_OUTSIDE = 2  # times the body's reach, beyond which a position plainly misses it
+_MOST_THRESHOLDS = 50
+
+
+def doubtful_lengths(values: Values, length_unit: str, points: Array) -> list[str]:
+    """Warnings. `points` are those of the body, in metres."""
+    warnings = list(_doubtful_parameters(values, length_unit)) if values.scope.metres != 1 else []
+    for coordinate, places in zip(values.scope.coordinates, points.T):
+        for value in (value for value in values if coordinate in value.variables):
+            reach = float(np.abs(places).max())
+            warnings += _doubtful_positions(value, coordinate, reach, values.scope.metres, length_unit)
+    return warnings
+
+
+def _doubtful_positions(
+    value: Coefficient, coordinate: str, reach: float, metres: float, length_unit: str
+) -> Iterator[str]:
+    scale, unit = (metres, length_unit) if metres != 1 else (_MILLIMETRE, "mm")
+    body = f"the body ends at {reach:g} m"
+    for curve in value.curves:
+        places = np.abs(curve.points[curve.points != 0])
+        if curve.variable == coordinate and curve.plain_points and _miss_in_metres(places, reach, scale, metres != 1):
+            yield (
+                f"{curve.key}: its positions are in metres, and run to {coordinate} = {places.max():g}, but {body}. "
+                f'If they are in {unit}, add {coordinate}_unit = "{unit}".'
+            )
+    thresholds = np.abs(breaks_of(value, coordinate, _MOST_THRESHOLDS, tables=False))
+    for place in thresholds[(thresholds > _OUTSIDE * reach) & (thresholds * scale <= reach)][:1]:
+        yield (
+            f"{value.key}: {coordinate} is in metres here, and is compared with {place:g}, but {body}. "
+            f"If that is in {unit}, write it in metres, or give its parameter a unit."
+        )
+
+
+def _miss_in_metres(places: Array, reach: float, scale: float, is_case_unit: bool) -> bool:
+    """Whether most places lie outside the body, and would fit it better on the other scale."""
+    if np.median(places) <= _OUTSIDE * reach:
+        return False
+    in_metres, scaled = (abs(math.log(places.max() * factor / reach)) for factor in (1, scale))
+    return scaled < in_metres if is_case_unit else scaled < math.log(_OUTSIDE)
+
+
+def _doubtful_parameters(values: Values, length_unit: str) -> Iterator[str]:
+    """A plain parameter is one number, which a length reads in `length_unit` and any other value in SI."""
+    scope = values.scope
+    lengths = [value for value in values if value.quantity.unit == "m" and value.formula]
+    others = [value for value in values if value.quantity.unit != "m" and value.formula]
+    for name in (name for name, parameter in scope.parameters.items() if not parameter.measure):
+        users = [value for value in lengths if name in value.parameters]
+        is_length = any(value.formula and value.formula.has_term(name) for value in users)
+        for other in (value for value in others if users and name in value.parameters):
+            if (is_length or other.spatial) and not _converts(other, values) and other.quantity.unit:
+                yield (
+                    f"parameters.{name}: {users[0].key} reads it in {length_unit}, but {other.key} works in metres. "
+                    f'If it is a length, give it its unit: {name} = "{scope.parameters[name].value:g} {length_unit}".'
+                )
+                break
+    yield from _si_in_lengths(values, lengths, others, length_unit)
+
+
+def _converts(value: Coefficient, values: Values) -> bool:
+    """Whether its formula, or that of a parameter in it, holds the factor between the two units."""
+    scope = values.scope
+    typed = [scope.typed[name] for name in value.parameters]
+    formulas = [read_formula(text) for text in typed if isinstance(text, str) and not has_unit(text)]
+    numbers = [number for formula in (*formulas, value.formula) if formula for number in formula.numbers]
+    factors = [scope.metres**power for power in (-3, -2, -1, 1, 2, 3)]
+    return any(math.isclose(abs(number), factor) for number in numbers for factor in factors)
+
+
+def _si_in_lengths(
+    values: Values, lengths: list[Coefficient], others: list[Coefficient], length_unit: str
+) -> Iterator[str]:
+    """`k/h` of a plain conductivity and a plain h is in metres, and is read in length_unit."""
+    scope = values.scope
+    exponents: dict[str, int] = {}
+    for other in others:
+        name, dimension = other.formula and other.formula.text.strip(), scope.dimension(other.quantity)
+        if name in scope.parameters and not scope.parameters[name].measure and dimension and dimension[1]:
+            exponents[name] = dimension[0]
+    for value in (value for value in lengths if not _converts(value, values)):
+        if culprits := _change_its_scale(value, exponents, values):
+            yield (
+                f"{value.key}: {' and '.join(culprits)} in SI would make this a length in metres, but it is read in "
+                f"{length_unit}. Give each parameter in it its unit."
+            )
+
+
+def _change_its_scale(value: Coefficient, exponents: Mapping[str, int], values: Values) -> list[str]:
+    """The parameters through which the value would change if they too were in length_unit."""
+    if not value.formula or not (used := sorted(name for name in value.formula.names if exponents.get(name))):
+        return []
+    numbers = {name: values.scope.parameters[name].value for name in value.formula.names}
+    scaled = numbers | {name: numbers[name] / values.scope.metres ** exponents[name] for name in used}
+    before, after = (float(value.formula.evaluate(each)[0]) for each in (numbers, scaled))
+    return [] if math.isclose(before, after) else used

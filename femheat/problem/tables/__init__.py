@@ -1,0 +1,1 @@
+"""Tables as people bring them: CSV files, workbooks and weather files."""
