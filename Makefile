@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint validate
+.PHONY: demo test test-slow test-oldest lint validate
 
 demo: $(VENV)/installed
 	mkdir -p demo
@@ -10,7 +10,18 @@ demo: $(VENV)/installed
 	$(BIN)/femheat run demo/composite.toml --out demo --plot
 
 test: $(VENV)/installed
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto -m "not slow"
+
+# The manual's snippets, and the proof that the validation catches planted faults.
+test-slow: $(VENV)/installed
+	$(BIN)/pytest -q -n auto -m slow
+
+# The tests once more, on the lowest version of each library that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv --clear $(VENV)-oldest
+	$(PYTHON) tests/oldest.py > $(VENV)-oldest/pins.txt
+	$(VENV)-oldest/bin/pip install --quiet --constraint $(VENV)-oldest/pins.txt --editable ".[dev,cluster]"
+	$(VENV)-oldest/bin/pytest -q -n auto -m "not slow"
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
@@ -23,4 +34,5 @@ validate: $(VENV)/installed
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m compileall -q femheat
 	touch $@

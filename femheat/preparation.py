@@ -14,14 +14,17 @@ from femheat.fem.space import Space
 from femheat.fem.system import System, conditions
 from femheat.fem.terms import jumping_contacts
 from femheat.fem.touching import unjoined
-from femheat.geometry.build import build_mesh, endless_sides, stage_mesh, switches, with_model
-from femheat.geometry.mesh import Mesh
+from femheat.geometry.build import build_mesh, endless_sides, restore_mesh, stage_mesh, switches, with_model
+from femheat.geometry.mesh import RULES, Mesh
+from femheat.geometry.stored import StoredMesh
 from femheat.problem.base import dotted
 from femheat.problem.checks import check_names, check_problem, idle_settings
 from femheat.problem.coefficient import Coefficient
+from femheat.problem.lengths import doubtful_lengths
 from femheat.problem.problem import Problem
 from femheat.problem.quantities import TEMPERATURE
 from femheat.problem.schedule import Schedule, read_schedule
+from femheat.problem.slips import likely_slips
 from femheat.problem.starts import read_starts
 from femheat.problem.values import Values, resolve
 from femheat.results.gauges import Gauges
@@ -49,7 +52,13 @@ class Setup:
 
 
 def set_up(
-    problem: Problem, mesh: Mesh | None = None, dynamic: bool = False, rough: bool = False, spaces: Spaces | None = None
+    problem: Problem,
+    mesh: Mesh | None = None,
+    dynamic: bool = False,
+    rough: bool = False,
+    spaces: Spaces | None = None,
+    stored: StoredMesh | None = None,
+    rules: int = RULES,
 ) -> Setup:
     """With `dynamic`, a steady problem gets a mesh on which changes in time can be followed too; with `rough`, a coarse
     one to refine. `spaces` keeps the latest mesh for variants of this problem that differ in parameters alone.
@@ -69,10 +78,13 @@ def set_up(
     reaches = estimates.reaches(problem, values, schedule)
     key = _mesh_key(problem, values, depths, reaches)
     mesh, whole = (spaces or {}).get(key, (mesh, None))
-    mesh = mesh or build_mesh(problem, values, depths, reaches, content, coarseness=2.5 if rough else 1.0)
+    if stored:
+        mesh = restore_mesh(stored, problem, values, depths, reaches, content)
+    mesh = mesh or build_mesh(problem, values, depths, reaches, content, 2.5 if rough else 1.0, rules)
     del content
     check_names(problem, mesh.regions, mesh.boundaries)
-    warnings += [*idle_settings(problem, values), *mesh.warnings]
+    warnings += [*values.scope.remarks(), *likely_slips(problem, values), *idle_settings(problem, values)]
+    warnings += [*doubtful_lengths(values, problem.length_unit, mesh.points), *mesh.warnings]
 
     def space_on(own: Mesh) -> Space:
         return Space(

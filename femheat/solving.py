@@ -1,9 +1,9 @@
 """`solve`: a problem goes in, and a result comes out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 
@@ -12,13 +12,18 @@ from femheat.analysis.sensitivity import steady_sensitivity, transient_sensitivi
 from femheat.compute.machine import blas_threads
 from femheat.errors import InputError
 from femheat.fem.flows import imbalance
+from femheat.geometry.mesh import FIRST_RULES
 from femheat.preparation import Setup, Spaces, set_up
+from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
-from femheat.problem.values import tables_of
+from femheat.recorder import Recorder
 from femheat.results import files
+from femheat.results.checkpoint import Checkpoint
 from femheat.results.field import Frames
+from femheat.results.fingerprint import first_fingerprint
+from femheat.results.folder import ResultFolder, claim
 from femheat.results.layers import through_layers
-from femheat.results.result import Result
+from femheat.results.result import Result, files_of_run
 from femheat.running import run_transient
 from femheat.solvers.steady import Steady, solve_steady
 
@@ -40,19 +45,25 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError("problem", "is no Problem", "For a case file, use solve(load(path)).")
-    folder = None if out is None else Path(out)
-    if resume and (folder is None or not problem.transient):
+    with claim_for_run(problem, out, resume) as folder:
+        return solve_reusing(problem, None, folder, sensitivity, resume, progress)
+
+
+def claim_for_run(
+    problem: Problem, out: str | PathLike[str] | None, resume: bool, pictures: Sequence[str] = ()
+) -> AbstractContextManager[ResultFolder | None]:
+    if resume and (out is None or not problem.transient):
         raise InputError("--resume", "only a transient run that writes to a folder can be resumed", "Remove it.")
-    if folder:
-        check_folder(folder, problem)
-    return solve_reusing(problem, None, folder, sensitivity, resume, progress)
+    if out is None:
+        return nullcontext()
+    return claim(out, files.RUN, [*files_of_run(problem), *pictures], input_files(problem))
 
 
 @blas_threads(1)
 def solve_reusing(
     problem: Problem,
     spaces: Spaces | None,
-    folder: Path | None = None,
+    folder: ResultFolder | None = None,
     sensitivity: bool = False,
     resume: bool = False,
     progress: Callable[[float, float], None] | None = None,
@@ -60,13 +71,17 @@ def solve_reusing(
     """`spaces` keeps the mesh from one variant of a problem to the next."""
     refines = problem.mesh.tolerance is not None
     if problem.transient:
-        setup = set_up(problem, spaces=spaces)
+        recorder = Recorder(folder, problem, resume) if folder else None
+        if recorder and recorder.resumed:
+            setup = _set_up_again(problem, recorder.resumed, recorder.case)
+        else:
+            setup = set_up(problem, spaces=spaces)
 
         def complete(result: Result) -> Result:
             result = rerun_refined(setup, result) if refines else result
             return transient_sensitivity(setup, result) if sensitivity else result
 
-        return run_transient(setup, folder, resume, progress, complete=complete)
+        return run_transient(setup, recorder, progress, complete=complete)
     if refines:
         setup, steady, error = refine_to_tolerance(problem)
     else:
@@ -75,18 +90,18 @@ def solve_reusing(
     result = replace(steady_result(setup, steady), error=error)
     result = steady_sensitivity(setup, steady, result) if sensitivity else result
     if folder:
-        result.write(folder)
+        result._write(folder)
     return result
 
 
-def check_folder(folder: Path, problem: Problem) -> None:
-    """Refuse a folder that cannot be written, or where a result would replace one of the case's own tables."""
-    files.check_writable(folder)
-    for table in tables_of(problem):
-        if table.file and Path(table.file).resolve() == (folder / files.HISTORY).resolve():
-            raise InputError(
-                str(folder), f"holds the table {files.HISTORY}, which a result would replace", "Choose another folder."
-            )
+def _set_up_again(problem: Problem, checkpoint: Checkpoint, case: str) -> Setup:
+    """On the mesh of an interrupted run."""
+    if checkpoint.mesh:
+        checkpoint.check_case(case)
+        return set_up(problem, stored=checkpoint.mesh)
+    setup = set_up(problem, rules=FIRST_RULES)
+    checkpoint.check_case(first_fingerprint(setup.system.problem, setup.mesh))
+    return setup
 
 
 def steady_result(setup: Setup, steady: Steady) -> Result:

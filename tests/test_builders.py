@@ -133,3 +133,21 @@ def test_the_envelope_in_time():
         mesh={"size": 0.06},
     )
     assert result.probes["p"] == approx(20 + 50 * np.exp(-2 * 200 / 2.4e6 / 0.25 * result.times), abs=1e-2)
+
+
+@pytest.mark.parametrize("cut", [False, True])
+def test_a_shape_s_own_mesh_size_is_honoured(cut):
+    @fh.builder("2d")
+    def plate(sketch: fh.Sketch, size: float) -> None:
+        draw = sketch.geometry
+        shape = draw.add_rectangle([0, 0, 0], 0.2, 0.1, mesh_size=size)
+        sketch.solid("a", draw.boolean_difference(shape, draw.add_rectangle([0.1, -1, 0], 1, 2)) if cut else shape)
+
+    def cells(size):
+        keys = {"regions": {"a": {"conductivity": 15}}, "boundaries": {"left": {"temperature": 0}}}
+        return fh.check(fh.Problem(geometry=plate(size=size), **keys))["cells"]
+
+    equilateral = 3**0.5 / 4 * 0.002**2
+    assert cells(0.002) == pytest.approx((0.01 if cut else 0.02) / equilateral, rel=0.15)
+    with pytest.raises(fh.InputError, match="would not fit"):
+        cells(1e-7)

@@ -78,7 +78,7 @@ def test_a_failed_run_destroys_nothing_and_a_new_one_leaves_nothing_stale(shell)
     shell("run", shell.case(WALL.replace("= 0.5", "= -0.5")), "--out", "out", status=2)
     assert {path.name: path.read_bytes() for path in (shell.folder / "out").iterdir()} == before
     shell("run", shell.case(WALL + "[output]\nfields = false"), "--out", "out")
-    assert [path.name for path in (shell.folder / "out").iterdir()] == ["summary.json"]
+    assert [path.name for path in (shell.folder / "out").glob("[!.]*")] == ["summary.json"]
 
 
 def test_bad_files_and_folders_exit_with_2(shell):

@@ -28,6 +28,7 @@ def quoted(words):
     return {word for code in re.findall("`([^`]*)`", words) for word in re.findall(r"\w+", code)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if any(not fence[2] for fence in FENCE.findall(text(page)))])
 def test_the_snippets_run(page, tmp_path):
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}

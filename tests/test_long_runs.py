@@ -72,7 +72,7 @@ def test_resuming_within_stages_beside_an_earlier_result(tmp_path, stop, keys):
     resumed, whole = fh.solve(problem, tmp_path, resume=True), fh.solve(problem)
     assert resumed.summary() == whole.summary()
     assert resumed.at([0.01]) == approx(whole.at([0.01]), rel=1e-14)
-    assert {path.name for path in tmp_path.iterdir()} == {"summary.json", "history.csv", "field.pvd", "field.steps"}
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {"summary.json", "history.csv", "field.pvd", "field.steps"}
 
 
 def test_a_result_in_memory_writes_the_same_files(tmp_path):

@@ -86,6 +86,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.slow
 def test_the_validation_catches(fault, tmp_path):
     file, right, wrong, case = FAULTS[fault]
     for package in ("femheat", "validation"):

@@ -130,3 +130,4 @@ def test_a_column_has_one_unit_and_a_lost_unit_is_pointed_out(shell):
     done = shell("sweep", "case.toml", "--rows", "rows.csv", "--out", "out")
     assert "insulation (m)" in done.stdout and "u_value" in done.stdout and not done.stderr
     assert [float(row["insulation"]) for row in table(shell)] == approx([0.07, 0.14])
+    assert [row["label.Variant"] for row in table(shell)] == ["thin", "thick"] and "thick" in done.stdout

@@ -1,71 +1,75 @@
-"""Where the variants of a sweep run: here, on this machine's cores, or on a Dask cluster."""
+"""The variants of a sweep on this machine's cores."""
 
+import os
+import shutil
+import signal
+import tempfile
+from collections import deque
 from collections.abc import Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
-from contextlib import closing
-from itertools import islice
-from typing import Any
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
+from functools import partial
 
-from femheat.analysis.jobs import Row, failed, solve_variant
-from femheat.errors import InputError
+from femheat.analysis.jobs import failed, solve_variant
+from femheat.analysis.journal import Row, Variant
+from femheat.compute.machine import end_with
 
-Variants = Mapping[int, Mapping[str, float | str]]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_QUEUED = 2  # variants for each worker: one that runs, and one so that it never waits
 
 
-def on_cores(job: bytes, variants: Variants, workers: int) -> Iterator[tuple[int, Row]]:
-    """If a worker dies, the variants that were running are tried again alone, so that only the culprit fails."""
+def on_cores(job: bytes, variants: Mapping[int, Variant], workers: int) -> Iterator[tuple[int, Row]]:
+    """If a worker dies, the variants that were under way are tried again alone, so that only the culprit fails."""
+    waiting = deque(variants)
+    while waiting:
+        suspects: list[int] = []
+        yield from _until_broken(job, variants, waiting, min(workers, len(waiting)), suspects)
+        for index in suspects:
+            culprits: list[int] = []
+            yield from _until_broken(job, variants, deque([index]), 1, culprits)
+            if culprits:
+                yield index, failed("its worker process died, perhaps for lack of memory")
+
+
+def _until_broken(
+    job: bytes, variants: Mapping[int, Variant], waiting: deque[int], workers: int, unfinished: list[int]
+) -> Iterator[tuple[int, Row]]:
+    """Take variants from `waiting` until a worker dies. Those under way are then left in `unfinished`."""
     from loky import ProcessPoolExecutor
 
-    waiting = iter(variants)
-    suspects: list[int] = []
-    while True:
-        pool = ProcessPoolExecutor(min(workers, len(variants)), env=_ONE_THREAD)
-        running: dict[Any, int] = {}
-        alone = bool(suspects)
-        source = iter([suspects.pop()]) if alone else waiting
+    running: dict[Future[Row], int] = {}
+    with tempfile.TemporaryDirectory(prefix="femheat-", ignore_cleanup_errors=True) as scratch:
+        pool = ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_start, initargs=(os.getpid(), scratch))
         try:
-            while True:
-                for index in islice(source, 2 * workers - len(running)):
-                    running[object()] = index  # counted as running, should the pool prove broken
-                    running[pool.submit(solve_variant, job, variants[index])] = running.popitem()[1]
-                if not running:
-                    break
+            while waiting or running:
+                while waiting and len(running) < _QUEUED * workers:
+                    unfinished.append(index := waiting.popleft())
+                    with _deaf_children():
+                        running[pool.submit(solve_variant, job, variants[index])] = index
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    yield running[future], future.result()
-                    del running[future]
-            if not alone:
-                return
+                    row, index = future.result(), running.pop(future)
+                    unfinished.remove(index)
+                    yield index, row
         except BrokenExecutor:
-            for index in running.values():
-                if alone:
-                    yield index, failed("its worker process died, perhaps for lack of memory")
-                else:
-                    suspects.append(index)
+            return
         finally:
-            pool.shutdown(wait=False, kill_workers=True)
+            pool.shutdown(wait=True, kill_workers=True)
 
 
-def on_cluster(job: bytes, variants: Variants, address: str) -> Iterator[tuple[int, Row]]:
-    """The scheduler gives the work of a lost worker to another."""
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """A terminal sends Ctrl-C to every process. Those started here inherit a mask against it, and we end them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError("--scheduler", "needs Dask", "Install femheat with its extra `cluster`.") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError("--scheduler", f"cannot reach {address}: {error}", "Start `dask scheduler` there.") from None
-    with closing(client):
-        shared = client.submit(bytes, job, pure=False)  # as a task it can be made again; scattered data could be lost
-        futures = {client.submit(solve_variant, shared, own, pure=False): index for index, own in variants.items()}
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                row = future.result()
-            except Exception as error:
-                if client.status != "running" or future.status == "cancelled":
-                    raise InputError(
-                        "--scheduler", f"the connection to {address} was lost", "Run again to go on."
-                    ) from error
-                row = failed(f"{type(error).__name__}: {error}")
-            yield futures[future], row
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start(parent: int, scratch: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tempfile.tempdir = scratch  # a worker is killed, and so cannot clear up after itself
+    end_with(parent, partial(shutil.rmtree, scratch, ignore_errors=True))

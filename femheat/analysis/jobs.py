@@ -1,8 +1,8 @@
 """What a sweep sends to its workers: the problem with every file that it reads, since they may share no disk."""
 
 import hashlib
+import os
 import pickle
-import re
 import tempfile
 import threading
 from collections.abc import Mapping
@@ -11,33 +11,27 @@ from typing import Any
 
 import cloudpickle
 
+from femheat.analysis.journal import Row
 from femheat.errors import FemheatError
 from femheat.problem.base import Statement
+from femheat.problem.inputs import named_files, with_side_files
 from femheat.problem.problem import Problem
 from femheat.problem.quantities import Table
 from femheat.problem.shapes import MeshFile
 from femheat.problem.text import read_bytes
-from femheat.problem.values import tables_of
 from femheat.solving import solve_reusing
 
-Row = dict[str, Any]
 _unpacked = threading.local()  # each worker thread's latest job, with its files and its mesh
+_LARGEST_FILE = 2**31  # bytes; more does not pass between processes in one piece
 
 
 def files_of(problem: Problem) -> dict[str, dict[str, bytes]]:
-    """For each path in the problem, its file and those that belong with it, by name."""
-    paths = [table.file for table in tables_of(problem) if table.file]
-    paths += [problem.geometry.path] if isinstance(problem.geometry, MeshFile) else []
-    found = {path: {Path(path).name: read_bytes(Path(path), path, 2**31)} for path in paths}
-    for path, own in found.items():
-        if Path(path).suffix.lower() in (".xdmf", ".xmf", ".geo"):
-            beside = {
-                name.decode(errors="replace")
-                for name in re.findall(rb"[\w.-]+\.(?:h5|geo|ste?p|brep)\b", own[Path(path).name])
-            }
-            own |= {
-                name: each.read_bytes() for name in sorted(beside) if (each := Path(path).with_name(name)).is_file()
-            }
+    """For each path in the problem, its file and then those that it refers to, by their places beside each other."""
+    found = {}
+    for path in named_files(problem):
+        group = with_side_files(Path(path))
+        root = os.path.commonpath([each.parent for each in group])
+        found[path] = {each.relative_to(root).as_posix(): read_bytes(each, path, _LARGEST_FILE) for each in group}
     return found
 
 
@@ -64,8 +58,9 @@ def solve_variant(job: bytes, parameters: Mapping[str, float | str]) -> Row:
         problem, files, _unpacked.sensitivity = pickle.loads(job)
         _unpacked.folder, paths = tempfile.TemporaryDirectory(), {}
         for index, (path, own) in enumerate(files.items()):
-            (folder := Path(_unpacked.folder.name) / str(index)).mkdir()
+            folder = Path(_unpacked.folder.name) / str(index)
             for name, content in own.items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(content)
             paths[path] = str(folder / next(iter(own)))
         _unpacked.problem, _unpacked.spaces, _unpacked.digest = _relocated(problem, paths), {}, digest
@@ -74,6 +69,8 @@ def solve_variant(job: bytes, parameters: Mapping[str, float | str]) -> Row:
         summary = solve_reusing(problem, _unpacked.spaces, sensitivity=_unpacked.sensitivity).summary()
     except FemheatError as error:
         return failed(f"{error.key}: {error.cause}")
+    except MemoryError:
+        return failed("mesh.size: the worker ran out of memory")
     except Exception as error:  # a fault in one variant must not lose the others
         return failed(f"{type(error).__name__}: {error}")
     row: Row = {"status": "solved", "reason": ""}

@@ -14,9 +14,9 @@ from femheat.arrays import Array
 from femheat.errors import InputError, choices
 from femheat.results import files
 from femheat.results.field import Field
-from femheat.results.grid import FORMAT
+from femheat.results.files import FORMAT, MODEL
+from femheat.results.folder import claim
 
-MODEL = "model.json"
 _KEYS = ("method", "title", "temperature_unit", "heat_flow_unit", "states", "inputs", "outputs", "A", "B", "C", "D")
 _EXTRAS = ("operating_point", "warnings", "error", "network", "verification")
 
@@ -186,8 +186,8 @@ class Model:
 
     def write(self, folder: str | PathLike[str]) -> None:
         """Write model.json."""
-        with files.replacing(Path(folder) / MODEL) as aside:
-            files.write_json(aside, self.summary())
+        with claim(folder, files.REDUCTION, [MODEL]) as claimed, claimed.adding() as aside:
+            files.write_json(aside / MODEL, self.summary())
 
 
 def load_model(folder: str | PathLike[str]) -> Model:

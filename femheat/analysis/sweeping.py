@@ -1,34 +1,35 @@
 """`sweep`: many variants of one problem, as one table."""
 
 import csv
-import hashlib
-import json
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field
 from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from femheat.analysis import executors, jobs
+from femheat.analysis import jobs
+from femheat.analysis.cluster import on_cluster
+from femheat.analysis.executors import on_cores
+from femheat.analysis.journal import Journal, Variant
 from femheat.compute.machine import local_cores
 from femheat.errors import InputError
 from femheat.geometry.build import with_model
 from femheat.problem.checks import check_problem
+from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
 from femheat.problem.scope import Scope
 from femheat.problem.units import has_unit
 from femheat.problem.values import resolve
 from femheat.results import files
-from femheat.results.checkpoint import fingerprint
-from femheat.results.grid import FORMAT
+from femheat.results.folder import ResultFolder, claim
 
-TABLE, JOURNAL, PICTURE = "sweep.csv", "sweep.jsonl", "sweep.png"
 MAX_VARIANTS = 100_000
-Variant = Mapping[str, float | str]
+CAPTION = "label."  # starts the name of a column of the user's own words
+_OWN_COLUMNS = frozenset({"status", "reason", "imbalance", "warnings", "u_value", "thermal_resistance"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +54,17 @@ class Sweep:
 
     def write(self, folder: str | PathLike[str]) -> None:
         """Write sweep.csv."""
-        with files.replacing(Path(folder) / TABLE) as aside, aside.open("w", newline="", encoding="utf-8") as file:
-            rows = ([_inert(row.get(column)) for column in self.columns] for row in self.rows)
-            csv.writer(file, lineterminator="\n").writerows([self.columns, *rows])
+        with (
+            claim(folder, files.SWEEP, [files.SWEEP_TABLE], input_files(self.problem)) as claimed,
+            claimed.adding() as aside,
+        ):
+            self._write(aside)
+
+    def _write(self, folder: Path) -> None:
+        columns = self.columns
+        with (folder / files.SWEEP_TABLE).open("w", newline="", encoding="utf-8") as file:
+            rows = ([_inert(row.get(column)) for column in columns] for row in self.rows)
+            csv.writer(file, lineterminator="\n").writerows([columns, *rows])
 
     def plot(self, path: str | PathLike[str]) -> None:
         """Draw each probe and heat flow against the parameter that takes most values."""
@@ -86,40 +95,54 @@ def sweep(
     It uses `workers` processes, by default one for each core, or else the Dask `scheduler` at that address. With `out`,
     finished rows are kept there, and an interrupted sweep of the same case goes on from them; `resume` insists on that.
     """
+    with nullcontext() if out is None else claim_for_sweep(problem, out) as folder:
+        return sweep_into(folder, problem, variants, resume, workers, scheduler, sensitivity, progress)
+
+
+def claim_for_sweep(
+    problem: Problem, out: str | PathLike[str], pictures: Sequence[str] = (), inputs: Sequence[Path] = ()
+) -> AbstractContextManager[ResultFolder]:
+    return claim(out, files.SWEEP, [files.SWEEP_TABLE, files.JOURNAL, *pictures], [*input_files(problem), *inputs])
+
+
+def sweep_into(
+    folder: ResultFolder | None,
+    problem: Problem,
+    variants: Mapping[str, Iterable[float | str]] | Sequence[Variant],
+    resume: bool,
+    workers: int | None,
+    scheduler: str | None,
+    sensitivity: bool,
+    progress: Callable[[float, float], None] | None,
+    captions: Sequence[Mapping[str, str]] = (),
+) -> Sweep:
+    """`captions` are the user's words for each variant, by heading. They end its row."""
     chosen = _expand(variants)
     if workers is not None and (scheduler or workers < 1):
         raise InputError("--workers", "must be at least 1, and has no meaning with a scheduler", "Remove it.")
     problem = with_model(problem)[0]
     check_problem(problem, resolve(problem))
     names = list(dict.fromkeys(name for each in chosen for name in each))
-    if clash := {"status", "reason", "imbalance", "warnings", "u_value", "thermal_resistance"}.intersection(names):
-        raise InputError(f"parameters.{clash.pop()}", "has the name of a column of results", "Rename it.")
+    if clash := _OWN_COLUMNS.intersection(names):
+        raise InputError(f"parameters.{min(clash)}", "has the name of a column of results", "Rename it.")
     numbers = [_numbers(problem, each, names) for each in chosen]
     labels = {name: _label(problem, name, chosen) for name in names}
-    needed = jobs.files_of(problem)
-    contents = [hashlib.sha256(content).hexdigest() for own in needed.values() for content in own.values()]
-    case = hashlib.sha256(repr((fingerprint(problem), contents, chosen, sensitivity)).encode()).hexdigest()
-    journal = Journal(None if out is None else Path(out), case, resume)
-    job, pending = (
-        jobs.pack(problem, needed, sensitivity),
-        {k: each for k, each in enumerate(chosen) if k not in journal.rows},
-    )
-    if pending:
-        source = (
-            executors.on_cluster(job, pending, scheduler)
-            if scheduler
-            else executors.on_cores(job, pending, workers or local_cores())
-        )
+    job = jobs.pack(problem, jobs.files_of(problem), sensitivity)
+    journal = Journal(folder, problem, chosen, sensitivity, resume)
+    if pending := {index: each for index, each in enumerate(chosen) if index not in journal.rows}:
+        source = on_cluster(job, pending, scheduler) if scheduler else on_cores(job, pending, workers or local_cores())
         with closing(source):  # type: ignore[type-var]
             for index, row in source:
                 journal.add(index, row)
                 if progress:
                     progress(len(journal.rows), len(chosen))
-    table = Sweep(problem, names, [own | journal.rows[index] for index, own in enumerate(numbers)], labels)
-    if out is not None:
-        table.write(out)
-        files.remove(Path(out) / PICTURE)
-        files.remove(Path(out) / JOURNAL)
+    rows = [own | journal.rows[index] for index, own in enumerate(numbers)]
+    for row, caption in zip(rows, captions):
+        row |= {f"{CAPTION}{heading}": words for heading, words in caption.items()}
+    table = Sweep(problem, names, rows, labels)
+    if folder:
+        with folder.replacing() as aside:
+            table._write(aside)
     return table
 
 
@@ -148,34 +171,3 @@ def _label(problem: Problem, name: str, variants: Sequence[Variant]) -> str:
     if len(measured) < len(typed) and scope.metres != 1 and scope.parameters[name].is_length:
         raise InputError(f"parameters.{name}", "some of its values have a unit and some have none", "Give each a unit.")
     return scope.labelled(name)
-
-
-class Journal:
-    """The finished rows. On disk each is one line, written in one piece."""
-
-    def __init__(self, folder: Path | None, case: str, resume: bool) -> None:
-        self.rows: dict[int, jobs.Row] = {}
-        self._path, self._head = folder and folder / JOURNAL, {"format": FORMAT, "case": case}
-        if folder:
-            files.check_writable(folder)
-        # What follows the last line break was cut short.
-        lines = self._path.read_bytes().split(b"\n")[:-1] if self._path and self._path.is_file() else []
-        try:
-            head, *entries = [json.loads(line) for line in lines] or [None]
-            self.rows = {int(index): dict(row) for index, row in entries} if head == self._head else {}
-        except (ValueError, TypeError):
-            head = {}
-        if resume and head != self._head:
-            cause = "there is no unfinished sweep" if head is None else "the case or its variants have changed"
-            raise InputError("--resume", cause, "Run without --resume to start again.")
-        self._opened = False
-
-    def add(self, index: int, row: jobs.Row) -> None:
-        if self._path and not self._opened:
-            with files.replacing(self._path) as aside:
-                aside.write_text("".join(json.dumps(entry) + "\n" for entry in (self._head, *self.rows.items())))
-            self._opened = True
-        self.rows[index] = row
-        if self._path:
-            with self._path.open("ab", buffering=0) as file:
-                file.write((json.dumps([index, row]) + "\n").encode())

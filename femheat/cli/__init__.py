@@ -1,59 +1,78 @@
-"""The `femheat` command: thin commands over the API."""
+"""The `femheat` command. This file loads no library, so that it is in charge of Ctrl-C from the start."""
 
 import atexit
 import gc
+import os
+import signal
 import sys
-from typing import Annotated
+from contextlib import suppress
+from typing import Any, NoReturn
 
-import typer
-
-import femheat
-from femheat.cli import commands, reduce, sweep
-from femheat.cli.common import complain
-from femheat.errors import FemheatError, InputError
-
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-for command in (
-    commands.run,
-    commands.example,
-    commands.check,
-    commands.view,
-    reduce.reduce,
-    sweep.sweep,
-    commands.schema,
-):
-    app.command()(command)
+INTERRUPTED, PIPE_CLOSED = 130, 141  # exit statuses, as shells give them: 128 and the signal's number
 
 
-def _version(asked: bool) -> None:
-    if asked:
-        print(femheat.__version__)
-        raise typer.Exit
+class Interruption:
+    """Ctrl-C, or a polite kill. Libraries turn it into other errors, or swallow it, if it comes as they load."""
+
+    def __init__(self) -> None:
+        self.came = False
+        self.advice = ""  # how to go on afterwards
+
+    def listen(self) -> None:
+        signal.signal(signal.SIGTERM, self._raise)
+        if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # as it is for a shell's background jobs
+            signal.signal(signal.SIGINT, self._raise)
+        sys.unraisablehook = self._unraisable
+
+    def _raise(self, *details: Any) -> NoReturn:
+        self.came = True
+        raise KeyboardInterrupt
+
+    def _unraisable(self, report: Any) -> None:
+        if not self.came:
+            sys.__unraisablehook__(report)
 
 
-@app.callback()
-def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
-) -> None:
-    """Finite-element heat conduction. Start with: femheat example"""
+interruption = Interruption()
 
 
-def main() -> None:
+def _end(status: int, message: str = "") -> NoReturn:
+    """What could not be printed is dropped, or Python would try again as it exits, and complain."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    for stream, text in ((sys.stdout, ""), (sys.stderr, f"error: {message}\n" if message else "")):
+        try:
+            stream.write(text)
+            stream.flush()
+        except (OSError, AttributeError):
+            with suppress(OSError, AttributeError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    sys.exit(status)
+
+
+def _run() -> int:
+    from femheat.cli.app import run_command
+
+    status = run_command()
+    if sys.stdout:
+        sys.stdout.flush()
+    return status
+
+
+def main() -> NoReturn:
+    interruption.listen()
     gc.set_threshold(100_000)  # loading the libraries makes many objects, and next to no garbage
     atexit.register(gc.freeze)  # nor is it worth searching them at the end
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a pipe on Windows cannot take λ
-            stream.reconfigure(errors="replace")
+    status, message = INTERRUPTED, ""
     try:
-        app(prog_name="femheat")
-    except FemheatError as error:
-        complain("error", str(error))
-        sys.exit(2 if isinstance(error, InputError) else 1)
-    except MemoryError:
-        complain("error", "mesh.size: this machine ran out of memory\nUse larger cells or a simpler model.")
-        sys.exit(1)
+        status = _run()
+    except BrokenPipeError:
+        status = PIPE_CLOSED
+    except OSError as error:
+        status, message = 1, f"{error.filename or 'output'}: {error.strerror or error}"
+    except BaseException:
+        if not interruption.came:
+            raise
+    if interruption.came and status:
+        status, message = INTERRUPTED, f"interrupted. {interruption.advice}".strip()
+    _end(status, message)

@@ -41,25 +41,37 @@ def run(
     resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted transient run.")] = False,
 ) -> None:
     """Mesh, solve, print a report and write the results."""
+    from femheat.solving import claim_for_run, solve_reusing
+
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
-    with progress_bar("Stepping", resumable=problem.transient) as show:
-        result = femheat.solve(problem, folder, sensitivity=sensitivity, resume=resume, progress=show)
-    warn(result.warnings)
-    if sensitivity and plot:
-        result.plot_elasticities(folder / files.TORNADO)
-    if plot:
-        try:
-            if problem.transient:
-                result.plot_history(folder / files.HISTORY_PICTURE)
-            result.plot(folder / files.PICTURE)
-        except femheat.FemheatError as error:  # the numbers are good, and are kept
-            warn([f"no picture was drawn: {error}"])
+    pictures = _pictures_of(problem.transient, sensitivity) if plot else {}
+    with claim_for_run(problem, folder, resume, list(pictures)) as claimed:
+        assert claimed
+        with progress_bar("Stepping", resumable=problem.transient) as show:
+            result = solve_reusing(problem, None, claimed, sensitivity, resume, show)
+        warn(result.warnings)
+        for name, method in pictures.items():
+            try:
+                with claimed.adding() as aside:
+                    getattr(result, method)(aside / name)
+            except femheat.FemheatError as error:  # the numbers are good, and are kept
+                warn([f"{name} was not drawn: {error}"])
     if as_json:
         print(json.dumps(result.summary(), indent=2))
     else:
         console = Console()
         report.print_summary(console, result.summary())
         report.say(console, f"Results are in {folder}")
+
+
+def _pictures_of(transient: bool, sensitivity: bool) -> dict[str, str]:
+    """Each file, with the method of a result that draws it."""
+    pictures = {files.PICTURE: "plot"}
+    if transient:
+        pictures[files.HISTORY_PICTURE] = "plot_history"
+    if sensitivity:
+        pictures[files.TORNADO] = "plot_elasticities"
+    return pictures
 
 
 def example(name: Annotated[str | None, typer.Argument(help="The example to print.")] = None) -> None:

@@ -1,7 +1,5 @@
 """Options and output that the commands share."""
 
-import shlex
-import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,11 +9,13 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
+from femheat.cli import interruption
 from femheat.errors import InputError, shorten
 from femheat.problem.casefile import load
 from femheat.problem.problem import Problem
 from femheat.problem.shapes import MESH_ENDINGS
 from femheat.problem.units import has_unit, read_measure, si_unit
+from femheat.remedies import quoted
 from femheat.results.report import say
 
 Case = Annotated[Path, typer.Argument(help="The case file.", show_default=False)]
@@ -54,7 +54,7 @@ def assignments(texts: Iterable[str] | None, flag: str) -> dict[str, str]:
 def read_case(case: Path, settings: Iterable[str] | None, builders: Path | None, scripts: bool) -> Problem:
     if case.suffix.lower() in MESH_ENDINGS:
         raise InputError(
-            str(case), "is a mesh, not a case file", f"To get a case for it: femheat check {shlex.quote(str(case))}"
+            str(case), "is a mesh, not a case file", f"To get a case for it: femheat check {quoted(str(case))}"
         )
     problem, given = load(case, builders=builders, allow_scripts=scripts), assignments(settings, "--set")
     changed = problem.with_parameters(**given)
@@ -76,16 +76,12 @@ def warn_of_lost_units(problem: Problem, given: Mapping[str, Sequence[float | st
 
 
 def folder_for(case: Path, out: Path | None) -> Path:
-    from femheat.results.files import check_writable
-
-    folder = out or Path(f"{case.stem}-results")
-    check_writable(folder)
-    return folder
+    return out or Path(f"{case.stem}-results")
 
 
 @contextmanager
 def progress_bar(label: str, resumable: bool) -> Iterator[Callable[[float, float], None]]:
-    """A bar on a terminal, from the first report on. Ctrl-C and a polite kill both end the work in good order."""
+    """A bar on a terminal, from the first report on."""
     bars: list[Any] = []
 
     def show(done: float, total: float) -> None:
@@ -98,12 +94,10 @@ def progress_bar(label: str, resumable: bool) -> Iterator[Callable[[float, float
         for bar in bars:
             bar.update(bar.task_ids[0], completed=done, total=total)
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interruption.advice = "Add --resume to the same command to go on." if resumable else ""
     try:
         yield show
-    except KeyboardInterrupt:
-        complain("error", "interrupted." + " Add --resume to the same command to go on." * resumable)
-        raise typer.Exit(130) from None
+        interruption.advice = ""
     finally:
         for bar in bars:
             bar.stop()

@@ -13,13 +13,13 @@ import femheat
 from femheat.arrays import Array
 from femheat.cli.common import Builders, Case, Json, Out, Plot, Scripts, Set, folder_for, progress_bar, read_case, warn
 from femheat.errors import InputError, choices, shorten
-from femheat.problem.csvfile import read_history
+from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
 from femheat.problem.scope import Scope
-from femheat.problem.units import has_unit, read_measure
+from femheat.problem.tables.series import read_history
+from femheat.problem.units import Measure, has_unit, read_measure
 from femheat.results import files, report
-
-_FILES = ("step.png", "frequency.png", "verification.png", "response.csv", "response.png")
+from femheat.results.folder import claim
 
 
 def reduce(
@@ -39,24 +39,29 @@ def reduce(
     ] = None,
 ) -> None:
     """Write a small dynamic model about the steady state."""
-    from femheat.analysis.model import MODEL
     from femheat.results.model_report import print_model
 
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
     history = _history(problem, simulate) if simulate else None
-    with progress_bar("Verifying", resumable=False) as show:
-        model = femheat.reduce(problem, _step(problem, verify) if verify else None, show)
-    with files.staging(folder, MODEL, _FILES) as aside:
-        model.write(aside)
-        if history:
-            response = model.simulate(*history)
-            with (aside / "response.csv").open("w", newline="", encoding="utf-8") as file:
-                table = np.column_stack([response.times, *response.outputs.values()]).tolist()
-                csv.writer(file, lineterminator="\n").writerows([["time", *response.outputs], *table])
+    step = _step(problem, verify) if verify else None
+    wanted = {
+        files.MODEL: True,
+        files.RESPONSE: simulate,
+        files.RESPONSE_PICTURE: plot and simulate,
+        files.STEP_PICTURE: plot,
+        files.FREQUENCY_PICTURE: plot,
+        files.VERIFICATION_PICTURE: plot and verify,
+    }
+    inputs = input_files(problem) + ([simulate] if simulate else [])
+    with claim(folder, files.REDUCTION, [name for name in wanted if wanted[name]], inputs) as claimed:
+        with progress_bar("Verifying", resumable=False) as show:
+            model = femheat.reduce(problem, step, show)
+        with claimed.replacing() as aside:
+            files.write_json(aside / files.MODEL, model.summary())
+            if history:
+                _write_response(model.simulate(*history), aside, plot)
             if plot:
-                response.plot(aside / "response.png")
-        if plot:
-            _draw(model, aside)
+                _draw(model, aside)
     warn(model.warnings)
     for name, own in history[1].items() if history else ():
         if (steady := model.operating_point["inputs"][name]) and abs(own[0] / steady - 1) < 0.2:
@@ -65,22 +70,29 @@ def reduce(
         print(json.dumps(model.summary(), indent=2))
     else:
         print_model(Console(), model.summary(), model.gain)
-        report.say(Console(), f"\nThe model is in {folder / MODEL}")
+        report.say(Console(), f"\nThe model is in {folder / files.MODEL}")
         if history:
-            report.say(Console(), f"The simulated deviations from the steady state are in {folder / 'response.csv'}")
+            report.say(Console(), f"The simulated deviations from the steady state are in {folder / files.RESPONSE}")
 
 
 def _history(problem: Problem, path: Path) -> tuple[Array, dict[str, Array]]:
-    parameters = Scope(problem).parameters
-    times, columns = read_history(path, "--simulate", parameters)
-    for name, column in columns.items():
-        measure = parameters[name].measure
-        if measure and column.unit and measure.dimension != column.unit.dimension:
-            cause = f"{shorten(column.unit.unit)} is the wrong unit for {name}"
-            raise InputError("--simulate", cause, f"Use {measure.unit} or another unit of that kind.")
+    scope = Scope(problem)
+    history = read_history(path, "--simulate", scope.kinds())
+    warn(history.warnings)
+    for name, column in history.columns.items():
+        if column.unit:
+            _check_unit(scope, name, column.unit, "--simulate")
         if column.unit and not any(column.unit.dimension):
             raise InputError("--simulate", f"{name} is given in {column.unit.unit}", "Give its deviations themselves.")
-    return times, {name: column.differences() for name, column in columns.items()}
+    return history.seconds, {name: column.differences() for name, column in history.columns.items()}
+
+
+def _check_unit(scope: Scope, name: str, given: Measure, flag: str) -> None:
+    typed = scope.parameters[name].measure
+    if typed and typed.dimension != given.dimension:
+        cause = f"{shorten(given.unit)} is the wrong unit for {name}"
+        raise InputError(flag, cause, f"Use {typed.unit} or another unit of that kind.")
+    warn([f"{flag}: {given.doubt}"] if given.doubt else [])
 
 
 def _step(problem: Problem, text: str) -> tuple[str, float]:
@@ -92,10 +104,9 @@ def _step(problem: Problem, text: str) -> tuple[str, float]:
     if name not in parameters:
         raise InputError("--verify", "must name an input, as in power=2%", choices(name, inputs, "inputs"))
     if has_unit(size) and not size.endswith("%"):
-        step, own = read_measure(size, "--verify"), parameters[name].measure
-        if own and own.dimension != step.dimension:
-            raise InputError("--verify", f"{shorten(step.unit)} is the wrong unit for {name}", f"Use {own.unit}.")
-        return name, step.value - step.zero  # a step in temperature is a difference
+        step = read_measure(size, "--verify")
+        _check_unit(Scope(problem), name, step, "--verify")
+        return name, step.scale  # a step in temperature is a difference
     try:
         return name, float(size.removesuffix("%")) * (parameters[name].value / 100 if size.endswith("%") else 1)
     except ValueError:
@@ -104,14 +115,22 @@ def _step(problem: Problem, text: str) -> tuple[str, float]:
         ) from None
 
 
+def _write_response(response: "femheat.Response", folder: Path, plot: bool) -> None:
+    with (folder / files.RESPONSE).open("w", newline="", encoding="utf-8") as file:
+        table = np.column_stack([response.times, *response.outputs.values()]).tolist()
+        csv.writer(file, lineterminator="\n").writerows([["time", *response.outputs], *table])
+    if plot:
+        response.plot(folder / files.RESPONSE_PICTURE)
+
+
 def _draw(model: "femheat.Model", folder: Path) -> None:
     from femheat.results.charts import draw_responses
 
-    model.plot_steps(folder / "step.png")
-    model.plot_frequencies(folder / "frequency.png")
+    model.plot_steps(folder / files.STEP_PICTURE)
+    model.plot_frequencies(folder / files.FREQUENCY_PICTURE)
     if checked := model.verification:
         small = model.step(checked["input"], checked["step"], checked["times"])
         title = f"Step of {checked['step']:g} in {checked['input']}: small model (lines), full (dots)"
         draw_responses(
-            model.summary(), {title: (small.times, small.outputs)}, folder / "verification.png", checked["full"]
+            model.summary(), {title: (small.times, small.outputs)}, folder / files.VERIFICATION_PICTURE, checked["full"]
         )

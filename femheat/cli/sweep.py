@@ -8,7 +8,6 @@ import numpy as np
 import typer
 from rich.console import Console
 
-import femheat
 from femheat.cli.common import (
     Builders,
     Case,
@@ -24,10 +23,12 @@ from femheat.cli.common import (
     warn_of_lost_units,
 )
 from femheat.errors import InputError, SolveError, shorten
-from femheat.problem import csvfile
 from femheat.problem.problem import Problem
 from femheat.problem.scope import Scope
-from femheat.results import report
+from femheat.problem.tables.variants import Variants, read_variants
+from femheat.results import files, report
+
+_SHOWN_ROWS = 40
 
 
 def sweep(
@@ -49,50 +50,47 @@ def sweep(
     scripts: Scripts = False,
 ) -> None:
     """Solve many variants of a case, and write one table."""
-    from femheat.analysis.sweeping import PICTURE, TABLE
+    from femheat.analysis.sweeping import CAPTION, claim_for_sweep, sweep_into
     from femheat.results.charts import telling_columns
 
     if bool(vary) == bool(rows):
         raise InputError("--vary", "give either --vary or --rows", "For example: --vary thickness=0.01:0.1:10")
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
-    if rows and rows.resolve() == (folder / TABLE).resolve():
-        raise InputError("--rows", "is the file that the sweep would replace", "Choose another --out.")
     grid = {name: _values(problem, name, text) for name, text in assignments(vary, "--vary").items()}
-    variants = csvfile.read_rows(rows, "--rows", problem.parameters) if rows else []
+    listed = read_variants(rows, "--rows", Scope(problem).kinds()) if rows else Variants([], [], [])
+    variants = listed.rows
+    warn(listed.warnings)
     warn_of_lost_units(problem, grid or {name: [row[name] for row in variants] for name in variants[0]})
     if both := assignments(settings, "--set").keys() & {*grid, *(name for row in variants for name in row)}:
         raise InputError("--set", f"{both.pop()} is also varied", "Remove one of the two.")
-    with progress_bar("Sweeping", resumable=True) as show:
-        table = femheat.sweep(
-            problem,
-            grid or variants,
-            folder,
-            resume=resume,
-            workers=workers,
-            scheduler=scheduler,
-            sensitivity=sensitivity,
-            progress=show,
-        )
-    failures = [row for row in table.rows if row["status"] != "solved"]
-    if len(failures) == len(table.rows):
-        raise SolveError(
-            "sweep", f"every variant failed, the first with: {failures[0]['reason']}", f"See {folder / TABLE}."
-        )
-    if plot:
-        table.plot(folder / PICTURE)
+    with claim_for_sweep(problem, folder, [files.SWEEP_PICTURE] if plot else [], [rows] if rows else []) as claimed:
+        with progress_bar("Sweeping", resumable=True) as show:
+            table = sweep_into(
+                claimed, problem, grid or variants, resume, workers, scheduler, sensitivity, show, listed.labels
+            )
+        failures = [row for row in table.rows if row["status"] != "solved"]
+        if len(failures) == len(table.rows):
+            cause = f"every variant failed, the first with: {failures[0]['reason']}"
+            raise SolveError("sweep", cause, f"See {folder / files.SWEEP_TABLE}.")
+        if plot:
+            with claimed.adding() as aside:
+                table.plot(aside / files.SWEEP_PICTURE)
     warn(
         [f"{len(failures)} of {len(table.rows)} variants failed, the first with: {failures[0]['reason']}"]
         if failures
         else []
     )
     warn(list(dict.fromkeys(filter(None, table["warnings"])))[:3])
-    shown = [*table.parameters, *telling_columns(table.rows)[:4]]
-    headers = [table.labels.get(column, column) for column in shown]
+    labels = [column for column in table.columns if column.startswith(CAPTION)][:1]
+    shown = [*labels, *table.parameters, *telling_columns(table.rows)[:4]]
+    headers = [table.labels.get(column, column.removeprefix(CAPTION)) for column in shown]
     console = Console()
-    report.print_table(
-        console, headers, [[report.number(row.get(column)) for column in shown] for row in table.rows[:40]], names=0
-    )
-    report.say(console, f"\nAll {len(table.rows):,} rows are in {folder / TABLE}")
+    cells = [
+        [row[column] if column in labels else report.number(row.get(column)) for column in shown]
+        for row in table.rows[:_SHOWN_ROWS]
+    ]
+    report.print_table(console, headers, cells, names=len(labels))
+    report.say(console, f"\nAll {len(table.rows):,} rows are in {folder / files.SWEEP_TABLE}")
 
 
 def _values(problem: Problem, name: str, text: str) -> list[float | str]:

@@ -3,19 +3,36 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache only saves time. One that is cut short or cannot be written must not stop a solve."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file raises whatever it meets
+            with suppress(OSError):
+                self.flush()  # an empty index, so that the loop that is compiled now can be kept
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use and keep on disk. Sums may be reordered, so that they vectorise; NaN keeps its meaning."""
-    options = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # there is no folder to keep it in
-        return numba.njit(**options)(function)
+    compiled = numba.njit(nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")(function)
+    with suppress(RuntimeError):  # there is no folder to keep it in
+        compiled._cache = _ForgivingCache(function)  # what cache=True does, with Numba's own class
+    return compiled
 
 
 @cache

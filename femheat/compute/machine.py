@@ -2,18 +2,79 @@
 
 import ctypes
 import os
+import re
+import sys
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 _lock = threading.Lock()
 _limits: list[Any] = []  # one entry for each solve under way; the first restores what was there before
 
 
+_WATCHING = 0.5  # seconds between looks at the parent
+
+
+@cache
 def local_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use, in a container or under an affinity mask too."""
+    from loky import cpu_count
+
+    return cpu_count()
+
+
+def memory() -> int:
+    """In bytes: this machine's, or less where a container, a batch system or `ulimit` says so."""
+    import psutil
+
+    return min([psutil.virtual_memory().total, *_group_limits(), *_process_limits()])
+
+
+def has_memory_cap() -> bool:
+    return bool(_process_limits())
+
+
+def _process_limits() -> list[int]:
+    if sys.platform == "win32":
+        return []
+    import resource
+
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return [limit for limit in limits if limit != resource.RLIM_INFINITY]
+
+
+@cache
+def _group_limits(root: Path = Path("/")) -> list[int]:
+    """psutil knows nothing of Linux's control groups. A limit may be set on ours, or on any above it."""
+    groups, limits = [PurePosixPath("/")], []
+    with suppress(OSError):
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+        groups += [PurePosixPath(line.split(":", 2)[2]) for line in lines if re.match(r"\d+:(memory)?:", line)]
+    for group in {above for own in groups for above in (own, *own.parents)}:
+        for path in (f"sys/fs/cgroup{group}/memory.max", f"sys/fs/cgroup/memory{group}/memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                limits.append(int((root / path).read_text()))
+    return limits
+
+
+def end_with(parent: int, clear_up: Callable[[], None] = lambda: None) -> None:
+    """In a child process: do not work on for nobody, should the process with this number be killed."""
+
+    def watch() -> None:
+        import psutil
+
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCHING)
+        clear_up()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def thread_count() -> int:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from femheat.errors import FemheatError, InputError
+from femheat.geometry.builder_sizes import convert_fixed_sizes, take_sizes
 from femheat.geometry.drawing import Drawing
 from femheat.geometry.sketch import Sketch, bounds_of
 from femheat.problem.builder import Builder, Built, quantity_of
@@ -37,7 +38,7 @@ def drawing_of(shape: Built, values: Values) -> Drawing:
 def _draw(
     builder: Builder, model: str, arguments: dict[str, Any], lengths: list[str], unit: float, sketch: Sketch
 ) -> None:
-    def call(own: Sketch, unit: float) -> np.ndarray:
+    def call(own: Sketch, unit: float) -> None:
         own.model = model
         try:
             builder.draw(own, **arguments | {name: arguments[name] / unit for name in lengths if arguments[name]})
@@ -49,12 +50,18 @@ def _draw(
             raise InputError(
                 "geometry", f"the builder {builder.kind} failed: {failure(error, builder.kind)}", "Correct it."
             ) from None
-        return bounds_of(own.geometry.env.getEntities(), 3) * unit if unit != 1 else np.zeros(0)
 
-    trial = np.zeros(0)
-    if unit != 1:
-        trial = call(Sketch(sketch.geometry), unit / 2)
-        sketch.geometry.env.remove(sketch.geometry.env.getEntities(), recursive=True)
-    if not np.allclose(call(sketch, unit), trial, rtol=1e-4, atol=1e-4 * unit):
+    def extent(unit: float) -> np.ndarray:
+        return bounds_of(sketch.geometry.env.getEntities(), 3) * unit
+
+    if unit == 1:
+        call(sketch, unit)
+        return
+    call(Sketch(sketch.geometry), unit / 2)
+    trial, trial_sizes = extent(unit / 2), take_sizes(sketch.geometry)
+    sketch.geometry.env.remove(sketch.geometry.env.getEntities(), recursive=True)
+    call(sketch, unit)
+    convert_fixed_sizes(sketch.geometry, trial_sizes, unit)
+    if not np.allclose(extent(unit), trial, rtol=1e-4, atol=1e-4 * unit):
         cause = f"{builder.kind} has lengths of its own, so it cannot be drawn at this scale"
         raise InputError("geometry", cause, "Make every length an argument, annotated as fh.Length.")

@@ -12,9 +12,10 @@ from femheat.errors import InputError, choices
 from femheat.geometry import standard
 from femheat.geometry.addons import drawing_of
 from femheat.geometry.connect import keep_regions
-from femheat.geometry.mesh import Mesh
+from femheat.geometry.mesh import RULES, Mesh, Outline
 from femheat.geometry.selection import Spans, name_bared, select
 from femheat.geometry.sizing import Cuts, Sizing
+from femheat.geometry.stored import StoredMesh
 from femheat.problem.base import dotted
 from femheat.problem.builder import Built
 from femheat.problem.coefficient import Coefficient
@@ -29,6 +30,9 @@ class Layout(Protocol):
     """A geometry with its numbers resolved."""
 
     def mesh(self, sizing: Sizing) -> Mesh: ...
+
+    def outline(self, sizing: Sizing, core: float) -> Outline:
+        """What a mesh that was made so knows of the exact shape."""
 
     def towards(self, other: Any, cuts: Cuts, others: Cuts, mesh: Mesh) -> Callable[[Array], Array]:
         """A smooth map from the nodes of `mesh` to their places in a slightly different layout with other cuts."""
@@ -107,20 +111,12 @@ def build_mesh(
     reaches: Mapping[str, float],
     content: Any = None,
     coarseness: float = 1.0,
+    rules: int = RULES,
 ) -> Mesh:
     """By region, `depths` gives the thinnest skin to resolve by default, and `reaches` how far heat gets."""
-    selections, cuts = _selections(problem, problem.boundaries, values), cuts_of(problem, values)
-    settings = values.at("mesh")
-    sizing = Sizing(
-        settings.number("size"),
-        problem.mesh.order,
-        float(settings["timeout"]),
-        cuts,
-        *_calm(problem, values),
-        depths,
-        coarseness,
-    )
-    mesh = layout_of(problem, values, reaches, content).mesh(sizing)
+    selections, settings = _selections(problem, problem.boundaries, values), values.at("mesh")
+    sizing = replace(_sizing(problem, values, depths), coarseness=coarseness, rules=rules)
+    mesh = replace(layout_of(problem, values, reaches, content).mesh(sizing), rules=rules)
     bore = values.at("geometry").number("inner_radius")
     if sizing.size and bore and not settings.get("tolerance") and min(sizing.size, mesh.extent) > bore:
         mesh = mesh.warned(
@@ -134,6 +130,26 @@ def build_mesh(
         if name in mesh.boundaries and not len(mesh.boundaries[name]):
             raise InputError(dotted(("boundaries", name)), "`on` has taken all of its faces", "Remove one of the two.")
     return _without_empty(mesh)
+
+
+def restore_mesh(
+    stored: StoredMesh,
+    problem: Problem,
+    values: Values,
+    depths: Mapping[str, float],
+    reaches: Mapping[str, float],
+    content: Any,
+) -> Mesh:
+    """A checkpoint's mesh, with the exact shape that it stands for."""
+    sizing = replace(_sizing(problem, values, depths), rules=stored.facts["rules"])
+    return stored.restore(layout_of(problem, values, reaches, content).outline(sizing, stored.facts["core"]))
+
+
+def _sizing(problem: Problem, values: Values, depths: Mapping[str, float]) -> Sizing:
+    settings, cuts = values.at("mesh"), cuts_of(problem, values)
+    return Sizing(
+        settings.number("size"), problem.mesh.order, float(settings["timeout"]), cuts, *_calm(problem, values), depths
+    )
 
 
 def _calm(problem: Problem, values: Values) -> tuple[frozenset[str], frozenset[str]]:

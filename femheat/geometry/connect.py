@@ -23,6 +23,7 @@ class Draft:
     tags: Array
     regions: Sequence[str]
     faces: Mapping[str, Array] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
 
 
 def place(point: Array) -> str:
@@ -53,7 +54,7 @@ def connect(draft: Draft, order: int, symmetry: Symmetry = "plane") -> Mesh:
     regions = tuple(draft.regions[tag] for tag in used.tolist())
     return Mesh(
         points, cells, dim, np.searchsorted(used, tags).astype(np.int32), regions, twins, body, symmetry, boundaries
-    )
+    ).warned(*draft.warnings)
 
 
 def carve(draft: Draft, voids: Collection[str]) -> Draft:
@@ -165,7 +166,7 @@ def _match(corners: Array, named: Mapping[str, Array], count: int) -> dict[str, 
     return boundaries
 
 
-def _bodies(twins: Array, count: int) -> Array:
+def find_bodies(twins: Array, count: int) -> Array:
     """For each of `count` cells, the number of the body that it belongs to. Cells are joined by faces."""
     sides = len(twins) // count
     neighbours = np.where(twins < 0, np.arange(len(twins), dtype=np.int32), twins) // sides
@@ -175,7 +176,7 @@ def _bodies(twins: Array, count: int) -> Array:
 
 def _part_bodies(points: Array, cells: Array, twins: Array) -> tuple[Array, Array, Array]:
     """Bodies that meet only in a point or along an edge get nodes of their own: no heat crosses a zero area."""
-    body = _bodies(twins, len(cells)).astype(np.int64)
+    body = find_bodies(twins, len(cells)).astype(np.int64)
     count = body.max() + 1
     if count == 1:
         return points, cells, body

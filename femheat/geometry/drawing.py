@@ -8,10 +8,17 @@ import numpy as np
 
 from femheat.arrays import Array, Sparse
 from femheat.errors import InputError, MeshError
+from femheat.geometry.builder_sizes import (
+    cells_asked_for,
+    keep_through_booleans,
+    queued,
+    unused_settings,
+    widen_default,
+)
 from femheat.geometry.connect import Draft, connect, place
 from femheat.geometry.extract import Entity, Extractor, curve_solids, generate, worst_cell
 from femheat.geometry.following import TopologyChanges, find_places, note_places, project, spread
-from femheat.geometry.mesh import Mesh, Outline
+from femheat.geometry.mesh import FIRST_RULES, Mesh, Outline
 from femheat.geometry.selection import name_sides
 from femheat.geometry.sizing import Cuts, Sizing, check_fits
 from femheat.geometry.sketch import Sketch, bond, bounds_of
@@ -71,6 +78,9 @@ class Drawing(Outline):
         shifts, tree = shifts if carry is None else carry @ shifts, KDTree(mesh.points)
         return lambda points: points + shifts[tree.query(points)[1]]
 
+    def outline(self, sizing: Sizing, core: float = 0.0) -> Outline:
+        return replace(self, faceted=sizing.order == 1, sizing=sizing)
+
     def mesh(self, sizing: Sizing) -> Mesh:
         draft = in_gmsh(_mesh_drawing, self, sizing, timeout=sizing.timeout)
         half = self.coordinates[0] == "r"
@@ -81,20 +91,19 @@ class Drawing(Outline):
             radius[radius < slack] = 0.0
         mesh = connect(draft, sizing.order, "cylindrical" if half else "plane")
         sides = name_sides(replace(mesh, boundaries={}) if self.overlapping else mesh, SIDES[: mesh.dim]).boundaries
-        return replace(
-            mesh,
-            boundaries={**sides, **mesh.boundaries},
-            outline=replace(self, faceted=sizing.order == 1, sizing=sizing),
-        )
+        return replace(mesh, boundaries={**sides, **mesh.boundaries}, outline=self.outline(sizing))
 
 
 def _bonded(
     geometry: Any, drawing: Drawing, sizing: Sizing | None
 ) -> tuple[dict[str, list[Entity]], dict[str, list[Entity]]]:
     assert sizing
+    sized = sizing.rules > FIRST_RULES
+    if sized:
+        keep_through_booleans(geometry)
     drawing.draw(sketch := Sketch(geometry))
     cuts = [(k, cut / drawing.unit) for k, name in enumerate(drawing.coordinates) for cut in sizing.cuts.get(name, ())]
-    return bond(sketch, len(drawing.coordinates), cuts)
+    return bond(sketch, len(drawing.coordinates), cuts, queued(geometry) if sized else [])
 
 
 def _project(geometry: Any, drawing: Drawing, points: Array, reach: Array) -> Array:
@@ -110,6 +119,7 @@ def _follow(geometry: Any, drawing: Drawing, other: Drawing) -> tuple[Draft, Arr
     draft = _mesh_drawing(geometry, drawing, drawing.sizing)
     places = note_places(draft.dim)
     gmsh.clear()
+    geometry = type(geometry)()  # without what the first drawing has queued
     _bonded(geometry, other, other.sizing)
     try:
         points, shifts, normals = (own[:, : draft.dim] for own in find_places(places, other.unit / drawing.unit))
@@ -133,9 +143,13 @@ def _mesh_drawing(geometry: Any, drawing: Drawing, sizing: Sizing) -> Draft:
     extent = np.ptp(bounds_of(pieces, dim), axis=1).max()
     finer = (1 if sizing.order == 2 else 2) / sizing.coarseness
     default = min(extent, 2.5 * volume ** (1 / dim)) / _ACROSS[dim] / finer
+    if sizing.rules > FIRST_RULES and not sizing.size:
+        default = widen_default(default)
     size = sizing.size / unit if sizing.size else default
     with np.errstate(over="ignore", divide="ignore"):
         check_fits(_CELLS_PER_CUBE[dim] * volume / np.float64(size) ** dim, dim, sizing.order)
+    if sizing.rules > FIRST_RULES:
+        check_fits(cells_asked_for(pieces) * _CELLS_PER_CUBE[dim], dim, sizing.order, "geometry")
     around: float = 12 if sizing.size else max(12, _AROUND[dim] * finer)
     gmsh.option.setNumber("Mesh.MeshSizeMax", size)
     if dim == 2 and not sizing.size:
@@ -158,7 +172,7 @@ def _mesh_drawing(geometry: Any, drawing: Drawing, sizing: Sizing) -> Draft:
         cause = f"a curved cell near {place(bad[:dim] * unit)} is inverted"
         raise MeshError("mesh", cause, "Use a smaller mesh.size, or a cylinder or sphere for thin concentric layers.")
     tags = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
-    return Draft(points[:, :dim] * unit, cells, dim, tags, list(regions), faces)
+    return Draft(points[:, :dim] * unit, cells, dim, tags, list(regions), faces, unused_settings(geometry))
 
 
 def _refine_corners(size: float) -> None:

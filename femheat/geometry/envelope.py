@@ -66,6 +66,9 @@ class Envelope(Outline):
             raise TopologyChanges
         return lambda points: points * other.middle / self.middle
 
+    def outline(self, sizing: Sizing, core: float = 0.0) -> Outline:
+        return replace(self, faceted=sizing.order == 1)
+
     def mesh(self, sizing: Sizing) -> Mesh:
         angle = (
             float(np.clip(sizing.size / self.middle, 1e-12, 0.5)) if sizing.size else sizing.coarseness * 2 * np.pi / 96
@@ -76,6 +79,6 @@ class Envelope(Outline):
         flat = connect(Draft(unit * self.middle, cells, 2, np.zeros(len(cells), int), [self.name]), sizing.order)
         mesh = EnvelopeMesh(*(getattr(flat, each.name) for each in fields(flat)), thickness=self.outer - self.inner)  # type: ignore[misc]
         sides = {"inner": mesh.surface() - 1, "outer": mesh.surface()}
-        mesh = replace(mesh, boundaries=sides, outline=replace(self, faceted=sizing.order == 1))
+        mesh = replace(mesh, boundaries=sides, outline=self.outline(sizing))
         thick = "geometry: the surface model is for thin shells, and this one is thicker than a tenth of its radius."
         return mesh.warned(thick) if self.outer - self.inner > 0.1 * self.middle else mesh

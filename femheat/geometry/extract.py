@@ -1,6 +1,6 @@
 """Reads the mesh out of gmsh, in the child process. pygmsh's own extraction mislabels cells and misorders nodes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,14 @@ from femheat.geometry.simplex import EDGES, add_midpoints, node_pairs, row_keys
 Entity = tuple[int, int]  # gmsh's dimension and tag
 _TYPES = {(0, 1): 15, (0, 2): 15, (1, 1): 1, (1, 2): 8, (2, 1): 2, (2, 2): 9, (3, 1): 4, (3, 2): 11}
 _SWAPPED = [*range(8), 9, 8]  # between gmsh's order of a quadratic tetrahedron's nodes and ours
+
+
+def entities_of(shapes: Any) -> Iterator[Entity]:
+    for shape in shapes:
+        if isinstance(shape, tuple) and len(shape) == 2 and isinstance(shape[0], int):
+            yield shape
+        else:
+            yield from entities_of(shape if isinstance(shape, list | tuple) else shape.dim_tags)
 
 
 def generate(dim: int, order: int) -> None:

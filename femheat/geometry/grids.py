@@ -16,7 +16,7 @@ from femheat.geometry.connect import Draft, carve, connect
 from femheat.geometry.extract import Extractor, generate
 from femheat.geometry.following import between
 from femheat.geometry.grading import Axis, default_grading, thinnest, within_budget
-from femheat.geometry.mesh import Mesh, Symmetry
+from femheat.geometry.mesh import Mesh, Outline, Symmetry
 from femheat.geometry.selection import name_sides
 from femheat.geometry.simplex import add_midpoints
 from femheat.geometry.sizing import Cuts, Sizing, check_fits, distinct, even_counts, even_stations
@@ -75,6 +75,9 @@ class Grid:
         if not len(draft.cells):
             raise InputError("geometry.parts", "the voids leave nothing solid", "Later parts overwrite earlier ones.")
         return name_sides(connect(draft, sizing.order, self.symmetry), self.sides).warned(*warnings)
+
+    def outline(self, sizing: Sizing, core: float) -> Outline:
+        return Outline()
 
     def towards(self, other: Any, cuts: Cuts, others: Cuts, mesh: Mesh) -> Callable[[Array], Array]:
         def places(grid: Grid, own: Cuts, k: int) -> Array:

@@ -11,12 +11,16 @@ from femheat.arrays import Array, Sparse, chunks
 from femheat.geometry.simplex import EDGES, face_table
 
 Symmetry = Literal["plane", "cylindrical", "spherical"]
+# The rules by which meshes are made. Checkpoints of format 1 hold no mesh, so the first rules must stay to the last
+# bit: whatever changes a mesh applies only above them. tests/releases holds each kind of mesh to that.
+FIRST_RULES, RULES = 1, 2
 
 
 class Outline:
     """What a mesh knows of the exact shape that it stands for. By default, nothing beyond its own cells."""
 
     faceted = False  # whether flat faces stand for curved ones
+    core = 0.0  # of concentric shells, the radius within which the mesh has none
 
     def onto(self, points: Array) -> Array:
         """Where the mesh has the points of the body."""
@@ -59,6 +63,7 @@ class Mesh:
     outline: Outline = field(default_factory=Outline)
     warnings: tuple[str, ...] = ()
     ancestry: tuple[Array, Sparse] | None = None  # if refined: the first mesh's nodes, and interpolation from them
+    rules: int = RULES
 
     @property
     def order(self) -> int:

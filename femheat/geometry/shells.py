@@ -149,8 +149,11 @@ class Shells(Outline):
         return replace(
             mesh,
             boundaries=self._name_faces(mesh) | dict(mesh.boundaries),
-            outline=replace(self, core=radial[1] if solid else 0.0),
+            outline=self.outline(sizing, radial[1] if solid else 0.0),
         )
+
+    def outline(self, sizing: Sizing, core: float) -> Outline:
+        return replace(self, core=core)
 
     def _plane_cuts(self, sizing: Sizing, k: int) -> list[float]:
         # In an axisymmetric sphere r is the distance from the axis, and so a plane like z.

@@ -1,16 +1,15 @@
 """How large cells should be, and how many of them this machine can hold."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from femheat.arrays import Array
+from femheat.compute.machine import memory
 from femheat.errors import InputError
+from femheat.geometry.mesh import RULES
 
 Cuts = Mapping[str, Sequence[float]]
 BYTES_PER_UNKNOWN = 2500
@@ -31,16 +30,7 @@ class Sizing:
     # The regions whose profile bends more than their shape bends it, each with the thinnest skin to resolve.
     depths: Mapping[str, float] = field(default_factory=dict)
     coarseness: float = 1.0  # a factor on the default sizes, for a mesh that will be refined
-
-
-def memory() -> int:
-    """This machine's memory in bytes, or its container's."""
-    size = 16 * 2**30  # where the system does not say
-    with suppress(AttributeError, ValueError, OSError):
-        size = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with suppress(ValueError, OSError):
-        size = min(size, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return size
+    rules: int = RULES
 
 
 def unknowns_limit() -> int:

@@ -1,13 +1,14 @@
 """Free shapes: named solids and faces drawn with pygmsh. All of this runs in the child process."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError
-from femheat.geometry.extract import Entity
+from femheat.geometry.builder_sizes import set_sizes
+from femheat.geometry.extract import Entity, entities_of
 
 
 class Sketch:
@@ -25,23 +26,15 @@ class Sketch:
 
     def solid(self, name: str, *shapes: Any) -> None:
         """Add shapes to the region `name`."""
-        self._parts += [(name, False, entity) for entity in _entities(shapes)]
+        self._parts += [(name, False, entity) for entity in entities_of(shapes)]
 
     def void(self, name: str, *shapes: Any) -> None:
         """Cut shapes out. The faces that they leave are the boundaries `name` and `name_REGION`."""
-        self._parts += [(name, True, entity) for entity in _entities(shapes)]
+        self._parts += [(name, True, entity) for entity in entities_of(shapes)]
 
     def face(self, name: str, *shapes: Any) -> None:
         """Name the parts of the body's surface on which these shapes lie. They have one dimension less."""
-        self._faces += [(name, entity) for entity in _entities(shapes)]
-
-
-def _entities(shapes: Any) -> Iterator[Entity]:
-    for shape in shapes:
-        if isinstance(shape, tuple) and len(shape) == 2 and isinstance(shape[0], int):
-            yield shape
-        else:
-            yield from _entities(shape if isinstance(shape, list | tuple) else shape.dim_tags)
+        self._faces += [(name, entity) for entity in entities_of(shapes)]
 
 
 def bounds_of(entities: Sequence[Entity], dim: int) -> Array:
@@ -100,7 +93,7 @@ def _fragment(occ: Any, inputs: list[Entity]) -> dict[Entity, list[Entity]]:
 
 
 def bond(
-    sketch: Sketch, dim: int, cuts: Sequence[tuple[int, float]]
+    sketch: Sketch, dim: int, cuts: Sequence[tuple[int, float]], sizes: Sequence[tuple[Entity, float]]
 ) -> tuple[dict[str, list[Entity]], dict[str, list[Entity]]]:
     """Fragment a sketch into conforming pieces. Returns the pieces of each region and the faces of each boundary."""
     import gmsh
@@ -117,6 +110,7 @@ def bond(
     pieces = _fragment(occ, inputs)
     owner = {piece: (name, void) for name, void, entity in sketch._parts for piece in pieces[entity]}
     occ.synchronize()
+    set_sizes((pieces[entity], size) for entity, size in sizes if entity in pieces)
     regions: dict[str, list[Entity]] = {name: [] for name, void, _ in sketch._parts if not void}
     beside: dict[Entity, list[tuple[str, bool]]] = {}
     for piece, (name, void) in owner.items():

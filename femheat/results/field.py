@@ -117,6 +117,7 @@ class Frames:
     def __init__(self, systems: Sequence[System], times: Array, folder: Path | None = None) -> None:
         self.systems, self.times, self.folder = systems, times, folder
         self.kept: dict[int, Array] = {}
+        self._checked: int | None = None
 
     def __len__(self) -> int:
         return len(self.times)
@@ -128,9 +129,22 @@ class Frames:
                 raise InputError(
                     "output.fields", "is false, so only the last field was kept", "Use probes, or give `time`."
                 )
+            self._check_folder(self.folder)
             temperature = np.zeros(system.space.size)
             temperature[_by_region(system.space)[1]] = read_grid(step_path(self.folder, index)).temperature
         return Field(system, temperature, float(self.times[index]))
+
+    def _check_folder(self, folder: Path) -> None:
+        """A later run may have put its own fields there. The last field, which is always kept, tells."""
+        path = step_path(folder, len(self) - 1)
+        stamp = path.stat().st_mtime_ns if path.exists() else None
+        if stamp is None or stamp != self._checked:
+            last = self.kept[len(self) - 1][_by_region(self.systems[-1].space)[1]]
+            beyond = step_path(folder, len(self)).exists()
+            if stamp is None or beyond or not np.array_equal(read_grid(path).temperature, last):
+                cause = "no longer holds the fields of this result"
+                raise InputError(str(folder), cause, "Give each run a folder of its own, or solve without `out`.")
+            self._checked = stamp
 
     def at(self, typed: float | str | None) -> Field:
         """At an output time; the last if it is None."""

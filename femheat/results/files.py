@@ -1,82 +1,107 @@
-"""Result files. They are written aside and then moved into place, so that a failure destroys no earlier result."""
+"""The names of femheat's files, and how one file is written: aside, and then moved into place."""
 
+import errno
 import json
 import os
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from femheat.errors import InputError
-from femheat.results.grid import FORMAT
 
-SUMMARY, FIELD, PICTURE = "summary.json", "field.vtu", "temperature.png"
+Answer = TypeVar("Answer")
+FORMAT = 1  # of every file but checkpoints and the journals of sweeps, which have their own
+
+SUMMARY, FIELD, PICTURE, TORNADO = "summary.json", "field.vtu", "temperature.png", "elasticity.png"
 SERIES, STEPS, HISTORY, HISTORY_PICTURE = "field.pvd", "field.steps", "history.csv", "history.png"
-TORNADO = "elasticity.png"
 CHECKPOINT, UNFINISHED = "checkpoint.npz", "unfinished.femheat"
-# All that a run may write. What a new run does not write again is removed, lest it pass for part of the new result.
-RUN_FILES = (FIELD, PICTURE, SERIES, STEPS, HISTORY, HISTORY_PICTURE, TORNADO, CHECKPOINT, UNFINISHED)
+MODEL, RESPONSE, RESPONSE_PICTURE = "model.json", "response.csv", "response.png"
+STEP_PICTURE, FREQUENCY_PICTURE, VERIFICATION_PICTURE = "step.png", "frequency.png", "verification.png"
+SWEEP_TABLE, JOURNAL, SWEEP_PICTURE = "sweep.csv", "sweep.jsonl", "sweep.png"
+ASIDE = ".writing-"  # starts the name of a file that is not whole yet
+
+# Seconds between tries. On Windows a virus scanner or a sync client holds a file for a moment; a spreadsheet for good.
+RETRY_WAITS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
+
+
+@dataclass(frozen=True)
+class FileSet:
+    """All that one command may write. The file `marker` is there only while the set is whole."""
+
+    marker: str
+    others: tuple[str, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.marker, *self.others
+
+
+RUN = FileSet(SUMMARY, (FIELD, PICTURE, SERIES, STEPS, HISTORY, HISTORY_PICTURE, TORNADO, CHECKPOINT))
+REDUCTION = FileSet(MODEL, (STEP_PICTURE, FREQUENCY_PICTURE, VERIFICATION_PICTURE, RESPONSE, RESPONSE_PICTURE))
+SWEEP = FileSet(SWEEP_TABLE, (JOURNAL, SWEEP_PICTURE))
 
 
 def cannot_write(path: Path, error: OSError) -> InputError:
-    return InputError(str(path), f"cannot be written: {error.strerror}", "Choose another place, or make room.")
+    remedy = "Choose another place, or make room."
+    if is_held(error):
+        remedy = "Close the program that has it open, or choose another place."
+    return InputError(str(path), f"cannot be written: {error.strerror or error}", remedy)
 
 
-def check_writable(folder: Path) -> None:
-    """Refuse a folder before the work whose result would go there."""
-    try:
-        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    except OSError as error:
-        raise cannot_write(folder, error) from None
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(str(folder), "is not a folder that can be written to", "Choose another folder.")
+def is_held(error: OSError) -> bool:
+    """Whether another program may have the file open. Windows reports that as a lack of permission."""
+    return isinstance(error, PermissionError) or error.errno == errno.EBUSY
+
+
+def patiently(action: Callable[..., Answer], *arguments: Any) -> Answer:
+    """Do something to a file, trying again for some seconds while another program holds it."""
+    for wait in RETRY_WAITS:
+        try:
+            return action(*arguments)
+        except OSError as error:
+            if not is_held(error):
+                raise
+        time.sleep(wait)
+    return action(*arguments)
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path that becomes `path` if all goes well."""
-    aside = path.with_name(f".writing-{os.getpid()}-{path.name}")
+    aside = path.with_name(f"{ASIDE}{os.getpid()}-{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield aside
-        os.replace(aside, path)
+        patiently(os.replace, aside, path)
     except OSError as error:
         raise cannot_write(path, error) from None
     finally:
-        if os.path.lexists(aside):
-            aside.unlink()
+        with suppress(OSError):
+            aside.unlink(missing_ok=True)
 
 
-@contextmanager
-def staging(folder: Path, last: str, stale: tuple[str, ...]) -> Iterator[Path]:
-    """An empty folder whose files move into `folder` if all goes well. The file `last` marks the set as complete."""
+def append(path: Path, text: str, tail: str = "") -> None:
+    """Add text to a file that ends with `tail`, before that tail. On a full disk the file stays as it was."""
+    ending, added = tail.encode(), (text + tail).encode()
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as aside:
-            yield Path(aside)
-            promote(Path(aside), folder, last, stale)
+        with patiently(lambda: path.open("r+b", buffering=0)) as file:
+            start = file.seek(-len(ending), os.SEEK_END)
+            try:
+                # One write, so that a kill leaves no half line.
+                if file.write(added) < len(added):
+                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            except OSError:
+                file.seek(start)
+                file.write(ending)
+                file.truncate()
+                raise
     except OSError as error:
-        raise cannot_write(folder, error) from None
-
-
-def promote(source: Path, folder: Path, last: str, stale: tuple[str, ...]) -> None:
-    """In a folder that holds no run of femheat's, a file of the same name is the user's, and stays."""
-    ours = any((folder / name).exists() for name in (last, CHECKPOINT))
-    for name in (last, *stale) if ours else ():
-        remove(folder / name)
-    for path in sorted(source.iterdir(), key=lambda path: path.name == last):
-        os.replace(path, folder / path.name)
-
-
-def remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
+        raise cannot_write(path, error) from None
 
 
 def plain(value: Any) -> Any:
@@ -105,6 +130,7 @@ def read_json(path: Path, remedy: str) -> dict[str, Any]:
     return content
 
 
-def check_format(path: Path, version: object) -> None:
-    if version != FORMAT:
-        raise InputError(str(path), f"has format {version!r}, and this femheat reads {FORMAT}", "Upgrade femheat.")
+def check_format(path: Path, version: object, newest: int = FORMAT) -> None:
+    if version not in range(1, newest + 1):
+        cause = f"has format {version!r}, and the newest that this femheat reads is {newest}"
+        raise InputError(str(path), cause, "Upgrade femheat.")

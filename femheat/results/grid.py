@@ -8,8 +8,8 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError
+from femheat.results.files import FORMAT
 
-FORMAT = 1
 # By dimension and nodes to a cell: meshio's name and VTK's number.
 _CELLS = {
     (1, 2): ("line", 3),

@@ -9,12 +9,22 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError
+from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
 from femheat.results import files
 from femheat.results.field import Frames, as_points
-from femheat.results.grid import FORMAT
+from femheat.results.files import FORMAT
+from femheat.results.folder import ResultFolder, claim
 from femheat.results.history import History
 from femheat.results.stream import Stream
+
+
+def files_of_run(problem: Problem) -> list[str]:
+    """What a run of the problem writes, pictures aside."""
+    if problem.transient:
+        fields = [files.SERIES, files.STEPS] if problem.output.fields else []
+        return [files.SUMMARY, files.HISTORY, files.CHECKPOINT, *fields]
+    return [files.SUMMARY, files.FIELD] if problem.output.fields else [files.SUMMARY]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -105,8 +115,12 @@ class Result:
 
     def write(self, folder: str | PathLike[str]) -> None:
         """Write summary.json, the history if there is one, and the fields unless `output.fields` is false."""
+        with claim(folder, files.RUN, files_of_run(self.problem), input_files(self.problem)) as claimed:
+            self._write(claimed)
+
+    def _write(self, folder: ResultFolder) -> None:
         wanted = self.problem.output.fields
-        with files.staging(Path(folder), files.SUMMARY, files.RUN_FILES) as aside:
+        with folder.replacing() as aside:
             if self._history:
                 stream = Stream(aside, self._history.header, [], wanted)
                 for index, row in enumerate(self._history.rows):

@@ -10,6 +10,7 @@ import numpy as np
 import pyvista
 from PIL import Image
 
+from femheat.compute.machine import end_with
 from femheat.errors import FemheatError
 from femheat.results.figures import COLOURS, degrees, length_scale
 from femheat.results.grid import FieldGrid, read_grid
@@ -18,11 +19,12 @@ from femheat.results.pictures import moment, profile, title_of
 _MOST_FRAMES = 120
 
 
-def serve() -> None:
+def serve(parent: int) -> None:
+    end_with(parent)
     frames, summary, path = pickle.load(sys.stdin.buffer)
     try:
         _show(frames, summary, path)
-    except FemheatError as error:
+    except (FemheatError, OSError) as error:
         sys.stdout.buffer.write(pickle.dumps(error))
         sys.exit(2)
 

@@ -1,7 +1,6 @@
 """The files of a transient run, written as it goes, so that they open whenever it stops."""
 
 import csv
-import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -10,7 +9,8 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.results import files
-from femheat.results.grid import FORMAT, FieldGrid
+from femheat.results.files import FORMAT
+from femheat.results.grid import FieldGrid
 
 _HEAD = f"""<?xml version="1.0"?>
 <!-- femheat format {FORMAT} -->
@@ -47,21 +47,14 @@ class Stream:
             aside.write_bytes((_HEAD + "".join(_entry(*each) for each in enumerate(times)) + _FOOT).encode())
 
     def add(self, row: Array, grid: FieldGrid | None) -> None:
-        """Each file grows by one write, so that a kill leaves no half line."""
-        try:
-            if grid is not None:
-                with files.replacing(step_path(self._folder, self._count)) as aside:
-                    grid.write(aside)
-                if self._count:
-                    with (self._folder / files.SERIES).open("r+b", buffering=0) as file:
-                        file.seek(-len(_FOOT), os.SEEK_END)
-                        file.write((_entry(self._count, row[0]) + _FOOT).encode())
-                else:
-                    self._index([row[0]])
-            with (self._folder / files.HISTORY).open("ab", buffering=0) as file:
-                file.write((",".join(_cells(row)) + "\n").encode())
-        except OSError as error:
-            raise files.cannot_write(self._folder, error) from None
+        if grid is not None:
+            with files.replacing(step_path(self._folder, self._count)) as aside:
+                grid.write(aside)
+            if self._count:
+                files.append(self._folder / files.SERIES, _entry(self._count, row[0]), _FOOT)
+            else:
+                self._index([row[0]])
+        files.append(self._folder / files.HISTORY, ",".join(_cells(row)) + "\n")
         self._count += 1
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from femheat.errors import FemheatError, InputError
+from femheat.remedies import remedy_for_opengl
 from femheat.results import files
 from femheat.results.grid import FieldGrid
 from femheat.results.stream import step_path
@@ -57,11 +58,12 @@ def _headless() -> bool:
 
 def _render(frames: Sequence[Frame], summary: Mapping[str, Any], path: Path | None) -> None:
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    command = [sys.executable, "-P", "-c", "from femheat.results.scene import serve; serve()"]
+    command = [sys.executable, "-P", "-c", f"from femheat.results.scene import serve; serve({os.getpid()})"]
     child = subprocess.run(command, input=pickle.dumps((frames, summary, path)), capture_output=True, env=environment)
     if child.returncode == 2:
         raise pickle.loads(child.stdout)
     if child.returncode:
         said = child.stderr.decode(errors="replace").strip().splitlines()[-1:] if child.returncode == 1 else []
-        remedy = "It needs OpenGL. On Debian or Ubuntu: apt-get install libegl1 libegl-mesa0 libgl1-mesa-dri."
-        raise FemheatError("view", ": ".join([f"PyVista failed with status {child.returncode}", *said]), remedy)
+        raise FemheatError(
+            "view", ": ".join([f"PyVista failed with status {child.returncode}", *said]), remedy_for_opengl()
+        )

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from femheat.arrays import Array, Sparse, multiplier
+from femheat.compute.machine import memory
 from femheat.errors import SolveError
 from femheat.fem.unknowns import Unknowns
-from femheat.geometry.sizing import memory
 from femheat.solvers.krylov import Operator, conjugate_gradients, minimal_residuals
 
 # By dimension, the most unknowns for SuperLU. Beyond them a better method repays the time that it takes to load.
@@ -36,11 +36,15 @@ class Direct:
         options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0 if symmetric else 0.01}
         try:
             self._factors = splu(matrix.tocsc(), **options, options={"SymmetricMode": True})
-        except RuntimeError:
-            raise singular() from None
+        except (RuntimeError, SystemError) as error:
+            # SuperLU reports a failed allocation in many wordings, and one beyond 2 GB as an invalid argument.
+            raise singular() if "singular" in str(error) else MemoryError(str(error)) from None
 
     def solve(self, load: Array, tolerance: float = 0.0) -> Array:
-        return self._factors.solve(load)
+        try:
+            return self._factors.solve(load)
+        except RuntimeError as error:  # its work space is all that can fail
+            raise MemoryError(str(error)) from None
 
     approximate = solve
 

@@ -15,7 +15,7 @@ from releases import record
 from scipy.special import erfc
 
 import femheat as fh
-from femheat.cli import app
+from femheat.cli.app import app
 
 FIRST = Path(__file__).parent / "96edfcb"
 SURFACE = json.loads((FIRST / "surface.json").read_text())

@@ -8,6 +8,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from femheat.compute.machine import memory
 from femheat.errors import FemheatError, InputError, MeshError, choices
 from femheat.geometry.drawing import Drawing
 from femheat.geometry.files import cad
@@ -18,9 +19,9 @@ from femheat.geometry.files.msh import read_msh
 from femheat.geometry.files.raw import Corrupt, RawMesh
 from femheat.geometry.files.tagged import read_tagged
 from femheat.geometry.following import TopologyChanges
-from femheat.geometry.mesh import Mesh
-from femheat.geometry.sizing import Cuts, Sizing, memory
-from femheat.geometry.worker import in_gmsh
+from femheat.geometry.mesh import Mesh, Outline
+from femheat.geometry.sizing import Cuts, Sizing
+from femheat.geometry.worker import MachineError, in_gmsh
 from femheat.problem.shapes import MESH_ENDINGS, MeshFile
 from femheat.problem.text import decode, read_bytes
 
@@ -75,10 +76,10 @@ def open_file(shape: MeshFile, size: float | None, timeout: float) -> RawMesh | 
     except Corrupt as error:
         cause = str(error)
     except MeshError as error:
-        if ending == ".geo" or "cannot be loaded" in error.cause:
+        if ending == ".geo" or isinstance(error, MachineError):
             raise
         cause = "it is damaged"
-    except FemheatError:
+    except (FemheatError, MemoryError):
         raise
     except Exception as error:  # a damaged file trips a parser in any number of ways
         cause = f"it is damaged, or not a {ending} mesh ({type(error).__name__})"
@@ -112,13 +113,21 @@ class FileLayout:
     def towards(self, other: object, cuts: Cuts, others: Cuts, mesh: Mesh) -> NoReturn:
         raise TopologyChanges  # a file has no parameters; only the edge of an `on` could move
 
+    def _drawing(self, part: Part) -> Drawing:
+        scale = 2.0 ** -round(math.log2(part.size))
+        unit = (1e-3 if part.kind == "step" else self.metres) / scale
+        draw = partial(cad.draw_part, part.data, part.kind, scale)
+        return Drawing(draw, self.shape.coordinates, unit, overlapping=True)
+
+    def outline(self, sizing: Sizing, core: float) -> Outline:
+        if isinstance(self.content, Part):
+            return self._drawing(self.content).outline(sizing)
+        return self.mesh(sizing).outline
+
     def mesh(self, sizing: Sizing) -> Mesh:
         content = self.content
         if isinstance(content, Part):
-            scale = 2.0 ** -round(math.log2(content.size))
-            unit = (1e-3 if content.kind == "step" else self.metres) / scale
-            draw = partial(cad.draw_part, content.data, content.kind, scale)
-            mesh = Drawing(draw, self.shape.coordinates, unit, overlapping=True).mesh(sizing)
+            mesh = self._drawing(content).mesh(sizing)
             # A part may have thousands of faces. Once the case uses some boundaries, the other numbers are left out.
             wanted = self.wishes.boundaries
             kept = {

@@ -1,0 +1,53 @@
+"""A mesh as plain data, so that a checkpoint does not depend on the same mesh being made again."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from femheat.arrays import Array
+from femheat.geometry.connect import find_bodies, find_twins
+from femheat.geometry.envelope import EnvelopeMesh
+from femheat.geometry.mesh import Mesh, Outline
+from femheat.geometry.simplex import face_table
+
+
+@dataclass(frozen=True)
+class StoredMesh:
+    """`facts` fit in JSON. The outline is no part of it, since the case still describes the shape."""
+
+    facts: dict[str, Any]
+    arrays: dict[str, Array]
+
+    @classmethod
+    def of(cls, mesh: Mesh) -> "StoredMesh":
+        facts = {
+            "dim": mesh.dim,
+            "regions": mesh.regions,
+            "boundaries": list(mesh.boundaries),
+            "symmetry": mesh.symmetry,
+            "warnings": mesh.warnings,
+            "rules": mesh.rules,
+            "core": mesh.outline.core,
+            "thickness": mesh.thickness if isinstance(mesh, EnvelopeMesh) else None,
+        }
+        faces = {f"boundary {index}": faces for index, faces in enumerate(mesh.boundaries.values())}
+        return cls(facts, {"points": mesh.points, "cells": mesh.cells, "tags": mesh.tags, **faces})
+
+    def restore(self, outline: Outline) -> Mesh:
+        facts, arrays = self.facts, self.arrays
+        points, cells, dim = arrays["points"], arrays["cells"], facts["dim"]
+        twins = find_twins(points, cells[:, face_table(dim, 1)].reshape(-1, dim))
+        parts: dict[str, Any] = {
+            "points": points,
+            "cells": cells,
+            "dim": dim,
+            "tags": arrays["tags"],
+            "regions": tuple(facts["regions"]),
+            "twins": twins,
+            "bodies": find_bodies(twins, len(cells)),
+            "symmetry": facts["symmetry"],
+            "boundaries": {name: arrays[f"boundary {index}"] for index, name in enumerate(facts["boundaries"])},
+            "outline": outline,
+            "warnings": tuple(facts["warnings"]),
+            "rules": facts["rules"],
+        }
+        return EnvelopeMesh(**parts, thickness=facts["thickness"]) if facts["thickness"] else Mesh(**parts)

@@ -1,0 +1,63 @@
+"""Runs the command line in a scratch folder, as a user would."""
+
+import json
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+COMMAND = [sys.executable, "-m", "femheat"]
+CAN_FORK = sys.platform == "linux"
+
+
+def _run_forked(folder, arguments, outputs):
+    from femheat.cli import main
+
+    os.chdir(folder)
+    for number, path in enumerate(outputs, 1):
+        os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), number)
+    sys.argv = ["femheat", *arguments]
+    main()
+
+
+def _forked(folder, arguments):
+    """A process of its own, from a server that has loaded the libraries already. That saves most of its time."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["femheat.cli.app", "femheat.solving", "matplotlib.figure", "meshio", "pint"])
+    with tempfile.TemporaryDirectory() as scratch:
+        outputs = [Path(scratch, name) for name in ("stdout", "stderr")]
+        process = context.Process(target=_run_forked, args=(folder, arguments, outputs))
+        process.start()
+        process.join()
+        return subprocess.CompletedProcess(arguments, process.exitcode, *(path.read_text() for path in outputs))
+
+
+@dataclass
+class Shell:
+    folder: Path
+
+    def __call__(self, *arguments, status=0, **options):
+        """`options`, such as `env`, are those of subprocess.run."""
+        arguments = list(map(str, arguments))
+        if options or not CAN_FORK:
+            done = subprocess.run([*COMMAND, *arguments], cwd=self.folder, capture_output=True, text=True, **options)
+        else:
+            done = _forked(self.folder, arguments)
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    def start(self, *arguments, **options):
+        """A command that runs on, in a process group of its own as a terminal would give it."""
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+        return subprocess.Popen([*COMMAND, *map(str, arguments)], cwd=self.folder, **pipes | options)
+
+    def case(self, text, name="case.toml"):
+        (self.folder / name).write_text(text, encoding="utf-8")
+        return name
+
+    def json(self, name="out/summary.json"):
+        return json.loads((self.folder / name).read_text())
