@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 import femheat as fh
-from femheat.compute.machine import blas_threads
-from femheat.preparation import set_up
+from femheat.machine import blas_threads
+from femheat.simulation.setup import set_up
+from femheat.simulation.solve import steady_result
 from femheat.solvers.steady import solve_steady
-from femheat.solving import steady_result
 
 seconds: dict[str, float] = {}
 

@@ -4,13 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from femheat.analysis.model import Model, Response, load_model
-    from femheat.analysis.reduction import reduce
-    from femheat.analysis.sweeping import Sweep, sweep
-    from femheat.checking import check
     from femheat.errors import FemheatError, InputError, MeshError, SolveError
     from femheat.examples import example
-    from femheat.geometry.sketch import Sketch
+    from femheat.geometry.drawn.sketch import Sketch
     from femheat.problem.builder import Length, Position, builder
     from femheat.problem.casefile import load
     from femheat.problem.kinds import load_builders
@@ -26,22 +22,26 @@ if TYPE_CHECKING:
         Region,
     )
     from femheat.problem.problem import Problem
-    from femheat.problem.quantities import Table
     from femheat.problem.settings import MeshSettings, Output, Probe, Reduce, Solver
     from femheat.problem.shapes import Composite, Cylinder, Layer, MeshFile, Part, Sphere, Wall
     from femheat.problem.timing import Stage, Time
     from femheat.results.result import Result
-    from femheat.solving import solve
+    from femheat.simulation.inspection import check
+    from femheat.simulation.solve import solve
+    from femheat.studies.reduction.model import Model, Response, load_model
+    from femheat.studies.reduction.reduce import reduce
+    from femheat.studies.sweeps.sweep import Sweep, sweep
+    from femheat.values.quantities import Table
 
 __version__ = "0.1.0"
 
 # Names are imported on first use: the child processes that mesh and draw need few of them, and start faster so.
 _MODULES = {
-    "analysis.model": "Model Response load_model",
-    "analysis.reduction": "reduce",
-    "analysis.sweeping": "Sweep sweep",
-    "checking": "check",
-    "geometry.sketch": "Sketch",
+    "studies.reduction.model": "Model Response load_model",
+    "studies.reduction.reduce": "reduce",
+    "studies.sweeps.sweep": "Sweep sweep",
+    "simulation.inspection": "check",
+    "geometry.drawn.sketch": "Sketch",
     "problem.builder": "Length Position builder",
     "problem.kinds": "load_builders",
     "errors": "FemheatError InputError MeshError SolveError",
@@ -49,12 +49,12 @@ _MODULES = {
     "problem.casefile": "load",
     "problem.physics": "Boundary Contact Convection Enclosure Loss Melting Place Radiation Region",
     "problem.problem": "Problem",
-    "problem.quantities": "Table",
+    "values.quantities": "Table",
     "problem.settings": "MeshSettings Output Probe Reduce Solver",
     "problem.shapes": "Composite Cylinder Layer MeshFile Part Sphere Wall",
     "problem.timing": "Stage Time",
     "results.result": "Result",
-    "solving": "solve",
+    "simulation.solve": "solve",
 }
 __all__ = [
     "Boundary",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from femheat.geometry.worker import in_gmsh
+from femheat.geometry.drawn.worker import in_gmsh
 
 
 def _bar(geometry, path, dim, cells, order, joined, options):

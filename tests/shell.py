@@ -6,11 +6,29 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import pytest
+
 COMMAND = [sys.executable, "-m", "femheat"]
 CAN_FORK = sys.platform == "linux"
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and limits of POSIX")
+# A case that runs until it is stopped.
+ENDLESS = """geometry = { kind = "wall", layers = [{ name = "a", thickness = 0.24 }] }
+regions.a = { conductivity = 0.8, heat_capacity = 1.6e6 }
+boundaries.left.temperature = 20
+time = { initial = 0, end = 1e7, step = 1, every = 100 }
+"""
+
+
+def wait_for(condition):
+    for _ in range(1200):
+        if condition():
+            return
+        time.sleep(0.05)
+    raise TimeoutError
 
 
 def _run_forked(folder, arguments, outputs):
@@ -26,7 +44,9 @@ def _run_forked(folder, arguments, outputs):
 def _forked(folder, arguments):
     """A process of its own, from a server that has loaded the libraries already. That saves most of its time."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["femheat.cli.app", "femheat.solving", "matplotlib.figure", "meshio", "pint"])
+    context.set_forkserver_preload(
+        ["femheat.cli.app", "femheat.simulation.solve", "matplotlib.figure", "meshio", "pint"]
+    )
     with tempfile.TemporaryDirectory() as scratch:
         outputs = [Path(scratch, name) for name in ("stdout", "stderr")]
         process = context.Process(target=_run_forked, args=(folder, arguments, outputs))

@@ -12,14 +12,13 @@ import pytest
 import scipy.sparse
 from problems import held, wall
 from pytest import approx
-from test_folders import ENDLESS, posix_only, wait_for
+from shell import ENDLESS, posix_only, wait_for
 
 import femheat as fh
-from femheat import remedies
-from femheat.analysis import cluster, jobs
-from femheat.compute import machine
-from femheat.geometry import worker
-from femheat.solvers import linear
+from femheat import machine, remedies
+from femheat.geometry.drawn import worker
+from femheat.linalg import direct
+from femheat.studies.sweeps import cluster, jobs
 
 
 def has_ended(process):
@@ -73,7 +72,7 @@ def test_side_files_with_spaces_travel_with_a_job(tmp_path):
 
 
 def test_a_damaged_cache_of_compiled_loops_is_passed_over(tmp_path):
-    (tmp_path / "loop.py").write_text("from femheat.compute.compiled import kernel\nprint(kernel(lambda x: 2 * x)(21))")
+    (tmp_path / "loop.py").write_text("from femheat.linalg.compiled import kernel\nprint(kernel(lambda x: 2 * x)(21))")
 
     def run():
         env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
@@ -91,10 +90,10 @@ def test_superlu_out_of_memory_is_not_called_singular(monkeypatch):
         raise RuntimeError("SUPERLU_MALLOC fails for buf in intCalloc()")
 
     with pytest.raises(fh.SolveError, match="singular"):
-        linear.Direct(scipy.sparse.csr_array((2, 2)), True)
-    monkeypatch.setattr(linear, "splu", fail)
+        direct.Direct(scipy.sparse.csr_array((2, 2)), True)
+    monkeypatch.setattr(direct, "splu", fail)
     with pytest.raises(MemoryError):
-        linear.Direct(scipy.sparse.eye_array(2), True)
+        direct.Direct(scipy.sparse.eye_array(2), True)
 
 
 @posix_only

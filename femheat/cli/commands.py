@@ -24,9 +24,9 @@ from femheat.cli.common import (
     warn,
 )
 from femheat.errors import InputError
+from femheat.output import files, terminal
+from femheat.output.starter import starter_case
 from femheat.problem.shapes import MESH_ENDINGS, MeshFile
-from femheat.results import files, report
-from femheat.results.starter import starter_case
 
 
 def run(
@@ -41,7 +41,7 @@ def run(
     resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted transient run.")] = False,
 ) -> None:
     """Mesh, solve, print a report and write the results."""
-    from femheat.solving import claim_for_run, solve_reusing
+    from femheat.simulation.solve import claim_for_run, solve_reusing
 
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
     pictures = _pictures_of(problem.transient, sensitivity) if plot else {}
@@ -60,8 +60,8 @@ def run(
         print(json.dumps(result.summary(), indent=2))
     else:
         console = Console()
-        report.print_summary(console, result.summary())
-        report.say(console, f"Results are in {folder}")
+        terminal.print_summary(console, result.summary())
+        terminal.say(console, f"Results are in {folder}")
 
 
 def _pictures_of(transient: bool, sensitivity: bool) -> dict[str, str]:
@@ -78,8 +78,8 @@ def example(name: Annotated[str | None, typer.Argument(help="The example to prin
     """List the shipped examples, or print one as a commented case file."""
     if name is None:
         console = Console()
-        report.print_table(console, ["Example", "Title"], examples.titles().items(), names=2)
-        report.say(console, "\nTo start from one: femheat example wall > wall.toml")
+        terminal.print_table(console, ["Example", "Title"], examples.titles().items(), names=2)
+        terminal.say(console, "\nTo start from one: femheat example wall > wall.toml")
     else:
         typer.echo(examples.path_of(name).read_bytes(), nl=False)
 
@@ -97,7 +97,7 @@ def check(
 
     For a bare mesh or CAD file, print a case to start from.
     """
-    from femheat.checking import check_file
+    from femheat.simulation.inspection import check_file
 
     bare = case.suffix.lower() in MESH_ENDINGS
     for flag, given in (
@@ -113,7 +113,7 @@ def check(
     elif bare:
         typer.echo(starter_case(shape, found).encode(), nl=False)
     else:
-        report.print_check(Console(), found)
+        terminal.print_check(Console(), found)
 
 
 def view(
@@ -123,7 +123,7 @@ def view(
     time: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop at this output time.")] = None,
 ) -> None:
     """Show a result in PyVista."""
-    from femheat.results import viewer
+    from femheat.output.pictures import viewer
 
     viewer.view(folder, screenshot, animation, time)
 

@@ -11,12 +11,12 @@ from rich.console import Console
 
 from femheat.cli import interruption
 from femheat.errors import InputError, shorten
+from femheat.output.terminal import say
 from femheat.problem.casefile import load
 from femheat.problem.problem import Problem
 from femheat.problem.shapes import MESH_ENDINGS
-from femheat.problem.units import has_unit, read_measure, si_unit
 from femheat.remedies import quoted
-from femheat.results.report import say
+from femheat.values.units import has_unit, read_measure, si_unit
 
 Case = Annotated[Path, typer.Argument(help="The case file.", show_default=False)]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. [default: CASE-results]")]

@@ -13,13 +13,14 @@ import femheat
 from femheat.arrays import Array
 from femheat.cli.common import Builders, Case, Json, Out, Plot, Scripts, Set, folder_for, progress_bar, read_case, warn
 from femheat.errors import InputError, choices, shorten
+from femheat.output import files, terminal
+from femheat.output.folder import claim
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
-from femheat.problem.scope import Scope
-from femheat.problem.tables.series import read_history
-from femheat.problem.units import Measure, has_unit, read_measure
-from femheat.results import files, report
-from femheat.results.folder import claim
+from femheat.problem.resolving import scope_of
+from femheat.values.scope import Scope
+from femheat.values.tables.series import read_history
+from femheat.values.units import Measure, has_unit, read_measure
 
 
 def reduce(
@@ -39,7 +40,7 @@ def reduce(
     ] = None,
 ) -> None:
     """Write a small dynamic model about the steady state."""
-    from femheat.results.model_report import print_model
+    from femheat.output.model_report import print_model
 
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
     history = _history(problem, simulate) if simulate else None
@@ -70,13 +71,13 @@ def reduce(
         print(json.dumps(model.summary(), indent=2))
     else:
         print_model(Console(), model.summary(), model.gain)
-        report.say(Console(), f"\nThe model is in {folder / files.MODEL}")
+        terminal.say(Console(), f"\nThe model is in {folder / files.MODEL}")
         if history:
-            report.say(Console(), f"The simulated deviations from the steady state are in {folder / files.RESPONSE}")
+            terminal.say(Console(), f"The simulated deviations from the steady state are in {folder / files.RESPONSE}")
 
 
 def _history(problem: Problem, path: Path) -> tuple[Array, dict[str, Array]]:
-    scope = Scope(problem)
+    scope = scope_of(problem)
     history = read_history(path, "--simulate", scope.kinds())
     warn(history.warnings)
     for name, column in history.columns.items():
@@ -98,14 +99,14 @@ def _check_unit(scope: Scope, name: str, given: Measure, flag: str) -> None:
 def _step(problem: Problem, text: str) -> tuple[str, float]:
     """NAME=STEP; the name may be left out where [reduce] lists one input, or the case has one parameter."""
     name, _, size = (part.strip() for part in text.rpartition("="))
-    parameters = Scope(problem).parameters
+    parameters = scope_of(problem).parameters
     inputs = list((problem.reduce and problem.reduce.inputs) or parameters)
     name = name or (inputs[0] if len(inputs) == 1 else "")
     if name not in parameters:
         raise InputError("--verify", "must name an input, as in power=2%", choices(name, inputs, "inputs"))
     if has_unit(size) and not size.endswith("%"):
         step = read_measure(size, "--verify")
-        _check_unit(Scope(problem), name, step, "--verify")
+        _check_unit(scope_of(problem), name, step, "--verify")
         return name, step.scale  # a step in temperature is a difference
     try:
         return name, float(size.removesuffix("%")) * (parameters[name].value / 100 if size.endswith("%") else 1)
@@ -124,7 +125,7 @@ def _write_response(response: "femheat.Response", folder: Path, plot: bool) -> N
 
 
 def _draw(model: "femheat.Model", folder: Path) -> None:
-    from femheat.results.charts import draw_responses
+    from femheat.output.pictures.charts import draw_responses
 
     model.plot_steps(folder / files.STEP_PICTURE)
     model.plot_frequencies(folder / files.FREQUENCY_PICTURE)

@@ -23,10 +23,10 @@ from femheat.cli.common import (
     warn_of_lost_units,
 )
 from femheat.errors import InputError, SolveError, shorten
+from femheat.output import files, terminal
 from femheat.problem.problem import Problem
-from femheat.problem.scope import Scope
-from femheat.problem.tables.variants import Variants, read_variants
-from femheat.results import files, report
+from femheat.problem.resolving import scope_of
+from femheat.values.tables.variants import Variants, read_variants
 
 _SHOWN_ROWS = 40
 
@@ -50,14 +50,14 @@ def sweep(
     scripts: Scripts = False,
 ) -> None:
     """Solve many variants of a case, and write one table."""
-    from femheat.analysis.sweeping import CAPTION, claim_for_sweep, sweep_into
-    from femheat.results.charts import telling_columns
+    from femheat.output.pictures.charts import telling_columns
+    from femheat.studies.sweeps.sweep import CAPTION, claim_for_sweep, sweep_into
 
     if bool(vary) == bool(rows):
         raise InputError("--vary", "give either --vary or --rows", "For example: --vary thickness=0.01:0.1:10")
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
     grid = {name: _values(problem, name, text) for name, text in assignments(vary, "--vary").items()}
-    listed = read_variants(rows, "--rows", Scope(problem).kinds()) if rows else Variants([], [], [])
+    listed = read_variants(rows, "--rows", scope_of(problem).kinds()) if rows else Variants([], [], [])
     variants = listed.rows
     warn(listed.warnings)
     warn_of_lost_units(problem, grid or {name: [row[name] for row in variants] for name in variants[0]})
@@ -86,17 +86,17 @@ def sweep(
     headers = [table.labels.get(column, column.removeprefix(CAPTION)) for column in shown]
     console = Console()
     cells = [
-        [row[column] if column in labels else report.number(row.get(column)) for column in shown]
+        [row[column] if column in labels else terminal.number(row.get(column)) for column in shown]
         for row in table.rows[:_SHOWN_ROWS]
     ]
-    report.print_table(console, headers, cells, names=len(labels))
-    report.say(console, f"\nAll {len(table.rows):,} rows are in {folder / files.SWEEP_TABLE}")
+    terminal.print_table(console, headers, cells, names=len(labels))
+    terminal.say(console, f"\nAll {len(table.rows):,} rows are in {folder / files.SWEEP_TABLE}")
 
 
 def _values(problem: Problem, name: str, text: str) -> list[float | str]:
     """The ends of a range may have units, if both have the same."""
-    from femheat.analysis.sweeping import MAX_VARIANTS
-    from femheat.problem.units import has_unit, read_measure
+    from femheat.studies.sweeps.sweep import MAX_VARIANTS
+    from femheat.values.units import has_unit, read_measure
 
     if re.search(r"(^|,)\s*-?0,0\d", text):
         raise InputError("--vary", f"commas part the values in {shorten(text)}", "Write decimals with a point.")
@@ -117,4 +117,4 @@ def _values(problem: Problem, name: str, text: str) -> list[float | str]:
 
 
 def _number(problem: Problem, name: str, text: str) -> float:
-    return Scope(problem.replace(length_unit="m").with_parameters(**{name: text})).parameters[name].value
+    return scope_of(problem.replace(length_unit="m").with_parameters(**{name: text})).parameters[name].value

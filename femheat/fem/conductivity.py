@@ -8,8 +8,8 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import InputError, RangeError
 from femheat.fem.mapping import Matrix, scale_of
-from femheat.problem.coefficient import Coefficient, State
-from femheat.problem.values import Values
+from femheat.values.coefficient import Coefficient, Variables
+from femheat.values.values import Values
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Conductivity:
     def coefficients(self) -> list[Coefficient]:
         return [coefficient for coefficient, _ in self.parts]
 
-    def flux(self, state: State, gradient: list[Any]) -> list[Any]:
+    def flux(self, state: Variables, gradient: list[Any]) -> list[Any]:
         """−λ grad T in W/m², component by component."""
         flux: list[Any] = [0.0] * len(gradient)
         for coefficient, direction in self.parts:
@@ -31,7 +31,7 @@ class Conductivity:
                 flux[row] = flux[row] - value * gradient[column]
         return flux
 
-    def check(self, state: State) -> None:
+    def check(self, state: Variables) -> None:
         """A matrix must be symmetric and positive definite. Other forms are, once their entries are positive."""
         for upper, lower in self.mirrored:
             if not np.allclose(upper(state), lower(state), rtol=1e-9, atol=0):
@@ -41,7 +41,7 @@ class Conductivity:
             remedy = "Heat would flow from cold to hot. Make the entries off the diagonal smaller."
             raise error(self.key, "the matrix is not positive definite", remedy)
 
-    def _definite(self, state: State) -> bool:
+    def _definite(self, state: Variables) -> bool:
         """By Sylvester's criterion. Each part of a full matrix is one entry and its mirror image."""
         rows: Matrix = [[0.0] * len(self.parts[0][1]) for _ in self.parts[0][1]]
         for coefficient, direction in self.parts:

@@ -10,9 +10,9 @@ import numpy as np
 from femheat.arrays import Array, chunks
 from femheat.fem import element
 from femheat.fem.mapping import jacobian, scale_of
-from femheat.fem.scatter import Block
-from femheat.geometry.mesh import Mesh
-from femheat.problem.coefficient import Coefficient, State
+from femheat.linalg.scatter import Block
+from femheat.mesh.mesh import Mesh
+from femheat.values.coefficient import Coefficient, Variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +79,12 @@ class Domain:
     def interpolate(self, field: Array) -> Array:
         return field[self.nodes] @ self.shapes.T
 
-    def state(self, coefficients: Sequence[Coefficient], time: float, temperature: Array | None = None) -> State:
+    def state(self, coefficients: Sequence[Coefficient], time: float, temperature: Array | None = None) -> Variables:
         """What the coefficients need at the quadrature points."""
         positions = self.positions if any(each.spatial for each in coefficients) else {}
         return {"t": time, "T": None if temperature is None else self.interpolate(temperature), **positions}
 
-    def nodal_state(self, time: float, temperature: Array) -> State:
+    def nodal_state(self, time: float, temperature: Array) -> Variables:
         nodes = self.support
         return {"t": time, "T": temperature[nodes], **dict(zip(self.coordinates, self.mesh.points[nodes].T))}
 

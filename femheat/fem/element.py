@@ -8,7 +8,7 @@ import skfem
 from skfem.quadrature import get_quadrature
 
 from femheat.arrays import Array
-from femheat.geometry.simplex import node_pairs
+from femheat.mesh.simplex import node_pairs
 
 ELEMENTS = {
     (1, 1): skfem.ElementLineP1,

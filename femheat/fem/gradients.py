@@ -9,7 +9,7 @@ from femheat.fem import element
 from femheat.fem.conductivity import Conductivity
 from femheat.fem.mapping import Matrix, inverse, jacobian, product
 from femheat.fem.space import Space
-from femheat.geometry.simplex import face_table
+from femheat.mesh.simplex import face_table
 
 
 def nodal_gradient(space: Space, cells: Array, temperature: Array) -> tuple[list[Any], Matrix]:

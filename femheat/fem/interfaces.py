@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.geometry.mesh import Mesh
+from femheat.mesh.mesh import Mesh
 
 Pair = tuple[int, int]  # two regions, by their tags
 

@@ -7,10 +7,10 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from femheat.errors import InputError
-from femheat.fem.exchange import Exchange
-from femheat.fem.radiation import EnclosedRadiation
 from femheat.fem.system import System
-from femheat.geometry.connect import place
+from femheat.fem.terms.exchange import Exchange
+from femheat.fem.terms.radiation import EnclosedRadiation
+from femheat.mesh.connect import place
 
 
 def check_level(system: System, hint: Sequence[str] = (), time: float = 0.0) -> None:

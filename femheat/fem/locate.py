@@ -11,7 +11,7 @@ from femheat.errors import InputError
 from femheat.fem import element
 from femheat.fem.mapping import inverse, product
 from femheat.fem.space import Space
-from femheat.geometry.connect import place
+from femheat.mesh.connect import place
 
 
 class OutsideError(InputError):
@@ -109,8 +109,7 @@ def interpolation(space: Space, cells: Array, reference: Array) -> Sparse:
 def _boxes(space: Space) -> tuple[Array, Array, Array]:
     """A box round each cell, as (axes, cells) twice, and how far outside the cell a point may be and still count."""
     mesh = space.mesh
-    corners = [np.ascontiguousarray(column)[mesh.cells[:, : mesh.dim + 1].T] for column in mesh.points.T]
-    low, high = np.array([at.min(axis=0) for at in corners]), np.array([at.max(axis=0) for at in corners])
+    low, high = mesh.boxes()
     size = (high - low).max(axis=0)
     allowed = 1e-9 * mesh.extent + 0.05 * space.bulges + 0.08 * size * mesh.outline.faceted
     round_shape = mesh.outline.radius(mesh.points[:1]) is not None

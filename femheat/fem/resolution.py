@@ -19,9 +19,9 @@ from femheat.fem import element
 from femheat.fem.domain import Domain
 from femheat.fem.mapping import jacobian, scale_of
 from femheat.fem.system import System
-from femheat.geometry.connect import place
-from femheat.problem.coefficient import Coefficient
-from femheat.problem.quantities import TEMPERATURE
+from femheat.mesh.connect import place
+from femheat.values.coefficient import Coefficient
+from femheat.values.quantities import TEMPERATURE
 
 _POINTS = 400_000  # for one value
 _FEWEST, _MOST = {1: 16, 2: 6, 3: 5}, {1: 256, 2: 48, 3: 12}  # along each direction of a simplex

@@ -7,16 +7,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from femheat.arrays import Array, Sparse, chunks
-from femheat.compute.machine import release_memory
 from femheat.errors import MeshError
 from femheat.fem import element
-from femheat.fem.conduction import Metrics
 from femheat.fem.domain import Domain
 from femheat.fem.interfaces import Pair, find_interfaces, nodes_across, split_nodes
 from femheat.fem.mapping import jacobian, scale_of
-from femheat.fem.scatter import Block, SmallPattern
-from femheat.geometry.connect import place
-from femheat.geometry.mesh import Mesh
+from femheat.fem.terms.conduction import Metrics
+from femheat.linalg.scatter import Block, SmallPattern
+from femheat.machine import release_memory
+from femheat.mesh.connect import place
+from femheat.mesh.mesh import Mesh
 
 Kept = TypeVar("Kept")
 _FRONTS = {1: 19, 2: 8, 3: 6}  # by dimension, the degree of the rule
@@ -163,7 +163,7 @@ class Space:
         ]
         if mesh.cells.size * mesh.cells.shape[1] < _COMPILED_FROM:
             return SmallPattern(groups, self.size)
-        from femheat.fem.pattern import Pattern
+        from femheat.linalg.pattern import Pattern
 
         release_memory()
         return Pattern(groups, self.size)

@@ -8,14 +8,14 @@ import numpy as np
 
 from femheat.arrays import Array, Sparse
 from femheat.fem.conductivity import read_conductivity
-from femheat.fem.radiation import cavities
 from femheat.fem.space import Space
-from femheat.fem.term import Heat, Term
-from femheat.fem.terms import boundary_terms, contact_terms, held_patches, region_terms
+from femheat.fem.terms.catalogue import boundary_terms, contact_terms, held_patches, region_terms
+from femheat.fem.terms.radiation import cavities
+from femheat.fem.terms.term import Heat, Term
 from femheat.fem.unknowns import Unknowns
 from femheat.problem.physics import Boundary
 from femheat.problem.problem import Problem
-from femheat.problem.values import Values
+from femheat.values.values import Values
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from femheat.arrays import Array, Sparse
 from femheat.errors import InputError
 from femheat.fem.interfaces import Pair
 from femheat.fem.space import Space
-from femheat.geometry.connect import place
+from femheat.mesh.connect import place
 
 
 @dataclass(frozen=True)

@@ -7,20 +7,23 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 
-from femheat.arrays import LARGE, Array, Sparse, chunks
+from femheat.arrays import Array, Sparse, chunks
 from femheat.fem.interfaces import Pair
 from femheat.fem.space import Space
+from femheat.fem.tangent import Tangent
 from femheat.fem.ties import Joint, tie
-from femheat.geometry.connect import place
-from femheat.geometry.simplex import EDGES
-from femheat.problem.coefficient import Coefficient, State
+from femheat.linalg.large import LARGE
+from femheat.linalg.structure import Graph
+from femheat.mesh.connect import place
+from femheat.mesh.simplex import EDGES
+from femheat.values.coefficient import Coefficient, Variables
 
 
 class Unknowns:
     """`held` gives the temperature of each held patch."""
 
     def __init__(self, space: Space, joints: Mapping[Pair, Joint], held: Mapping[int, Coefficient]) -> None:
-        self.space, self.held = space, held
+        self.space, self.held, self.dim = space, held, space.mesh.dim
         # One entry for each node of each held patch.
         self.held_nodes = np.concatenate([np.zeros(0, int), *(space.patch(patch).support for patch in held)])
         self.is_held = np.zeros(space.size, bool)
@@ -62,10 +65,25 @@ class Unknowns:
         if not self.tied and self.count == self.space.size:
             return matrix
         if matrix.nnz > LARGE:
-            from femheat.compute.products import triple
+            from femheat.linalg.products import triple
 
             return triple(self.test.T.tocsr(), matrix, self.trial)
         return self.test.T.tocsr() @ (matrix @ self.trial) if self.tied else matrix[self.nodes][:, self.nodes]
+
+    def split(self, matrix: Sparse) -> Tangent:
+        """As `reduce`, but keeping the rest of the matrix too. Its entries may be overwritten."""
+        if self.tied or matrix.nnz <= LARGE or self.count == self.space.size:
+            return Tangent(self.reduce(matrix), matrix, None)
+        from femheat.linalg.products import part_in_place
+
+        return Tangent(*part_in_place(matrix, self.nodes), self.nodes)
+
+    def graph(self) -> Graph:
+        """Of the pattern that any term can fill. That of one matrix would not do: SciPy drops entries that are zero."""
+        mesh, original = self.space.mesh, self.space.original
+        full = self.space.assemble(())
+        full.data += 1
+        return Graph(self.split(full).free, mesh.dim, mesh.cells, *mesh.boxes(), original, original[self.nodes])
 
     def reactions(self, residual: Array) -> Array:
         """The heat that enters at each class of held nodes."""
@@ -75,8 +93,8 @@ class Unknowns:
         return (temperature[self.nodes].T / self.scale[self.nodes]).T if self.tied else temperature[self.nodes]
 
     @cached_property
-    def _places(self) -> list[State]:
-        places: list[State] = []
+    def _places(self) -> list[Variables]:
+        places: list[Variables] = []
         doubled = np.bincount(self.space.original)[self.space.original] > 1
         for patch in self.held:
             faces, points = self.space.patch(patch), self.space.mesh.points

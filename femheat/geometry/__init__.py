@@ -1,1 +1,1 @@
-"""Meshes and how they are made. This package alone knows gmsh and pygmsh."""
+"""From the description of a shape to its mesh."""

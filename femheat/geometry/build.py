@@ -9,21 +9,22 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError, choices
-from femheat.geometry import standard
-from femheat.geometry.addons import drawing_of
-from femheat.geometry.connect import keep_regions
-from femheat.geometry.mesh import RULES, Mesh, Outline
-from femheat.geometry.selection import Spans, name_bared, select
+from femheat.geometry.drawn.addons import drawing_of
 from femheat.geometry.sizing import Cuts, Sizing
+from femheat.geometry.standard import layouts
 from femheat.geometry.stored import StoredMesh
-from femheat.problem.base import dotted
+from femheat.mesh.connect import keep_regions
+from femheat.mesh.mesh import RULES, Mesh, Outline
+from femheat.mesh.selection import Spans, name_bared, select
 from femheat.problem.builder import Built
-from femheat.problem.coefficient import Coefficient
 from femheat.problem.physics import Boundary
 from femheat.problem.problem import Problem
+from femheat.problem.resolving import resolve
 from femheat.problem.shapes import SIDES, Composite, Layered, MeshFile, Sphere
-from femheat.problem.switches import breaks_of
-from femheat.problem.values import Values, resolve
+from femheat.values.coefficient import Coefficient
+from femheat.values.statement import dotted
+from femheat.values.switches import breaks_of
+from femheat.values.values import Values
 
 
 class Layout(Protocol):
@@ -56,20 +57,22 @@ def with_model(problem: Problem) -> tuple[Problem, Any]:
 def layout_of(problem: Problem, values: Values, reaches: Mapping[str, float], content: Any = None) -> Layout:
     shape, own = problem.geometry, values.at("geometry")
     # An endless end is cut off beyond every probe, and beyond where heat gets to.
-    horizon = standard.Horizon(reaches, [values.at("probes", name).numbers("at")[0] for name in problem.probes])
+    cutoff = layouts.Cutoff(reaches, [values.at("probes", name).numbers("at")[0] for name in problem.probes])
     if isinstance(shape, Layered):
-        return standard.layered(shape, own, horizon)
+        return layouts.layered(shape, own, cutoff)
     if isinstance(shape, Composite):
-        return standard.composite(shape, own, horizon)
+        return layouts.composite(shape, own, cutoff)
     if isinstance(shape, Built):
         return drawing_of(shape, own)
     if isinstance(shape, MeshFile):
-        from femheat.geometry.files.source import FileLayout, Wishes
+        from femheat.geometry.files.source import FileLayout, NamesInCase
 
         listed = [name for each in problem.stages for name, boundary in each.boundaries.items() if not boundary.on]
         listed += [name for name, boundary in problem.boundaries.items() if not boundary.on]
-        wishes = Wishes(problem.regions, {*listed, *(name for each in problem.enclosures for name in each.surfaces)})
-        return FileLayout(shape, content or with_model(problem)[1], wishes, values.scope.metres)
+        in_case = NamesInCase(
+            problem.regions, {*listed, *(name for each in problem.enclosures for name in each.surfaces)}
+        )
+        return FileLayout(shape, content or with_model(problem)[1], in_case, values.scope.metres)
     raise InputError("geometry.kind", f"unknown kind {shape.kind!r}", "Use Wall, Cylinder, Sphere or Composite.")
 
 
@@ -97,7 +100,7 @@ def cuts_of(problem: Problem, values: Values) -> Cuts:
 def switches(problem: Problem, values: Values) -> list[tuple[Coefficient, str, list[float]]]:
     """The values that switch along a coordinate of a grid, and where. Other meshes cannot follow them cheaply."""
     shape = problem.geometry
-    if not (spatial := [value for value in values if value.spatial]) or not standard.is_grid(shape):
+    if not (spatial := [value for value in values if value.spatial]) or not layouts.is_grid(shape):
         return []
     most = 200 if shape.model == "1d" else 8
     found = [(value, name, breaks_of(value, name, most)) for value in spatial for name in shape.coordinates]
@@ -148,11 +151,16 @@ def restore_mesh(
 def _sizing(problem: Problem, values: Values, depths: Mapping[str, float]) -> Sizing:
     settings, cuts = values.at("mesh"), cuts_of(problem, values)
     return Sizing(
-        settings.number("size"), problem.mesh.order, float(settings["timeout"]), cuts, *_calm(problem, values), depths
+        settings.number("size"),
+        problem.mesh.order,
+        float(settings["timeout"]),
+        cuts,
+        *_quiet_sides_and_axes(problem, values),
+        depths,
     )
 
 
-def _calm(problem: Problem, values: Values) -> tuple[frozenset[str], frozenset[str]]:
+def _quiet_sides_and_axes(problem: Problem, values: Values) -> tuple[frozenset[str], frozenset[str]]:
     """The sides on which nothing happens, and the coordinates along which no value changes."""
     listed = [*problem.boundaries.items(), *(item for own in problem.stages for item in own.boundaries.items())]
     if (

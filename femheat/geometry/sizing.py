@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.compute.machine import memory
 from femheat.errors import InputError
-from femheat.geometry.mesh import RULES
+from femheat.machine import memory
+from femheat.mesh.mesh import RULES
 
 Cuts = Mapping[str, Sequence[float]]
 BYTES_PER_UNKNOWN = 2500

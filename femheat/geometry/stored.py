@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from femheat.arrays import Array
-from femheat.geometry.connect import find_bodies, find_twins
-from femheat.geometry.envelope import EnvelopeMesh
-from femheat.geometry.mesh import Mesh, Outline
-from femheat.geometry.simplex import face_table
+from femheat.geometry.standard.envelope import EnvelopeMesh
+from femheat.mesh.connect import find_bodies, find_twins
+from femheat.mesh.mesh import Mesh, Outline
+from femheat.mesh.simplex import face_table
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""What the user states: shapes, materials, boundaries, values and the case file. No numerics."""
+"""The classes that a user fills in, their checks, and the case file."""

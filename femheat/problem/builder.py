@@ -10,9 +10,9 @@ from typing import Annotated, Any, Self, TypeAlias
 from pydantic import InstanceOf, TypeAdapter, ValidationError, model_validator
 
 from femheat.errors import InputError, choices, shorten
-from femheat.problem.base import Named
-from femheat.problem.quantities import POSITION, SIZE, Quantity, check_number
 from femheat.problem.shapes import Geometry
+from femheat.values.quantities import POSITION, SIZE, Quantity, check_number
+from femheat.values.statement import Named
 
 Length: TypeAlias = Annotated[float, SIZE]  # positive; the user may type any unit, and the builder gets metres
 Position: TypeAlias = Annotated[float, POSITION]  # the same, of any sign

@@ -9,8 +9,8 @@ import tomli
 from femheat.errors import InputError
 from femheat.problem.kinds import geometry_of_case
 from femheat.problem.problem import Problem
-from femheat.problem.text import read_text
 from femheat.problem.typos import check_path, toml_remedy
+from femheat.values.text import read_text
 
 MAX_BYTES = 5 * 10**6
 

@@ -3,12 +3,11 @@
 from collections.abc import Collection
 
 from femheat.errors import InputError, choices
-from femheat.problem.base import dotted
 from femheat.problem.physics import EMISSIVITY
 from femheat.problem.problem import Problem
-from femheat.problem.scope import Scope
 from femheat.problem.settings import Probe
-from femheat.problem.values import Values, resolve
+from femheat.values.statement import dotted
+from femheat.values.values import Values
 
 
 def check_problem(problem: Problem, values: Values) -> None:
@@ -44,17 +43,6 @@ def check_problem(problem: Problem, values: Values) -> None:
     for value in values:
         if "t" in value.variables and not problem.transient:
             raise InputError(value.key, "depends on t, but the case is steady", "Add a [time] table, or remove t.")
-
-
-def check_overrides(problem: Problem, changed: Problem) -> None:
-    """Outside the geometry, 40 means 40 and "40 mm" means 0.04. One must not quietly take the other's place."""
-    before, after = Scope(problem).parameters, Scope(changed).parameters
-    if switched := {name for name in before if before[name].is_length != after[name].is_length}:
-        for value in resolve(changed):
-            for name in sorted(switched & value.parameters) if value.quantity.unit != "m" else ():
-                form = "with a unit" if before[name].is_length else "as a plain number"
-                cause = f"the case gives it {form}, and {value.key} would read the other form on another scale"
-                raise InputError(f"parameters.{name}", cause, f"Give the new value {form} too.")
 
 
 def check_names(problem: Problem, regions: Collection[str], boundaries: Collection[str]) -> None:

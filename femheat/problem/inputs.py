@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from femheat.problem.base import Statement
 from femheat.problem.problem import Problem
-from femheat.problem.quantities import Table
 from femheat.problem.shapes import MeshFile
+from femheat.values.quantities import Table
+from femheat.values.statement import Statement
 
 # How a file names another: in XDMF, an item's heavy data or an included file; in a script, any string but the name
 # of a file that it saves.

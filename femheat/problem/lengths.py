@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.problem.coefficient import Coefficient
-from femheat.problem.formula import read_formula
-from femheat.problem.switches import breaks_of
-from femheat.problem.units import has_unit
-from femheat.problem.values import Values
+from femheat.values.coefficient import Coefficient
+from femheat.values.formula import read_formula
+from femheat.values.switches import breaks_of
+from femheat.values.units import has_unit
+from femheat.values.values import Values
 
 _MILLIMETRE = 1e-3
 _OUTSIDE = 2  # times the body's reach, beyond which a position plainly misses it

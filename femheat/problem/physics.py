@@ -6,8 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from femheat.errors import InputError
-from femheat.problem.base import Many, Name, Named, Statement
-from femheat.problem.quantities import (
+from femheat.values.quantities import (
     EXTENT,
     HEAT_FLOW,
     INITIAL,
@@ -19,6 +18,7 @@ from femheat.problem.quantities import (
     Value,
     check_number,
 )
+from femheat.values.statement import Many, Name, Named, Statement
 
 
 class Loss(Statement):

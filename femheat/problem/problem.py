@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator
 
 from femheat.errors import InputError, choices, shorten
-from femheat.problem.base import FrozenDict, Many, Named, Statement
 from femheat.problem.kinds import make_geometry
 from femheat.problem.physics import Boundary, Contact, Enclosure, Region
-from femheat.problem.quantities import Number, Table
+from femheat.problem.resolving import check_overrides
 from femheat.problem.settings import MeshSettings, Output, Probe, ProbeOrPoint, Reduce, Solver
 from femheat.problem.shapes import Composite, Cylinder, Geometry, MeshFile, Sphere, Wall
 from femheat.problem.timing import Stage, Time
+from femheat.values.quantities import Number, Table
+from femheat.values.statement import FrozenDict, Many, Named, Statement
 
 
 def _as_geometry(geometry: Any) -> Geometry:
@@ -66,7 +67,5 @@ class Problem(Statement):
                 )
         changed = self.replace(parameters={**self.parameters, **values})
         if values and self.length_unit != "m":
-            from femheat.problem.checks import check_overrides  # it needs this class
-
             check_overrides(self, changed)
         return changed

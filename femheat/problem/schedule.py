@@ -11,9 +11,9 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import FemheatError, InputError
-from femheat.problem.coefficient import Coefficient
 from femheat.problem.problem import Problem
-from femheat.problem.values import Values
+from femheat.values.coefficient import Coefficient
+from femheat.values.values import Values
 
 MAX_OUTPUTS, MAX_STEPS = 200_000, 100_000_000
 DEFAULT_TOLERANCE = 1e-5

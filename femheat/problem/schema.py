@@ -6,7 +6,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from femheat.problem.kinds import STANDARD
 from femheat.problem.problem import Problem
-from femheat.problem.quantities import HEAT_FLOW, TEMPERATURE, Quantity
+from femheat.values.quantities import HEAT_FLOW, TEMPERATURE, Quantity
 
 _UNITS = {TEMPERATURE: "temperature_unit", HEAT_FLOW: "the model's heat-flow unit", "m": "length_unit"}
 _VARIABLES = {"T": "T", "t": "t", "x": "position"}

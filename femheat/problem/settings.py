@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
 
 from femheat.errors import InputError
-from femheat.problem.base import Many, Name, Statement
-from femheat.problem.quantities import POSITION, SIZE, Number, Numbers, Quantity
+from femheat.values.quantities import POSITION, SIZE, Number, Numbers, Quantity
+from femheat.values.statement import Many, Name, Statement
 
 TOLERANCE = Quantity("", 0, above=True, high=0.5)
 

@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, StrictBool, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from femheat.errors import InputError
-from femheat.problem.base import Many, Name, Statement
-from femheat.problem.quantities import EXTENT, POSITION, SIZE, Number, Numbers, Quantity
+from femheat.values.quantities import EXTENT, POSITION, SIZE, Number, Numbers, Quantity
+from femheat.values.statement import Many, Name, Statement
 
 SIDES = (("left", "right"), ("bottom", "top"), ("front", "back"))
 EXPOSED = "exposed"  # the faces of a composite that lie on no side and no void

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from femheat.errors import FemheatError
-from femheat.problem.coefficient import Coefficient
 from femheat.problem.problem import Problem
-from femheat.problem.quantities import TEMPERATURE
-from femheat.problem.units import ZERO_CELSIUS
-from femheat.problem.values import Values
+from femheat.values.coefficient import Coefficient
+from femheat.values.quantities import TEMPERATURE
+from femheat.values.units import ZERO_CELSIUS
+from femheat.values.values import Values
 
 _CRYOGENIC = 80.0  # kelvin; below it, heat capacities fall by orders of magnitude
 _LEAST_SPECIFIC_HEAT = 20.0  # J/kgK; lead has 128, and hydrogen 14.3 kJ/kgK

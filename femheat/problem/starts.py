@@ -1,11 +1,11 @@
 """Which initial temperature each region takes, and in which stage."""
 
 from femheat.errors import InputError
-from femheat.problem.base import Key, dotted
-from femheat.problem.coefficient import Coefficient
 from femheat.problem.problem import Problem
-from femheat.problem.quantities import STEADY
-from femheat.problem.values import Values
+from femheat.values.coefficient import Coefficient
+from femheat.values.quantities import STEADY
+from femheat.values.statement import Key, dotted
+from femheat.values.values import Values
 
 
 def read_starts(problem: Problem, values: Values) -> tuple[list[dict[str, Coefficient | None]], list[str]]:

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from femheat.errors import InputError
-from femheat.problem.base import FrozenDict, Many, Name, Named, Statement
 from femheat.problem.physics import Boundary
-from femheat.problem.quantities import INITIAL, Number, Numbers, Quantity, Value
+from femheat.values.quantities import INITIAL, Number, Numbers, Quantity, Value
+from femheat.values.statement import FrozenDict, Many, Name, Named, Statement
 
 DURATION = Quantity("s", 0, above=True)
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from femheat.arrays import Array
-from femheat.compute.machine import blas_threads, thread_count
 from femheat.errors import InputError
+from femheat.machine import blas_threads, thread_count
 from femheat.radiation.views import Views
 
 SIGMA = 5.670374419e-8  # W/m²K⁴

@@ -7,7 +7,7 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import MeshError
-from femheat.geometry.mesh import Mesh
+from femheat.mesh.mesh import Mesh
 
 ESCAPED, STRAYED = -1, -2  # a stray ray started just behind a neighbouring face, and says nothing
 _SECTORS = 180  # into which an axisymmetric surface is revolved

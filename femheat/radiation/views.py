@@ -7,8 +7,8 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError
-from femheat.geometry.connect import place
-from femheat.geometry.mesh import Mesh
+from femheat.mesh.connect import place
+from femheat.mesh.mesh import Mesh
 from femheat.radiation.rays import ESCAPED, STRAYED, Tracer
 
 MAX_FACES = 12_000

@@ -1,1 +1,1 @@
-"""The Result, its files and its pictures. This package alone knows PyVista and Matplotlib."""
+"""The result, and the readings that are taken from a field."""

@@ -16,11 +16,11 @@ from femheat.fem.interfaces import split_nodes
 from femheat.fem.locate import Located, OutsideError, locate
 from femheat.fem.space import Space
 from femheat.fem.system import System
-from femheat.geometry.mesh import Mesh
-from femheat.problem.quantities import POSITION, Quantity
-from femheat.problem.scope import Scope
-from femheat.results.grid import FieldGrid, read_grid
-from femheat.results.stream import step_path
+from femheat.mesh.mesh import Mesh
+from femheat.output.grid import FieldGrid, read_grid
+from femheat.output.stream import step_path
+from femheat.values.quantities import POSITION, Quantity
+from femheat.values.scope import Scope
 
 
 @dataclass(frozen=True, eq=False)

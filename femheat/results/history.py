@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from femheat.results.gauges import Gauges
+from femheat.results.readings import Readout
 
 Column = tuple[str, ...]
 _EXTREMES = ("min", "mean", "max")
@@ -14,18 +14,18 @@ _EXTREMES = ("min", "mean", "max")
 class History:
     """What a stage lacks is NaN in its rows, but for heat flows and sources, which are 0."""
 
-    def __init__(self, gauges: Sequence[Gauges], sources: Iterable[str]) -> None:
+    def __init__(self, readouts: Sequence[Readout], sources: Iterable[str]) -> None:
         regions = {
-            name: float(each.space.volumes(name)[1].sum()) for each in gauges for name in each.space.mesh.regions
+            name: float(each.space.volumes(name)[1].sum()) for each in readouts for name in each.space.mesh.regions
         }
         areas = {
             name: float(each.space.areas(name)[1].sum())
-            for each in reversed(gauges)
+            for each in reversed(readouts)
             for name in each.space.mesh.boundaries
         }
-        faces = list(dict.fromkeys(name for each in gauges for name in each.space.mesh.boundaries))
+        faces = list(dict.fromkeys(name for each in readouts for name in each.space.mesh.boundaries))
         self._sizes = {"regions": ("volume", regions), "boundaries": ("area", areas)}
-        self.columns: list[Column] = [("time",), *(("probes", name) for name in gauges[0].names)]
+        self.columns: list[Column] = [("time",), *(("probes", name) for name in readouts[0].names)]
         self.columns += [("heat_flow", name) for name in faces] + [("sources", name) for name in dict.fromkeys(sources)]
         self.columns += [
             (group, name, key)

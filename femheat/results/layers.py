@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.fem.exchange import Exchange
 from femheat.fem.flows import is_uniform
 from femheat.fem.locate import locate
 from femheat.fem.system import System
-from femheat.geometry.standard import layer_edges
+from femheat.fem.terms.exchange import Exchange
+from femheat.geometry.standard.layouts import layer_edges
 from femheat.problem.shapes import Cylinder, Layered, Wall
 
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError
+from femheat.output import files
+from femheat.output.files import FORMAT
+from femheat.output.folder import ResultFolder, claim
+from femheat.output.stream import Stream
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
-from femheat.results import files
 from femheat.results.field import Frames, as_points
-from femheat.results.files import FORMAT
-from femheat.results.folder import ResultFolder, claim
 from femheat.results.history import History
-from femheat.results.stream import Stream
 
 
 def files_of_run(problem: Problem) -> list[str]:
@@ -134,7 +134,7 @@ class Result:
 
         Without `time`, a transient result shows several profiles in 1d, and otherwise its last field.
         """
-        from femheat.results.pictures import draw_fields
+        from femheat.output.pictures.fields import draw_fields
 
         frames, several = (
             self._frames,
@@ -147,7 +147,7 @@ class Result:
 
     def plot_history(self, path: str | PathLike[str]) -> None:
         """Draw the temperatures and heat flows of a transient result against time."""
-        from femheat.results.charts import draw_history
+        from femheat.output.pictures.charts import draw_history
 
         if self.times is None:
             raise InputError("time", "a steady result has no history", "Add a [time] table.")
@@ -155,7 +155,7 @@ class Result:
 
     def plot_elasticities(self, path: str | PathLike[str]) -> None:
         """Draw a tornado chart for each probe and heat flow."""
-        from femheat.results.charts import draw_tornado
+        from femheat.output.pictures.charts import draw_tornado
 
         if self.elasticity is None:
             raise InputError("sensitivity", "was not asked for", "Solve with sensitivity=True.")

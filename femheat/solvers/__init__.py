@@ -1,1 +1,1 @@
-"""Linear, nonlinear and steady solvers for the discrete system."""
+"""Solves the discrete system: the nonlinear iteration, the steady state, and steps in time."""

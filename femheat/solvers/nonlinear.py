@@ -9,7 +9,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import RangeError, SolveError
 from femheat.fem.unknowns import Unknowns
-from femheat.solvers.linear import LinearSolver
+from femheat.linalg.solvers import LinearSolver
 
 _MEMORY = 6
 _COSTLY = 20_000  # unknowns above which a matrix is kept for as long as it serves

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from femheat.arrays import Array, Sparse, multiplier
+from femheat.arrays import Array, Sparse
 from femheat.errors import RangeError, SolveError
-from femheat.fem.exchange import Exchange
 from femheat.fem.flows import imbalance
 from femheat.fem.system import Residual, System
-from femheat.fem.tangent import Tangent
-from femheat.solvers.krylov import Operator
-from femheat.solvers.linear import Iterative, LinearSolver, beside, is_small, prepare
+from femheat.fem.terms.exchange import Exchange
+from femheat.linalg.krylov import Operator
+from femheat.linalg.large import multiplier
+from femheat.linalg.solvers import Iterative, LinearSolver, beside, is_small, prepare
 from femheat.solvers.nonlinear import Settings, iterate, no_solution
 
 
@@ -32,7 +32,7 @@ class SteadyEquations:
     def linearise(self, temperature: Array, exact: bool) -> LinearSolver:
         unknowns = self.unknowns
         self.matrix = self.solver = None  # free the memory first
-        self.matrix = Tangent.consuming(self.tangent(temperature, exact), unknowns)
+        self.matrix = unknowns.split(self.tangent(temperature, exact))
         self._dense = dense = [
             cavity.coupling(temperature, self.time, exact) for cavity in self.system.cavities if self.weight
         ]
@@ -60,7 +60,7 @@ class SteadyEquations:
         return self.system.tangent(temperature, self.time, exact)
 
     def _picard(self, temperature: Array) -> LinearSolver:
-        matrix = Tangent.consuming(self.tangent(temperature, False), self.unknowns).free
+        matrix = self.unknowns.split(self.tangent(temperature, False)).free
         return prepare(matrix, self.unknowns, self.unknowns.symmetric)
 
 

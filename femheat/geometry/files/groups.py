@@ -8,22 +8,22 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError, choices
-from femheat.geometry.connect import Draft, connect, place
 from femheat.geometry.files.raw import SHAPES, Group, RawMesh
 from femheat.geometry.files.split import curve, simplices
-from femheat.geometry.mesh import Mesh, Outline
-from femheat.geometry.selection import name_sides
-from femheat.geometry.simplex import face_table, row_keys
 from femheat.geometry.sizing import check_fits
-from femheat.problem.base import printable
+from femheat.mesh.connect import Draft, connect, place
+from femheat.mesh.mesh import Mesh, Outline
+from femheat.mesh.selection import name_sides
+from femheat.mesh.simplex import face_table, row_keys
 from femheat.problem.shapes import SIDES
+from femheat.values.statement import printable
 
 UNNAMED = "body"  # the cells in no group
 _NO_GROUPS = f"The file puts no cell in a group, so its one region is {UNNAMED!r}. MSH 2.2 loses groups with save-all."
 
 
 @dataclass(frozen=True)
-class Wishes:
+class NamesInCase:
     """The names that the case uses. A group takes the one that means it: its name in any letter case, or its number."""
 
     regions: Collection[str]
@@ -45,7 +45,7 @@ def _labelled(groups: Sequence[Group], wanted: Collection[str]) -> list[tuple[st
     ]
 
 
-def to_mesh(raw: RawMesh, wishes: Wishes, metres: float, order: int, axisymmetric: bool) -> Mesh:
+def to_mesh(raw: RawMesh, in_case: NamesInCase, metres: float, order: int, axisymmetric: bool) -> Mesh:
     dim = raw.dim
     own = {k: block for k, block in enumerate(raw.blocks) if SHAPES[block[0]].dim == dim and len(block[1])}
     check_fits(
@@ -57,14 +57,14 @@ def to_mesh(raw: RawMesh, wishes: Wishes, metres: float, order: int, axisymmetri
     parents = np.concatenate([rows + start for (_, rows), start in zip(pieces, starts.values())])
     points = _flatten(raw.points, cells, dim, axisymmetric) * metres
     members: dict[str, Array] = {}
-    for name, group in _labelled([group for group in raw.groups if group.dim == dim], wishes.regions):
+    for name, group in _labelled([group for group in raw.groups if group.dim == dim], in_case.regions):
         chosen = np.zeros(parents.max() + 1, bool)
         for block, rows in group.members.items():
             chosen[starts.get(block, 0) + rows] = True
         members[name] = members.get(name, False) | chosen[parents]
     kept = _first_copies(cells, len(points), members)
     tags, regions = _regions(
-        {name: chosen[kept] for name, chosen in members.items() if chosen.any()}, wishes.regions, len(kept)
+        {name: chosen[kept] for name, chosen in members.items() if chosen.any()}, in_case.regions, len(kept)
     )
     curved = order == 2 and any(nodes.shape[1] > SHAPES[name].vertices for name, nodes in own.values())
     full = (dim + 1) * (dim + 2) // 2
@@ -72,9 +72,9 @@ def to_mesh(raw: RawMesh, wishes: Wishes, metres: float, order: int, axisymmetri
         cells = np.vstack([nodes[:, :full] for _, nodes in own.values()])[kept]
     else:
         points, cells = curve(points, cells[kept], list(own.values())) if curved else (points, cells[kept])
-    faces = _faces(raw, wishes.boundaries, cells[:, : dim + 1])
+    faces = _faces(raw, in_case.boundaries, cells[:, : dim + 1])
     mesh = connect(Draft(points, cells, dim, tags, regions, faces), order, "cylindrical" if axisymmetric else "plane")
-    return _outer(replace(mesh, outline=Outline() if curved or dim == 1 else _Faceted()), wishes.boundaries)
+    return _outer(replace(mesh, outline=Outline() if curved or dim == 1 else _Faceted()), in_case.boundaries)
 
 
 def _flatten(points: Array, cells: Array, dim: int, axisymmetric: bool) -> Array:

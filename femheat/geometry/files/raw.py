@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.geometry.simplex import EDGES
+from femheat.mesh.simplex import EDGES
 
 
 @dataclass(frozen=True)

@@ -8,22 +8,22 @@ from typing import NoReturn
 
 import numpy as np
 
-from femheat.compute.machine import memory
 from femheat.errors import FemheatError, InputError, MeshError, choices
-from femheat.geometry.drawing import Drawing
-from femheat.geometry.files import cad
-from femheat.geometry.files.groups import Wishes, to_mesh
+from femheat.geometry.drawn import cad
+from femheat.geometry.drawn.drawing import Drawing
+from femheat.geometry.drawn.worker import MachineError, in_gmsh
+from femheat.geometry.files.groups import NamesInCase, to_mesh
 from femheat.geometry.files.inp import read_inp
 from femheat.geometry.files.med import read_med
 from femheat.geometry.files.msh import read_msh
 from femheat.geometry.files.raw import Corrupt, RawMesh
 from femheat.geometry.files.tagged import read_tagged
-from femheat.geometry.following import TopologyChanges
-from femheat.geometry.mesh import Mesh, Outline
 from femheat.geometry.sizing import Cuts, Sizing
-from femheat.geometry.worker import MachineError, in_gmsh
+from femheat.machine import memory
+from femheat.mesh.mesh import Mesh, Outline
+from femheat.mesh.motion import TopologyChanges
 from femheat.problem.shapes import MESH_ENDINGS, MeshFile
-from femheat.problem.text import decode, read_bytes
+from femheat.values.text import decode, read_bytes
 
 _KEY = "geometry.path"
 _CAD = {".step": "step", ".stp": "step", ".brep": "brep"}
@@ -107,7 +107,7 @@ def model_of(shape: MeshFile, content: RawMesh | Part) -> str:
 class FileLayout:
     shape: MeshFile
     content: RawMesh | Part
-    wishes: Wishes
+    in_case: NamesInCase
     metres: float  # the case's length unit
 
     def towards(self, other: object, cuts: Cuts, others: Cuts, mesh: Mesh) -> NoReturn:
@@ -129,7 +129,7 @@ class FileLayout:
         if isinstance(content, Part):
             mesh = self._drawing(content).mesh(sizing)
             # A part may have thousands of faces. Once the case uses some boundaries, the other numbers are left out.
-            wanted = self.wishes.boundaries
+            wanted = self.in_case.boundaries
             kept = {
                 name: own
                 for name, own in mesh.boundaries.items()
@@ -138,4 +138,4 @@ class FileLayout:
             return replace(mesh, boundaries=kept if set(wanted) <= set(kept) else mesh.boundaries)
         if sizing.size is not None and not self.shape.path.lower().endswith(".geo"):
             raise InputError("mesh.size", "has no meaning for a mesh from a file", "Remove it, or use mesh.tolerance.")
-        return to_mesh(content, self.wishes, self.metres, sizing.order, self.shape.model == "axisymmetric")
+        return to_mesh(content, self.in_case, self.metres, sizing.order, self.shape.model == "axisymmetric")

@@ -10,7 +10,7 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.geometry.files.raw import SHAPES
-from femheat.geometry.simplex import EDGES, add_midpoints, row_keys
+from femheat.mesh.simplex import EDGES, add_midpoints, row_keys
 
 _BODY_DIAGONALS = ((0, 6), (1, 7), (2, 4), (3, 5))
 

@@ -1,1 +1,0 @@
-"""Threads, compiled loops and sparse products for large problems."""

@@ -1,0 +1,111 @@
+"""Conduction, −div(λ grad T): the fast route to `forms.conduction`.
+
+Each cell's geometry is boiled down to a few factors. All cell matrices then come from one matrix product of those
+factors with a table of the reference element.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from femheat.arrays import Array, chunks
+from femheat.fem.conductivity import Conductivity
+from femheat.fem.domain import Domain
+from femheat.fem.mapping import inverse, jacobian, product, transpose
+from femheat.fem.terms.term import Account, Heat, Term, depend_on
+from femheat.linalg.scatter import Block
+
+
+@dataclass(frozen=True, eq=False)
+class Metrics:
+    """weight · |J| · J⁻¹ E J⁻ᵀ for cells that are all straight or all curved, kept for each matrix E."""
+
+    domain: Domain
+    _known: dict[bytes, Array] = field(default_factory=dict)
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        return [(a, b) for a in range(self.domain.dim) for b in range(a, self.domain.dim)]
+
+    def of(self, direction: Array) -> Array:
+        """(pairs, cells, points), with a single point where the factors are uniform in each cell."""
+        if direction.tobytes() not in self._known:
+            domain, mesh, curved = self.domain, self.domain.mesh, bool(self.domain.curved[0])
+            uniform = not curved and mesh.symmetry == "plane"
+            factors = np.empty((len(self.pairs), len(domain.nodes), 1 if uniform else len(domain.rule.weights)))
+            for part in chunks(len(domain.nodes), 2048 if curved else 8192):
+                nodes = domain.nodes[part]
+                shape = (nodes, domain.rule.gradients) if curved else (nodes[:, : mesh.dim + 1], None)
+                back, scale = inverse(jacobian(mesh.points, *shape))
+                scale = scale * mesh.weight(0 if uniform else mesh.points[:, 0][nodes] @ domain.shapes.T)
+                turned = (
+                    back if np.array_equal(direction, np.eye(len(direction))) else product(back, direction.tolist())
+                )
+                for index, (a, b) in enumerate(self.pairs):
+                    factors[index, part] = scale * product([turned[a]], transpose([back[b]]))[0][0]
+            self._known[direction.tobytes()] = factors
+        return self._known[direction.tobytes()]
+
+
+class Conduction(Term):
+    def __init__(self, name: str, metrics: Metrics, conductivity: Conductivity) -> None:
+        self.account, self.domain = Account("conduction", name), metrics.domain
+        self.conductivity, self.coefficients = conductivity, conductivity.coefficients
+        self.nonlinear, self.timed = depend_on("T", *self.coefficients), depend_on("t", *self.coefficients)
+        self.symmetric = not self.nonlinear
+        self._metrics = metrics
+        self._gradients = self.domain.rule.gradients
+        self._weighted = self._gradients * self.domain.rule.weights[:, None]
+
+    def _factors(self, temperature: Array, time: float, slope: bool = False) -> Iterator[tuple[Array, Array, Any]]:
+        """Chunk by chunk: the nodes, the factors with λ, and with `slope` those with dλ/dT."""
+        domain = self.domain
+        positions = domain.positions if any(each.spatial for each in self.coefficients) else {}
+        for part in chunks(len(domain.nodes), 4096):
+            nodes = domain.nodes[part]
+            state = {"t": time, **{name: at[part] for name, at in positions.items()}}
+            if self.nonlinear:
+                state["T"] = temperature[nodes] @ domain.shapes.T
+            if not all(each.constant for each in self.coefficients):
+                self.conductivity.check(state)
+            values, slopes = [], []
+            for coefficient, direction in self.conductivity.parts:
+                metric = self._metrics.of(direction)[:, part]
+                value, derivative = coefficient.with_slope(state) if slope else (coefficient(state), None)
+                values.append(metric * value)
+                slopes += [metric * derivative] if slope else []
+            yield nodes, sum(values[1:], values[0]), sum(slopes)
+
+    def _flux(self, factors: Array, temperature: Array, nodes: Array) -> list[Any]:
+        # Differences within each cell: a uniform temperature then conducts exactly nothing, however high it is.
+        local = temperature[nodes]
+        local = local - local[:, :1]
+        gradient = [local @ table.T for table in self._gradients]
+        pairs, axes = self._metrics.pairs, range(self.domain.dim)
+        return [sum(factors[pairs.index((min(a, b), max(a, b)))] * gradient[b] for b in axes) for a in axes]
+
+    def add_residual(self, out: Array, temperature: Array, time: float) -> Heat:
+        for nodes, factors, _ in self._factors(temperature, time):
+            moments = sum(flux @ table for flux, table in zip(self._flux(factors, temperature, nodes), self._weighted))
+            np.add.at(out, nodes.ravel(), np.ravel(moments))
+        return Heat(0.0, 0.0)
+
+    @cached_property
+    def _tables(self) -> tuple[Array, Array]:
+        both = np.einsum("aqi,bqj->abqij", self._weighted, self._gradients)
+        table = np.array([both[a, b] + both[b, a] * (a != b) for a, b in self._metrics.pairs])
+        return table, np.einsum("aqi,qj->aqij", self._weighted, self.domain.shapes)
+
+    def tangent(self, temperature: Array, time: float, exact: bool) -> Iterator[Block]:
+        count = self.domain.nodes.shape[1] ** 2
+        table, slope_table = self._tables
+        newton = exact and self.nonlinear
+        for nodes, factors, slopes in self._factors(temperature, time, newton):
+            own = table.sum(axis=1) if factors.shape[2] == 1 else table
+            entries = factors.transpose(1, 0, 2).reshape(len(nodes), -1) @ own.reshape(-1, count)
+            if newton:
+                entries += np.hstack(self._flux(slopes, temperature, nodes)) @ slope_table.reshape(-1, count)
+            yield Block(nodes, entries)

@@ -1,0 +1,51 @@
+"""Heat that crosses, or is released in, the contact between two regions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.fem.domain import Domain
+from femheat.fem.terms.term import Account, Heat, Term, add_moments, depend_on
+from femheat.linalg.scatter import Block
+from femheat.values.coefficient import Coefficient, Variables
+
+
+class ContactResistance(Term):
+    """A flux (ratio · T_a − T_b) / resistance from a to b, in W/m². The resistance sees the mean of T_a and T_b.
+
+    `domain` is side a, and `across` holds the matching nodes of side b.
+    """
+
+    def __init__(self, name: str, domain: Domain, across: Array, ratio: float, resistance: Coefficient) -> None:
+        self.account, self.domain, self.coefficients = Account("conduction", name), domain, [resistance]
+        self._across, self._ratio, self._resistance = across, ratio, resistance
+        self.nonlinear, self.timed = depend_on("T", resistance), depend_on("t", resistance)
+        self.symmetric = not self.nonlinear
+
+    def _state(self, temperature: Array, time: float) -> tuple[Variables, Array]:
+        near, far, shapes = temperature[self.domain.nodes], temperature[self._across], self.domain.shapes
+        state = {**self.domain.state(self.coefficients, time), "T": (near + far) / 2 @ shapes.T}
+        return state, (self._ratio * near - far) @ shapes.T
+
+    def add_residual(self, out: Array, temperature: Array, time: float) -> Heat:
+        state, jump = self._state(temperature, time)
+        moments = self.domain.moments(jump / self._resistance(state))
+        add_moments(out, self.domain.nodes, moments)
+        add_moments(out, self._across, -moments)
+        return Heat(0.0, 0.0)
+
+    def tangent(self, temperature: Array, time: float, exact: bool) -> Iterator[Block]:
+        state, jump = self._state(temperature, time)
+        resistance, slope = self._resistance.with_slope(state)
+        through_mean = -jump * slope / resistance**2 / 2 if exact else 0.0
+        count = self._across.shape[1]
+        by_side = [
+            np.vstack([block.entries for block in self.domain.masses(factor / resistance + through_mean)])
+            for factor in (self._ratio, -1.0)
+        ]
+        rows = np.concatenate([entries.reshape(-1, count, count) for entries in by_side], axis=2)
+        yield Block(np.hstack([self.domain.nodes, self._across]), np.hstack([rows, -rows]).reshape(len(rows), -1))
+
+    def review(self, temperature: Array, time: float) -> list[str]:
+        return self._resistance.beyond_tables(self._state(temperature, time)[0])

@@ -1,0 +1,190 @@
+"""Radiation at a surface: to an ambient, or within an enclosure."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.errors import InputError, SolveError
+from femheat.fem.domain import Domain
+from femheat.fem.space import Space
+from femheat.fem.terms.exchange import Exchange
+from femheat.fem.terms.term import Account, add_moments
+from femheat.radiation.radiosity import SIGMA, Radiosity
+from femheat.radiation.views import find_views
+from femheat.values.coefficient import Coefficient, Variables
+from femheat.values.values import Values
+
+
+def black_body(kelvin: Any) -> Any:
+    """σT⁴ in W/m². It is odd in T, so that an iterate below absolute zero is pushed back up."""
+    return SIGMA * kelvin * np.abs(kelvin) ** 3
+
+
+class Radiation(Exchange):
+    """g = ε (σT⁴ − G), where the irradiation G is that of a black ambient. `offset` turns T into kelvin."""
+
+    nonlinear = True
+
+    def __init__(
+        self, account: Account, domain: Domain, emissivity: Coefficient, ambient: Coefficient | None, offset: float
+    ) -> None:
+        self.account, self.domain, self.emissivity, self.ambient, self.offset = (
+            account,
+            domain,
+            emissivity,
+            ambient,
+            offset,
+        )
+        self.coefficients = [emissivity, *([ambient] if ambient else [])]
+
+    def incident(self, state: Variables) -> Any:
+        assert self.ambient
+        return black_body(self.ambient(state) + self.offset)
+
+    def outflow(self, state: Variables) -> Any:
+        return self.emissivity(state) * (black_body(state["T"] + self.offset) - self.incident(state))
+
+    def slopes(self, state: Variables) -> tuple[Any, Any]:
+        emissivity, slope = self.emissivity.with_slope(state)
+        kelvin = state["T"] + self.offset
+        frozen = 4 * SIGMA * emissivity * np.maximum(np.abs(kelvin), 0.01) ** 3  # at absolute zero it would be singular
+        return frozen + slope * (black_body(kelvin) - self.incident(state)), frozen
+
+    def anchors(self, time: float) -> Array:
+        return self._where_positive(self.emissivity, time)
+
+    def review(self, temperature: Array, time: float) -> list[str]:
+        kelvin = temperature[self.domain.support] + self.offset
+        if kelvin.min() < -1e-3 * np.ptp(temperature) - 1e-6:
+            cause = "the surface would have to be below absolute zero to radiate as asked"
+            raise SolveError(self.emissivity.key, cause, "More heat is drawn from the body than can reach it.")
+        return super().review(temperature, time)
+
+
+class EnclosedRadiation(Radiation):
+    """One patch of an enclosure, which tells it the irradiation of each of its faces."""
+
+    def __init__(
+        self, account: Account, domain: Domain, emissivity: Coefficient, cavity: "Cavity", faces: slice
+    ) -> None:
+        super().__init__(account, domain, emissivity, cavity.ambient, cavity.offset)
+        self.cavity, self.faces = cavity, faces
+
+    def state(self, temperature: Array, time: float) -> Variables:
+        return {**super().state(temperature, time), "G": self.cavity.irradiation(temperature, time)[self.faces, None]}
+
+    def incident(self, state: Variables) -> Any:
+        return state["G"]
+
+
+class Cavity:
+    """An enclosure: its patches, and the radiation that passes between them."""
+
+    def __init__(self, space: Space, surfaces: Mapping[str, Coefficient], values: Values) -> None:
+        self.space, self.key, self.ambient, self.offset = space, values.key, values.get("ambient"), values.scope.offset
+        self.parts: list[EnclosedRadiation] = []
+        start = 0
+        for name, emissivity in surfaces.items():
+            for patch in space.patches_of(name):
+                faces = slice(start, start := start + len(space.patches[patch][1]))
+                self.parts.append(
+                    EnclosedRadiation(Account("enclosure", name, patch), space.patch(patch), emissivity, self, faces)
+                )
+        listed = np.concatenate([space.patches[part.account.patch or 0][1] for part in self.parts])
+        is_open = self.ambient is not None
+
+        def trace() -> Any:
+            return find_views(
+                space.mesh, listed, lambda faces: space.faces(faces).measure.sum(axis=1), is_open, self.key
+            )
+
+        self.views = space.keep(("views", tuple(surfaces), is_open), trace)
+        self._radiosity = Radiosity(self.views, self.key)
+        self._last: tuple[Array, float, Array, Array] | None = None
+        self.warnings = []
+        if len(self.views.faces) > len(listed):
+            others = self.views.faces[len(listed) :]
+            names = ", ".join(
+                repr(name) for name, faces in space.mesh.boundaries.items() if np.isin(faces, others).any()
+            )
+            self.warnings.append(
+                f"{self.key}: has faces of {names} in view, which are not among its surfaces. They cast shadows and "
+                "reflect all that falls on them. List them to let them absorb."
+            )
+
+    def _means(self, values: list[Any], elsewhere: float) -> Array:
+        """Face by face, of values at each part's quadrature points."""
+        means = np.full(len(self.views.faces), elsewhere)
+        for part, own in zip(self.parts, values):
+            means[part.faces] = (part.domain.measure * own).sum(axis=1) / self.views.areas[part.faces]
+        return means
+
+    def irradiation(self, temperature: Array, time: float) -> Array:
+        if self._last is None or self._last[0] is not temperature or self._last[1] != time:
+            states = [part.domain.state(part.coefficients, time, temperature) for part in self.parts]
+            emissivities = [part.emissivity(state) for part, state in zip(self.parts, states)]
+            emission = self._means(
+                [e * black_body(state["T"] + self.offset) for e, state in zip(emissivities, states)], 0.0
+            )
+            reflectivity = 1 - self._means(emissivities, 0.0)
+            surroundings = black_body(self.ambient({"t": time}) + self.offset) if self.ambient else 0.0
+            self._last = (
+                temperature,
+                time,
+                self._radiosity.irradiation(emission, reflectivity, surroundings),
+                reflectivity,
+            )
+        return self._last[2]
+
+    def coupling(self, temperature: Array, time: float, exact: bool) -> Callable[[Array], Array]:
+        """The dense part of the tangent, as a product: what warming some nodes adds to the irradiation of all."""
+        states = [part.state(temperature, time) for part in self.parts]
+        slopes = [part.slopes(state) for part, state in zip(self.parts, states)]
+        emitted = [slope if exact else np.maximum(slope, frozen) for slope, frozen in slopes]
+        absorbed = [part.domain.moments(part.emissivity(state)) for part, state in zip(self.parts, states)]
+        assert self._last
+        reflectivity = self._last[3]
+
+        def product(change: Array) -> Array:
+            emission = self._means(
+                [slope * part.domain.interpolate(change) for part, slope in zip(self.parts, emitted)], 0.0
+            )
+            incident, out = self._radiosity.irradiation(emission, reflectivity, 0.0), np.zeros(len(change))
+            for part, moments in zip(self.parts, absorbed):
+                add_moments(out, part.domain.nodes, -moments * incident[part.faces, None])
+            return out
+
+        return product
+
+    def view_factors(self) -> dict[str, dict[str, float]]:
+        """From each surface to each. What a row lacks of 1 goes to the surroundings, or to unlisted faces."""
+        names = list(dict.fromkeys(part.account.name for part in self.parts))
+        member = np.zeros((len(names), len(self.views.faces)))
+        for part in self.parts:
+            member[names.index(part.account.name), part.faces] = 1
+        factors = member @ self.views.shared @ member.T / (member @ self.views.areas)[:, None]
+        return {name: dict(zip(names, row.tolist())) for name, row in zip(names, factors)}
+
+
+def cavities(space: Space, surfaces: list[list[str]], values: Values, boundaries: Mapping[str, Values]) -> list[Cavity]:
+    """`surfaces` names those of each enclosure. A face can radiate in one way only."""
+    taken = {
+        patch: f"{own.key}.radiation"
+        for name, own in boundaries.items()
+        if own.get("radiation", "ambient")
+        for patch in space.patches_of(name)
+    }
+    found = []
+    for index, names in enumerate(surfaces):
+        own = values.at("enclosures", index)
+        active = {name: own.at("surfaces")[name] for name in names if name in space.mesh.boundaries}
+        for name, emissivity in active.items():
+            for patch in space.patches_of(name):
+                if taken.setdefault(patch, emissivity.key) != emissivity.key:
+                    remedy = "Keep one of the two. An enclosure with an ambient radiates to the surroundings too."
+                    raise InputError(emissivity.key, f"has faces that radiate already, by {taken[patch]}", remedy)
+        if active:
+            found.append(Cavity(space, active, own))
+    return found

@@ -1,0 +1,62 @@
+"""What every physical term gives the discrete system."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.fem.domain import Domain
+from femheat.linalg.scatter import Block
+from femheat.values.coefficient import Coefficient
+
+
+class Account(NamedTuple):
+    """Where a term's heat is booked. A boundary term also has the patch of faces that it acts on."""
+
+    kind: Literal["conduction", "source", "loss", "contact", "flux", "convection", "radiation", "enclosure", "storage"]
+    name: str
+    patch: int | None = None
+
+
+class Heat(NamedTuple):
+    net: float  # into the body
+    gross: float  # the sum of magnitudes, against which round-off is judged
+
+
+class Term(ABC):
+    """A part of the residual R(T, t): the heat that leaves each node, in the model's heat-flow unit."""
+
+    account: Account
+    domain: Domain
+    coefficients: Sequence[Coefficient]
+    nonlinear: bool  # the tangent depends on T
+    timed = False  # the tangent depends on t
+    symmetric = True  # the exact tangent is symmetric; Picard's always is
+
+    @abstractmethod
+    def add_residual(self, out: Array, temperature: Array, time: float) -> Heat: ...
+
+    @abstractmethod
+    def tangent(self, temperature: Array, time: float, exact: bool) -> Iterator[Block]:
+        """∂R/∂T if `exact`. Otherwise Picard's matrix, which leaves out what would spoil symmetry or definiteness."""
+
+    def review(self, temperature: Array, time: float) -> list[str]:
+        """Check a solution at the nodes, where its extremes are and quadrature does not look. Returns warnings."""
+        watched = [each for each in self.coefficients if "T" in each.variables or each.curves]
+        state = self.domain.nodal_state(time, temperature) if watched else {}
+        for each in watched:
+            if not each.spatial:  # a law such as 1/r may be singular at a node
+                each(state)
+        return [warning for each in watched for warning in each.beyond_tables(state)]
+
+
+def add_moments(out: Array, nodes: Array, moments: Array) -> Heat:
+    """Add outflows, given for the nodes of each simplex."""
+    np.add.at(out, nodes.ravel(), moments.ravel())
+    return Heat(-float(moments.sum()), float(np.abs(moments).sum()))
+
+
+def depend_on(variable: str, *coefficients: Coefficient) -> bool:
+    return any(variable in each.variables for each in coefficients)

@@ -1,0 +1,37 @@
+"""Parts of a mesh file that touch but were meshed apart. No heat would cross between them."""
+
+import numpy as np
+
+from femheat.fem.locate import containing
+from femheat.fem.space import Space
+from femheat.mesh.connect import place
+
+_SAMPLES = 4000  # faces of each body
+
+
+def unjoined(space: Space) -> list[str]:
+    mesh = space.mesh
+    faces = mesh.surface()
+    nodes = mesh.face_nodes(faces)[:, : mesh.dim]
+    body = mesh.bodies[mesh.face_cells(faces)]
+    vertices = np.unique(space.original[nodes], return_index=True)[1]
+    places = np.round(mesh.points[nodes.ravel()[vertices]] / (1e-7 * mesh.extent)) @ np.sqrt([2, 3, 5])[: mesh.dim]
+    if not body.any() and len(np.unique(places)) == len(places):
+        return []  # one body, with no seam in it
+    chosen = np.random.default_rng(0).random(len(faces)) * np.bincount(body)[body] < _SAMPLES
+    faces, nodes = faces[chosen], nodes[chosen]
+    centres = mesh.points[nodes].mean(axis=1)
+    outward = centres - mesh.points[mesh.cells[np.divmod(faces, mesh.dim + 1)]]
+    point, cell = containing(space, centres + 1e-3 * outward)
+    # A cell that shares a node with the face is its own, or a true neighbour round a sharp notch.
+    apart = (space.original[mesh.cells[cell]][:, :, None] != space.original[nodes[point]][:, None, :]).all(axis=(1, 2))
+    if not apart.any():
+        return []
+    first = int(np.argmax(apart))
+    names = " and ".join(
+        repr(mesh.regions[tag]) for tag in mesh.tags[[mesh.face_cells(faces[point[first]]), cell[first]]]
+    )
+    return [
+        f"geometry: parts of {names} touch at {place(centres[point[first]])}, but share no nodes, so no heat crosses "
+        "there. Mesh them together (in gmsh, with BooleanFragments or Coherence), or merge their nodes."
+    ]

@@ -1,0 +1,1 @@
+"""All that gmsh does, through pygmsh and in a child process."""

@@ -1,0 +1,191 @@
+"""Unstructured meshes of free shapes: sizing, meshing, quality checks and extraction for any sketch."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from femheat.arrays import Array, Sparse
+from femheat.errors import InputError, MeshError
+from femheat.geometry.drawn.builder_sizes import (
+    cells_asked_for,
+    keep_through_booleans,
+    queued,
+    unused_settings,
+    widen_default,
+)
+from femheat.geometry.drawn.extract import Entity, Extractor, curve_solids, generate, worst_cell
+from femheat.geometry.drawn.sketch import Sketch, bond, bounds_of
+from femheat.geometry.drawn.tracking import find_places, note_places, project
+from femheat.geometry.drawn.worker import in_gmsh
+from femheat.geometry.sizing import Cuts, Sizing, check_fits
+from femheat.mesh.connect import Draft, connect, place
+from femheat.mesh.mesh import FIRST_RULES, Mesh, Outline
+from femheat.mesh.motion import TopologyChanges, spread
+from femheat.mesh.selection import name_sides
+from femheat.problem.shapes import SIDES
+
+# By dimension: cells across the body, and round a circle, when no size is given.
+_ACROSS, _AROUND = {2: 40, 3: 12}, {2: 64, 3: 24}
+_CELLS_PER_CUBE = {2: 2.4, 3: 5.0}
+_ATTEMPTS = 4
+
+
+@dataclass(frozen=True)
+class Drawing(Outline):
+    """`draw` fills a sketch, in lengths of `unit` metres: gmsh's tolerance is absolute, so it works near size 1."""
+
+    draw: Callable[[Sketch], None]
+    coordinates: Sequence[str]
+    unit: float = 1.0
+    faceted: bool = False
+    overlapping: bool = False  # whether named faces belong to the sides of the bounding box as well
+    sizing: Sizing | None = None  # what it was meshed with
+
+    def flattened(self) -> Outline:
+        return replace(self, faceted=True)
+
+    def snapped(self, coarse: Mesh, fine: Mesh, carry: Sparse) -> Array:
+        assert self.sizing
+        faces = np.r_[fine.surface(), fine.interfaces()]
+        bulges = fine.bulges(fine.cells[fine.face_cells(faces)])
+        reach = np.zeros(len(fine.points))
+        np.maximum.at(reach, fine.face_nodes(faces), 0.5 * bulges[:, None])
+        nodes, points = np.flatnonzero(reach), fine.points.copy()
+        if len(nodes):
+            points[nodes] = self.unit * in_gmsh(
+                _project, self, points[nodes] / self.unit, reach[nodes] / self.unit, timeout=self.sizing.timeout
+            )
+        return points
+
+    def towards(self, other: Any, cuts: Cuts, others: Cuts, mesh: Mesh) -> Callable[[Array], Array]:
+        from scipy.spatial import KDTree
+
+        sizing = getattr(mesh.outline, "sizing")  # noqa: B009
+        moved = in_gmsh(
+            _follow,
+            replace(self, sizing=sizing),
+            replace(other, sizing=replace(sizing, cuts=others)),
+            timeout=sizing.timeout,
+        )
+        if moved is None:
+            raise TopologyChanges
+        draft, points, shifts, normals = moved
+        tree = KDTree(draft.points)
+        shifts = spread(draft.points, draft.cells, draft.dim, tree.query(points)[1], shifts, normals)
+        origins, carry = mesh.ancestry or (mesh.points, None)
+        shifts = shifts[tree.query(origins)[1]]
+        shifts, tree = shifts if carry is None else carry @ shifts, KDTree(mesh.points)
+        return lambda points: points + shifts[tree.query(points)[1]]
+
+    def outline(self, sizing: Sizing, core: float = 0.0) -> Outline:
+        return replace(self, faceted=sizing.order == 1, sizing=sizing)
+
+    def mesh(self, sizing: Sizing) -> Mesh:
+        draft = in_gmsh(_mesh_drawing, self, sizing, timeout=sizing.timeout)
+        half = self.coordinates[0] == "r"
+        if half:
+            radius, slack = draft.points[:, 0], 1e-9 * np.abs(draft.points).max()
+            if radius[draft.cells].min() < -slack:
+                raise InputError("geometry", "an axisymmetric shape reaches r < 0", "Draw the half with r ≥ 0.")
+            radius[radius < slack] = 0.0
+        mesh = connect(draft, sizing.order, "cylindrical" if half else "plane")
+        sides = name_sides(replace(mesh, boundaries={}) if self.overlapping else mesh, SIDES[: mesh.dim]).boundaries
+        return replace(mesh, boundaries={**sides, **mesh.boundaries}, outline=self.outline(sizing))
+
+
+def _bonded(
+    geometry: Any, drawing: Drawing, sizing: Sizing | None
+) -> tuple[dict[str, list[Entity]], dict[str, list[Entity]]]:
+    assert sizing
+    sized = sizing.rules > FIRST_RULES
+    if sized:
+        keep_through_booleans(geometry)
+    drawing.draw(sketch := Sketch(geometry))
+    cuts = [(k, cut / drawing.unit) for k, name in enumerate(drawing.coordinates) for cut in sizing.cuts.get(name, ())]
+    return bond(sketch, len(drawing.coordinates), cuts, queued(geometry) if sized else [])
+
+
+def _project(geometry: Any, drawing: Drawing, points: Array, reach: Array) -> Array:
+    _bonded(geometry, drawing, drawing.sizing)
+    return project(points, reach, len(drawing.coordinates))
+
+
+def _follow(geometry: Any, drawing: Drawing, other: Drawing) -> tuple[Draft, Array, Array, Array] | None:
+    """The mesh once more, which tells each node's place on the shape; and how those places shift in the other shape."""
+    import gmsh
+
+    assert drawing.sizing
+    draft = _mesh_drawing(geometry, drawing, drawing.sizing)
+    places = note_places(draft.dim)
+    gmsh.clear()
+    geometry = type(geometry)()  # without what the first drawing has queued
+    _bonded(geometry, other, other.sizing)
+    try:
+        points, shifts, normals = (own[:, : draft.dim] for own in find_places(places, other.unit / drawing.unit))
+    except TopologyChanges:
+        return None
+    # The same entities, but numbered otherwise, would show as a leap.
+    return (
+        None
+        if np.abs(shifts).max() > 0.01 * np.ptp(points)
+        else (draft, points * drawing.unit, shifts * drawing.unit, normals)
+    )
+
+
+def _mesh_drawing(geometry: Any, drawing: Drawing, sizing: Sizing) -> Draft:
+    import gmsh
+
+    dim, unit = len(drawing.coordinates), drawing.unit
+    regions, boundaries = _bonded(geometry, drawing, sizing)
+    pieces = [piece for own in regions.values() for piece in own]
+    volume = sum(geometry.env.getMass(*piece) for piece in pieces)
+    extent = np.ptp(bounds_of(pieces, dim), axis=1).max()
+    finer = (1 if sizing.order == 2 else 2) / sizing.coarseness
+    default = min(extent, 2.5 * volume ** (1 / dim)) / _ACROSS[dim] / finer
+    if sizing.rules > FIRST_RULES and not sizing.size:
+        default = widen_default(default)
+    size = sizing.size / unit if sizing.size else default
+    with np.errstate(over="ignore", divide="ignore"):
+        check_fits(_CELLS_PER_CUBE[dim] * volume / np.float64(size) ** dim, dim, sizing.order)
+    if sizing.rules > FIRST_RULES:
+        check_fits(cells_asked_for(pieces) * _CELLS_PER_CUBE[dim], dim, sizing.order, "geometry")
+    around: float = 12 if sizing.size else max(12, _AROUND[dim] * finer)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", size)
+    if dim == 2 and not sizing.size:
+        _refine_corners(size)
+    for _ in range(_ATTEMPTS):
+        gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", around)
+        generate(dim, order := sizing.order if dim == 2 else 1)
+        found = Extractor(order)
+        blocks = [found.cells(own) for own in regions.values()]
+        faces = {name: found.cells(own)[:, :dim] for name, own in boundaries.items()}
+        points, cells = found.points, np.vstack(blocks)
+        curved = np.full(len(cells), order == 2)
+        if order < sizing.order:
+            points, cells, curved = curve_solids(cells, found)
+        if (bad := worst_cell(points, cells[curved])) is None:
+            break
+        gmsh.model.mesh.clear()
+        around *= 1.7  # a curved face bulges through a flat cell; the bulge falls with the square of the size
+    else:
+        cause = f"a curved cell near {place(bad[:dim] * unit)} is inverted"
+        raise MeshError("mesh", cause, "Use a smaller mesh.size, or a cylinder or sphere for thin concentric layers.")
+    tags = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
+    return Draft(points[:, :dim] * unit, cells, dim, tags, list(regions), faces, unused_settings(geometry))
+
+
+def _refine_corners(size: float) -> None:
+    """In the plane it is cheap to grade towards every corner, and towards both ends of a short side."""
+    import gmsh
+
+    fields = gmsh.model.mesh.field
+    distance, threshold = fields.add("Distance"), fields.add("Threshold")
+    corners: list[Entity] = [each for each in gmsh.model.getEntities(0) if len(gmsh.model.getAdjacencies(*each)[0]) > 1]
+    if corners:
+        fields.setNumbers(distance, "PointsList", [tag for _, tag in corners])
+        settings = {"InField": distance, "SizeMin": size / 40, "SizeMax": size, "DistMin": 0, "DistMax": 3 * size}
+        for name, value in settings.items():
+            fields.setNumber(threshold, name, value)
+        fields.setAsBackgroundMesh(threshold)

@@ -1,0 +1,1 @@
+"""Walls, cylinders, spheres and composites, and their structured meshes."""

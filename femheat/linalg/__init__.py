@@ -1,0 +1,1 @@
+"""Sparse matrices: assembly patterns, factorisations, multigrid and Krylov methods. It knows nothing of heat."""

@@ -1,0 +1,36 @@
+"""Starting guesses for an iterative solver. One step's change lies nearly in the span of the last few."""
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.linalg.solvers import Iterative, LinearSolver
+
+_KEPT = 10
+
+
+class Recycler:
+    def __init__(self) -> None:
+        self._solutions = self._images = np.zeros((0, 0))  # rows, used in turn; the images are under `_solver`'s matrix
+        self._solver: LinearSolver | None = None
+        self._count = 0
+
+    def solve(self, solver: LinearSolver, load: Array, tolerance: float) -> Array:
+        """As `solver.solve`, from the combination of earlier solutions that is nearest in energy."""
+        if not (isinstance(solver, Iterative) and solver.symmetric):
+            return solver.solve(load, tolerance)
+        if not self._count:
+            self._solutions, self._images = np.empty((2, _KEPT, len(load)))
+        solutions, images = self._solutions[: self._count], self._images[: self._count]
+        if solver is not self._solver:
+            self._solver = solver
+            for solution, image in zip(solutions, images):
+                image[:] = solver.operator(solution)
+        overlaps = solutions @ load
+        weights = np.linalg.lstsq(solutions @ images.T, overlaps, 1e-14)[0] if self._count else overlaps
+        x = weights @ solutions
+        x += solver.solve(load - solver.operator(x), tolerance, found=float(weights @ overlaps))
+        image = solver.operator(x)
+        if (energy := float(x @ image)) > 0:
+            row, self._count = self._count % _KEPT, self._count + 1
+            self._solutions[row], self._images[row] = x / np.sqrt(energy), image / np.sqrt(energy)
+        return x

@@ -1,0 +1,112 @@
+"""Linear solvers behind one small interface, chosen by size and dimension."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from femheat.arrays import Array, Sparse
+from femheat.errors import SolveError
+from femheat.linalg.direct import Direct, singular
+from femheat.linalg.krylov import Operator, conjugate_gradients, minimal_residuals
+from femheat.linalg.large import multiplier
+from femheat.linalg.structure import Structure
+from femheat.machine import memory
+
+# By dimension, the most unknowns for SuperLU. Beyond them a better method repays the time that it takes to load.
+SMALL = {1: np.inf, 2: 70_000, 3: 5_000}
+_OPERATIONS_PER_UNKNOWN = 1.5e6  # a factorisation within this costs what multigrid does on a mesh of flat cells
+
+
+class LinearSolver(Protocol):
+    def solve(self, load: Array, tolerance: float) -> Array:
+        """x with A x = load, to a relative error of about `tolerance` in energy. It raises rather than fall short."""
+
+    def approximate(self, load: Array) -> Array:
+        """A cheap, fixed, linear approximation of x, to precondition a similar matrix with."""
+
+
+class Iterative:
+    """A Krylov method. `choices` yields preconditioners, each with a limit of iterations; a stall takes the next."""
+
+    def __init__(self, operator: Operator, choices: Iterator[tuple[Operator, int]], symmetric: bool) -> None:
+        self.operator, self._choices = operator, choices
+        self.symmetric = symmetric
+        self._inverse, self._limit = next(choices)
+        self.iterations = 0
+
+    def approximate(self, load: Array) -> Array:
+        return self._inverse(load)
+
+    def solve(self, load: Array, tolerance: float, found: float = 0.0) -> Array:
+        """`found` is the energy of a part of the solution that is known already, and counts towards the tolerance."""
+        method = partial(conjugate_gradients, found=found) if self.symmetric else minimal_residuals
+        while True:
+            with np.errstate(all="ignore"):
+                x, self.iterations = method(self.operator, self._inverse, load, tolerance, self._limit)
+            if x is not None and np.isfinite(x).all():
+                return x
+            if (choice := next(self._choices, None)) is None:
+                remedy = "Look for very flat cells or extreme coefficients, or use a coarser mesh."
+                raise SolveError("solver", f"the linear solver stalled after {self.iterations} iterations", remedy)
+            self._inverse, self._limit = choice
+
+
+def is_small(unknowns: Structure) -> bool:
+    return unknowns.count <= SMALL[unknowns.dim]
+
+
+def prepare(matrix: Sparse, unknowns: Structure, symmetric: bool, solves: float = 1) -> LinearSolver:
+    """A solver for a matrix between the free unknowns, which is expected to serve about so many `solves`.
+
+    A large matrix that is not symmetric must be nearly so; otherwise use `beside`.
+    """
+    dim = unknowns.dim
+    if unknowns.count <= SMALL[dim] / (4 if solves > 20 else 1) or (not symmetric and dim < 3):
+        return Direct(matrix, symmetric)
+
+    def factorise(budget: float) -> LinearSolver | None:
+        return _factorise(matrix, unknowns, budget) if symmetric else None
+
+    if dim < 3 and (solver := factorise(np.inf)):
+        return solver
+    from femheat.linalg.multigrid import Multigrid, clusters
+
+    cluster = clusters(matrix)
+    flat = np.mean(cluster >= 0) > 0.4
+    if (flat or solves > 20) and (
+        solver := factorise(_OPERATIONS_PER_UNKNOWN * unknowns.count * (3 if flat and solves > 20 else 1))
+    ):
+        return solver
+
+    def choices() -> Iterator[tuple[Operator, int]]:
+        cycle = Multigrid(matrix, unknowns.coarse, cluster)
+        yield cycle, 200
+        if sturdy := factorise(np.inf) or (Direct(matrix, False) if unknowns.count < 150_000 else None):
+            yield sturdy.approximate, 30
+        else:
+            yield cycle, 3000
+
+    return Iterative(multiplier(matrix), choices(), symmetric)
+
+
+def beside(operator: Operator, solver: LinearSolver) -> LinearSolver:
+    """A solver for any operator, preconditioned by the solver of a similar matrix."""
+    return Iterative(operator, iter([(solver.approximate, 200), (lambda load: solver.solve(load, 1e-12), 200)]), False)
+
+
+def _factorise(matrix: Sparse, unknowns: Structure, budget: float) -> LinearSolver | None:
+    """Cholesky's factors, if they take at most `budget` operations and fit in memory."""
+    from femheat.linalg.cholesky import Cholesky
+    from femheat.linalg.dissection import dissect
+
+    if unknowns.dissection is None:
+        unknowns.dissection = dissect(unknowns.graph())
+    tree = unknowns.dissection
+    if tree.operations > budget or 8 * tree.offsets[-1] > memory() / 4:
+        return None
+    try:
+        return Cholesky(matrix, tree)
+    except np.linalg.LinAlgError:
+        raise singular() from None

@@ -1,0 +1,31 @@
+"""What the solvers may know of where a matrix comes from."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from femheat.arrays import Array, Sparse
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Which unknowns are coupled, and where they lie."""
+
+    pattern: Sparse  # between the unknowns
+    dim: int
+    cells: Array  # rows of nodes
+    low: Array  # (axes, cells): a box round each cell
+    high: Array
+    place_of_node: Array  # nodes that lie at one place have one number
+    place_of_unknown: Array
+
+
+class Structure(Protocol):
+    count: int  # of the unknowns
+    dim: int  # of the cells
+    dissection: Any  # an order of elimination, kept here by the solver that finds it
+
+    @property
+    def coarse(self) -> Sparse | None:
+        """Interpolation from fewer unknowns on the same cells, if there are any."""
+
+    def graph(self) -> Graph: ...

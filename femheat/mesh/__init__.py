@@ -1,0 +1,1 @@
+"""The mesh itself: its cells, their neighbours, selection and refinement."""

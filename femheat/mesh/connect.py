@@ -1,0 +1,184 @@
+"""From bare cells to a Mesh: oriented, numbered for locality, with neighbours found and named faces matched."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
+
+from femheat.arrays import Array
+from femheat.errors import InputError, MeshError
+from femheat.mesh.mesh import Mesh, Symmetry
+from femheat.mesh.simplex import add_midpoints, face_table, nodes_of, row_keys, signed_sizes
+
+
+@dataclass(frozen=True)
+class Draft:
+    """Simplices as a builder or a file gives them. `faces` holds rows of vertex numbers under each name."""
+
+    points: Array
+    cells: Array
+    dim: int
+    tags: Array
+    regions: Sequence[str]
+    faces: Mapping[str, Array] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+
+def place(point: Array) -> str:
+    return "(" + ", ".join(f"{value:.6g}" for value in point) + ") m"
+
+
+def connect(draft: Draft, order: int, symmetry: Symmetry = "plane") -> Mesh:
+    dim = draft.dim
+    cells = (draft.cells[:, : dim + 1] if order == 1 else draft.cells).astype(np.int32)
+    number, points = number_nodes(draft.points, cells)
+    cells = number[cells]
+    sequence = np.argsort(cells[:, 0], kind="stable")
+    cells, tags = cells[sequence], draft.tags[sequence]
+    solid = dim == points.shape[1]
+    if solid:
+        _orient(points, cells, dim)
+    corners = cells[:, face_table(dim, 1)].reshape(-1, dim)
+    twins = find_twins(points, corners)
+    if solid:
+        _refuse_folds(points, corners, twins)
+    boundaries = _match(corners, {name: number[rows] for name, rows in draft.faces.items()}, len(points))
+    points, cells, body = _part_bodies(points, cells, twins)
+    if order == 2 and cells.shape[1] == dim + 1:
+        points, cells = add_midpoints(points, cells)
+        number, points = number_nodes(points, cells)
+        cells = number[cells]
+    used = np.flatnonzero(np.bincount(tags, minlength=len(draft.regions)))
+    regions = tuple(draft.regions[tag] for tag in used.tolist())
+    return Mesh(
+        points, cells, dim, np.searchsorted(used, tags).astype(np.int32), regions, twins, body, symmetry, boundaries
+    ).warned(*draft.warnings)
+
+
+def carve(draft: Draft, voids: Collection[str]) -> Draft:
+    """Remove the void regions. A void `gap` leaves the faces `gap`, and `gap_REGION` for each region it touches."""
+    empty = np.isin(draft.tags, [tag for tag, name in enumerate(draft.regions) if name in voids])
+    if not empty.any():
+        return draft
+    corners = draft.cells[:, face_table(draft.dim, 1)].reshape(-1, draft.dim)
+    twins = find_twins(draft.points, corners)
+    faces = np.flatnonzero((twins >= 0) & np.repeat(~empty, draft.dim + 1) & empty[twins // (draft.dim + 1)])
+    own, other = draft.tags[faces // (draft.dim + 1)], draft.tags[twins[faces] // (draft.dim + 1)]
+    named = dict(draft.faces)
+    for void in np.unique(other):
+        if name := draft.regions[void]:  # space that no part covers has no name
+            named[name] = corners[faces[other == void]]
+            for region in np.unique(own[other == void]):
+                named[f"{name}_{draft.regions[region]}"] = corners[faces[(other == void) & (own == region)]]
+    return replace(draft, cells=draft.cells[~empty], tags=draft.tags[~empty], faces=named)
+
+
+def keep_regions(mesh: Mesh, names: Collection[str]) -> tuple[Mesh, Array]:
+    """The mesh of some regions, with its cells in the same order; and the faces that the others laid bare."""
+    tags = [tag for tag, name in enumerate(mesh.regions) if name in names]
+    kept = np.isin(mesh.tags, tags)
+    sides = np.repeat(kept, mesh.dim + 1)
+    number = np.r_[np.where(sides, np.cumsum(sides) - 1, -1), -1]
+    twins = number[mesh.twins[sides]]
+    nodes, cells = np.unique(mesh.cells[kept], return_inverse=True)
+    points, cells, body = _part_bodies(mesh.points[nodes], cells.reshape(kept.sum(), -1).astype(np.int32), twins)
+    boundaries = {name: number[faces[sides[faces]]] for name, faces in mesh.boundaries.items() if sides[faces].any()}
+    regions, own = tuple(mesh.regions[tag] for tag in tags), np.searchsorted(tags, mesh.tags[kept])
+    part = replace(
+        mesh, points=points, cells=cells, tags=own, regions=regions, twins=twins, bodies=body, boundaries=boundaries
+    )
+    return part, np.flatnonzero((twins < 0) & (mesh.twins[sides] >= 0))
+
+
+def number_nodes(points: Array, cells: Array) -> tuple[Array, Array]:
+    """Number the nodes in use along a Z curve, so that neighbours in space are neighbours in memory."""
+    used = np.zeros(len(points), bool)
+    used[cells] = True
+    nodes = np.flatnonzero(used)
+    at = points[nodes]
+    key = at[:, 0]
+    if at.shape[1] > 1:
+        bits = np.arange(1024)
+        spread = sum(((bits >> bit) & 1) << (at.shape[1] * bit) for bit in range(10))
+        key = np.zeros(len(at), np.int64)
+        for axis, column in enumerate(at.T):
+            boxes = ((column - column.min()) * (1023 / (np.ptp(column) or 1.0))).astype(int)
+            key |= np.asarray(spread)[boxes] << axis
+    sequence = np.argsort(key, kind="stable")
+    number = np.full(len(points), -1, np.int32)
+    number[nodes[sequence]] = np.arange(len(nodes))
+    return number, at[sequence]
+
+
+def _orient(points: Array, cells: Array, dim: int) -> None:
+    sizes = signed_sizes(points, cells[:, : dim + 1])
+    if not sizes.all():
+        where = place(points[cells[np.argmin(np.abs(sizes)), 0]])
+        raise MeshError("mesh", f"a cell at {where} is flat: it has no volume", "Mesh the part again.")
+    order = 1 if cells.shape[1] == dim + 1 else 2
+    cells[sizes < 0] = cells[sizes < 0][:, nodes_of(dim, order, [1, 0, *range(2, dim + 1)])]
+
+
+def find_twins(points: Array, corners: Array) -> Array:
+    keys = row_keys(corners, len(points))
+    sequence = np.argsort(keys)
+    keys = keys[sequence]
+    pairs = np.flatnonzero(keys[1:] == keys[:-1])
+    crowded = pairs[1:][np.diff(pairs) == 1]
+    if len(crowded):
+        where = place(points[corners[sequence[crowded[0]], 0]])
+        raise MeshError("mesh", f"more than two cells share a face at {where}", "Remove the overlapping cells.")
+    twins = np.full(len(corners), -1, np.int32)
+    twins[sequence[pairs]], twins[sequence[pairs + 1]] = sequence[pairs + 1], sequence[pairs]
+    return twins
+
+
+def _refuse_folds(points: Array, corners: Array, twins: Array) -> None:
+    """Two cells on opposite sides of a face run round it in opposite senses. Otherwise one is inside out."""
+    dim = corners.shape[1]
+    odd = np.tile(np.arange(dim + 1) % 2 == 1, len(corners) // (dim + 1))
+    for second in range(dim):
+        for first in range(second):
+            odd ^= corners[:, first] > corners[:, second]
+    folded = (twins >= 0) & (odd == odd[twins])
+    if folded.any():
+        where = place(points[corners[np.argmax(folded), 0]])
+        raise MeshError("mesh", f"a cell at {where} is inverted: it overlaps its neighbour", "Mesh the part again.")
+
+
+def _match(corners: Array, named: Mapping[str, Array], count: int) -> dict[str, Array]:
+    marked = np.zeros(count + 1, bool)  # the last entry takes the -1 of a node that no cell uses
+    for rows in named.values():
+        marked[rows] = True
+    candidates = np.flatnonzero(marked[corners[:, 0]])
+    candidates = candidates[marked[corners[candidates]].all(axis=1)]
+    keys = row_keys(np.vstack([corners[candidates], *named.values()]) + 1, count + 1)
+    known, *wanted = np.split(keys, np.cumsum([len(candidates), *map(len, named.values())])[:-1])
+    known, first = np.unique(known, return_index=True)
+    boundaries = {}
+    for name, key in zip(named, wanted):
+        if not np.isin(key, known).all():
+            cause = f"the group {name!r} holds faces that belong to no cell"
+            raise InputError("geometry", cause, "Put every volume in a group, and mesh faces and volumes together.")
+        boundaries[name] = np.unique(candidates[first[np.searchsorted(known, key)]])
+    return boundaries
+
+
+def find_bodies(twins: Array, count: int) -> Array:
+    """For each of `count` cells, the number of the body that it belongs to. Cells are joined by faces."""
+    sides = len(twins) // count
+    neighbours = np.where(twins < 0, np.arange(len(twins), dtype=np.int32), twins) // sides
+    links = csr_matrix((np.ones(len(twins)), neighbours, np.arange(0, len(twins) + 1, sides)), shape=(count, count))
+    return connected_components(links, connection="strong")[1]
+
+
+def _part_bodies(points: Array, cells: Array, twins: Array) -> tuple[Array, Array, Array]:
+    """Bodies that meet only in a point or along an edge get nodes of their own: no heat crosses a zero area."""
+    body = find_bodies(twins, len(cells)).astype(np.int64)
+    count = body.max() + 1
+    if count == 1:
+        return points, cells, body
+    nodes, index = np.unique(cells * count + body[:, None], return_inverse=True)
+    return points[nodes // count], index.reshape(cells.shape).astype(np.int32), body

@@ -1,0 +1,128 @@
+"""The mesh: lines, triangles or tetrahedra of order 1 or 2, with named regions and boundaries, in metres."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from femheat.arrays import Array, Sparse, chunks
+from femheat.mesh.simplex import EDGES, face_table
+
+Symmetry = Literal["plane", "cylindrical", "spherical"]
+# The rules by which meshes are made. Checkpoints of format 1 hold no mesh, so the first rules must stay to the last
+# bit: whatever changes a mesh applies only above them. tests/releases holds each kind of mesh to that.
+FIRST_RULES, RULES = 1, 2
+
+
+class Outline:
+    """What a mesh knows of the exact shape that it stands for. By default, nothing beyond its own cells."""
+
+    faceted = False  # whether flat faces stand for curved ones
+    core = 0.0  # of concentric shells, the radius within which the mesh has none
+
+    def onto(self, points: Array) -> Array:
+        """Where the mesh has the points of the body."""
+        return points
+
+    def snapped(self, coarse: "Mesh", fine: "Mesh", carry: Sparse) -> Array:
+        """The nodes of a refined mesh, put on the exact shape. `carry` interpolates from the coarser mesh's nodes."""
+        return fine.points
+
+    def flattened(self) -> "Outline":
+        """For the same mesh without its midside nodes."""
+        return self
+
+    def across(self, points: Array) -> Array:
+        """The coordinate along which layers follow each other."""
+        return points[:, 0]
+
+    def radius(self, points: Array) -> Array | None:
+        """For concentric shells, the radius that each point is meant to have; NaN where there are no shells."""
+        return None
+
+    def stretched(self, points: Array, factors: Array) -> Array:
+        """The points with their radii multiplied."""
+        return points
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """A face is numbered cell · (dim + 1) + k, for the side opposite the cell's vertex k."""
+
+    points: Array  # (nodes, coordinates)
+    cells: Array  # (cells, nodes of a cell)
+    dim: int
+    tags: Array  # for each cell, an index into `regions`
+    regions: tuple[str, ...]
+    twins: Array  # for each face, the same face seen from the neighbour; -1 on the surface
+    bodies: Array  # for each cell, the number of its body; cells that share a face are one body
+    symmetry: Symmetry = "plane"
+    boundaries: Mapping[str, Array] = field(default_factory=dict)
+    outline: Outline = field(default_factory=Outline)
+    warnings: tuple[str, ...] = ()
+    ancestry: tuple[Array, Sparse] | None = None  # if refined: the first mesh's nodes, and interpolation from them
+    rules: int = RULES
+
+    @property
+    def order(self) -> int:
+        return 1 if self.cells.shape[1] == self.dim + 1 else 2
+
+    @property
+    def face_dim(self) -> int:
+        return self.dim - 1
+
+    @cached_property
+    def extent(self) -> float:
+        return float(max(np.ptp(column) for column in self.points.T))
+
+    def weight(self, first_coordinate: Array | float) -> Array | float:
+        """The factor from the model's measure to the body's: 1, 2πr or 4πr². Every integral takes it from here."""
+        if self.symmetry == "plane":
+            return 1.0
+        return 2 * np.pi * first_coordinate if self.symmetry == "cylindrical" else 4 * np.pi * first_coordinate**2
+
+    def region_cells(self, name: str) -> Array:
+        return np.flatnonzero(self.tags == self.regions.index(name))
+
+    def face_cells(self, faces: Array) -> Array:
+        return faces // (self.dim + 1)
+
+    def face_nodes(self, faces: Array) -> Array:
+        cells, sides = np.divmod(faces, self.dim + 1)
+        return self.cells[cells[:, None], face_table(self.dim, self.order)[sides]]
+
+    def surface(self) -> Array:
+        """The faces that heat can cross: all outer ones but those on the axis or at the centre."""
+        faces = np.flatnonzero(self.twins < 0)
+        if self.symmetry == "plane":
+            return faces
+        return faces[self.points[self.face_nodes(faces), 0].max(axis=1) > 0]
+
+    def interfaces(self) -> Array:
+        """Faces between two regions, once from each side."""
+        faces = np.flatnonzero(self.twins >= 0)
+        return faces[self.tags[self.face_cells(faces)] != self.tags[self.face_cells(self.twins[faces])]]
+
+    def bulges(self, cells: Array) -> Array:
+        """For rows of cell nodes, how far the midside nodes lie from straight edges, in metres; round-off gives 0."""
+        bulge = np.zeros(len(cells))
+        if self.order == 2:
+            columns, (first, second) = np.ascontiguousarray(self.points.T), np.transpose(EDGES[self.dim])
+            for part in chunks(len(cells), 4096):
+                at = columns.take(cells[part].T, axis=1)
+                bulge[part] = np.abs(at[:, self.dim + 1 :] - (at[:, first] + at[:, second]) / 2).max(axis=(0, 1))
+        return np.where(bulge > 1e-13 * np.abs(self.points).max(), bulge, 0.0)
+
+    def boxes(self) -> tuple[Array, Array]:
+        """The least and the greatest coordinates of each cell's vertices, as (axes, cells)."""
+        corners = [np.ascontiguousarray(column)[self.cells[:, : self.dim + 1].T] for column in self.points.T]
+        return np.array([at.min(axis=0) for at in corners]), np.array([at.max(axis=0) for at in corners])
+
+    def samples(self) -> list[list[float]]:
+        """A few points spread over the body."""
+        return self.points[np.linspace(0, len(self.points) - 1, 5).astype(int)].tolist()
+
+    def warned(self, *warnings: str) -> "Mesh":
+        return replace(self, warnings=self.warnings + warnings)

@@ -1,0 +1,1 @@
+"""Result folders, the terminal and pictures, all made from plain data."""

@@ -1,0 +1,1 @@
+"""Pictures of fields and histories. Alone knows Matplotlib and PyVista."""

@@ -1,0 +1,158 @@
+"""Charts of numbers: histories, responses, elasticities and sweeps."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from femheat.output.pictures.fields import title_of
+from femheat.output.pictures.figures import degrees, figure, label, time_scale
+
+_MOST_LINES = 10
+
+
+def draw_history(summary: Mapping[str, Any], path: Path) -> None:
+    scale, unit = time_scale(summary["times"][-1])
+    times = np.array(summary["times"]) / scale
+    style = {"marker": "o", "ms": 3} if len(times) <= 30 else {}
+    flows = [(name, own) for name, own in summary["heat_flow"].items() if any(own)]
+    flows += [(f"{name}, source", own) for name, own in summary["sources"].items()]
+    with figure(path, 8.5, 6.5 if flows else 4.5) as canvas:
+        panels = canvas.subplots(1 + bool(flows), sharex=True, squeeze=False)[:, 0]
+        for name, own in list(summary["probes"].items())[:_MOST_LINES]:
+            panels[0].plot(times, np.array(own, float), label=label(name, 24), **style)
+        for name, own in list(summary["regions"].items())[: max(0, _MOST_LINES - len(summary["probes"]))]:
+            low, mean, high = (np.array(own[key], float) for key in ("min", "mean", "max"))
+            (line,) = panels[0].plot(times, mean, "--", label=f"{label(name, 18)}, mean", **style)
+            panels[0].fill_between(times, low, high, color=line.get_color(), alpha=0.12, lw=0)
+        panels[0].set(ylabel=f"Temperature ({degrees(summary['temperature_unit'])})", title=title_of(summary))
+        for name, own in flows[:_MOST_LINES]:
+            panels[1].plot(times, own, label=label(name, 24), **style)
+            panels[1].set(ylabel=f"Heat into the body ({summary['heat_flow_unit']})")
+        panels[-1].set(xlabel=f"Time ({unit})")
+        for panel in panels:
+            panel.grid(alpha=0.3)
+            panel.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _moving(outputs: Mapping[str, Any], flows: bool) -> list[tuple[str, Any]]:
+    """The temperatures or the heat flows that change at all, with names for a legend."""
+    own = {name: values for name, values in outputs.items() if name.startswith("heat_flow.") == flows}
+    largest = max((np.abs(values).max() for values in own.values()), default=0)
+    names = {name: label(name.partition(".")[2], 22) + ", mean" * name.startswith("regions.") for name in own}
+    return [(names[name], values) for name, values in own.items() if np.abs(values).max() > 1e-6 * largest][
+        :_MOST_LINES
+    ]
+
+
+def draw_responses(
+    model: Mapping[str, Any],
+    runs: Mapping[str, tuple[Any, Mapping[str, Any]]],
+    path: Path,
+    full: Mapping[str, Any] | None = None,
+) -> None:
+    """One column for each run of a small model. `full` holds the full model's outputs, drawn as dots."""
+    with figure(path, 3 + 4.5 * len(runs), 6.5) as canvas:
+        columns = canvas.subplots(2, len(runs), sharex="col", squeeze=False).T
+        for panels, (title, (times, outputs)) in zip(columns, runs.items()):
+            scale, unit = time_scale(times[-1] - times[0])
+            for panel, flows in zip(panels, (False, True)):
+                dots = dict(_moving(full or {}, flows))
+                for name, values in _moving(outputs, flows):
+                    (line,) = panel.plot(times / scale, values, label=name)
+                    if name in dots:
+                        panel.plot(times / scale, dots[name], "o", ms=3, color=line.get_color())
+                panel.grid(alpha=0.3)
+                if panel.lines:
+                    panel.legend(frameon=False, fontsize=8)
+            panels[0].set(title=label(title), ylabel="Change in temperature (K)")
+            panels[1].set(xlabel=f"Time ({unit})", ylabel=f"Change in heat flow ({model['heat_flow_unit']})")
+        canvas.suptitle(title_of(model))
+
+
+def draw_frequencies(
+    model: Mapping[str, Any], hertz: Any, responses: Mapping[str, Mapping[str, Any]], path: Path
+) -> None:
+    with figure(path, 3 + 4.5 * len(responses), 6.5) as canvas:
+        columns = canvas.subplots(2, len(responses), sharex="col", squeeze=False).T
+        for (gain, phase), (name, outputs) in zip(columns, responses.items()):
+            lines = _moving(outputs, flows=False)
+            floor = 1e-3 * max(
+                (np.abs(values).max() for _, values in lines), default=1
+            )  # below it, the model's error shows
+            for output, values in lines:
+                shown = np.logical_and.accumulate(np.abs(values) > floor)
+                gain.loglog(hertz[shown], np.abs(values[shown]), label=output)
+                phase.semilogx(hertz[shown], np.degrees(np.unwrap(np.angle(values[shown]))))
+            gain.set(title=f"Oscillation of {label(name)}", ylabel="Gain (K per unit of input)")
+            phase.set(xlabel="Frequency (Hz)", ylabel="Phase (degrees)")
+            for axis in (gain.yaxis, phase.xaxis):  # the default labels are TeX, which is switched off
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter("")
+            for panel in (gain, phase):
+                panel.grid(alpha=0.3)
+            if lines:
+                gain.legend(frameon=False, fontsize=8)
+        canvas.suptitle(title_of(model))
+
+
+def draw_tornado(summary: Mapping[str, Any], path: Path) -> None:
+    """Of a transient result, the elasticities at the end."""
+    outputs = []
+    for group, word in (("probes", "Temperature at"), ("heat_flow", "Heat flow through")):
+        for name, own in summary["elasticity"][group].items():
+            last = {key: (value[-1] if isinstance(value, list) else value) or 0.0 for key, value in own.items()}
+            if any(last.values()):
+                outputs.append((f"{word} {label(name, 24)}", list(last.items())[:12]))
+    outputs = outputs[:8] or [("Nothing depends on a parameter", [])]
+    rows = (len(outputs) + 1) // 2
+    with figure(path, 10 if len(outputs) > 1 else 6, rows * (1.3 + 0.3 * len(outputs[0][1])) + 0.5) as canvas:
+        for index, (title, bars) in enumerate(outputs, 1):
+            axes, values = canvas.add_subplot(rows, min(2, len(outputs)), index), [value for _, value in bars]
+            drawn = axes.barh(
+                range(len(bars)), values, color=["#b2182b" if value > 0 else "#2166ac" for value in values]
+            )
+            axes.bar_label(drawn, [f"{round(value, 6) + 0:.3g}" for value in values], padding=3, fontsize=8)
+            axes.set_yticks(range(len(bars)), [label(name, 20) for name, _ in bars])
+            reach = 1.3 * max(map(abs, values), default=1)
+            axes.set(title=title, xlabel="Change in %, for 1.01 times the parameter", xlim=(-reach, reach))
+            axes.axvline(0, color="black", lw=0.8)
+            axes.invert_yaxis()
+        canvas.suptitle(title_of(summary))
+
+
+def telling_columns(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Of a sweep: its U-value, its probes, and its heat flows from the largest down; or else the regions' means."""
+    keys = list(dict.fromkeys(key for row in rows for key in row if row[key]))
+    flows = {key: max(abs(row.get(key) or 0) for row in rows) for key in keys if key.startswith("heat_flow.")}
+    columns = [key for key in keys if key == "u_value"] + [key for key in keys if key.startswith("probes.")]
+    columns += sorted(flows, key=lambda key: -float(f"{flows[key]:.6g}"))
+    return columns or [key for key in keys if key.startswith("regions.") and key.endswith(".mean")]
+
+
+def draw_sweep(
+    title: str, units: Mapping[str, str], parameters: Mapping[str, str], rows: Sequence[Mapping[str, Any]], path: Path
+) -> None:
+    """A line for each combination of the other parameters; or points alone, where those are too many."""
+    along = max(parameters, key=lambda name: len({row[name] for row in rows}))
+    lines: dict[str, list[Mapping[str, Any]]] = {}
+    for row in sorted(rows, key=lambda row: row[along]):
+        lines.setdefault(", ".join(f"{name} = {row[name]:g}" for name in parameters if name != along), []).append(row)
+    joined = len(lines) <= _MOST_LINES
+    columns = telling_columns(rows)[:9]
+    across = min(len(columns), 2 if len(columns) == 4 else 3) or 1
+    down = -(-len(columns) // across)
+    with figure(path, 4.2 * across + 1.8 * (len(lines) > 1), 3.2 * down + 0.6) as canvas:
+        for index, column in enumerate(columns, 1):
+            axes, (group, _, name) = canvas.add_subplot(down, across, index), column.partition(".")
+            for legend, own in (lines if joined else {"": list(rows)}).items():
+                x, y = (np.array([row.get(key) for row in own], float) for key in (along, column))
+                axes.plot(x, y, "o-" if joined else "o", ms=3, label=label(legend, 40) if index == 1 else None)
+            words = {"heat_flow": f"Heat in ({units['heat_flow']})", "u_value": "W/m²K"}
+            word = words.get(group, f"Temperature ({degrees(units['probes'])})")
+            axes.set(title=label(name or "U-value", 30), xlabel=label(parameters[along]), ylabel=word)
+            axes.grid(alpha=0.3)
+        if joined and len(lines) > 1:
+            canvas.legend(loc="outside right center", frameon=False, fontsize=8)
+        canvas.suptitle(label(title or "Sweep", 80))

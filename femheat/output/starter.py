@@ -1,0 +1,46 @@
+"""A case file to start from, for a bare mesh."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from femheat.output.terminal import number
+from femheat.problem.shapes import MeshFile
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)  # TOML's strings take JSON's escapes
+
+
+def _key(name: str) -> str:
+    return name if name.isascii() and name.replace("_", "").replace("-", "").isalnum() else _quoted(name)
+
+
+def _span(own: Mapping[str, Any], measure: str) -> str:
+    size = max(abs(end) for ends in own["bounds"].values() for end in ends)
+    spans = ", ".join(
+        f"{axis} {number(low, size, 4)} to {number(high, size, 4)}" for axis, (low, high) in own["bounds"].items()
+    )
+    return f"# {measure} {own[measure]:.4g}; {spans} m"
+
+
+def starter_case(shape: MeshFile, found: Mapping[str, Any]) -> str:
+    """`found` is what `check` returned. The case runs as it is, with stand-in values."""
+    lines = ["# A start: replace the conductivities and the conditions. Sizes are in metres if length_unit is right."]
+    lines += [
+        'temperature_unit = "C"',
+        'length_unit = "m"',
+        "",
+        "[geometry]",
+        'kind = "file"',
+        f"path = {_quoted(shape.path)}",
+    ]
+    lines += [f'model = "{found["model"]}"' + '  # or "axisymmetric", with x as the radius' * (found["model"] == "2d")]
+    lines += [f"{key} = {_quoted(value)}" for key in ("name", "tags") if (value := getattr(shape, key))]
+    for name, own in found["regions"].items():
+        lines += ["", f"[regions.{_key(name)}]  {_span(own, 'volume')}", "conductivity = 1"]
+    for name, own in found["boundaries"].items():
+        header = f"[boundaries.{_key(name)}]  {_span(own, 'area')}"
+        active = name in found["anchors"]
+        lines += ["", *(line if active else f"# {line}" for line in (header, "convection = { h = 10, ambient = 20 }"))]
+    return "\n".join(lines) + "\n"

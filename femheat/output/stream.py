@@ -1,0 +1,70 @@
+"""The files of a transient run, written as it goes, so that they open whenever it stops."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.errors import InputError
+from femheat.output import files
+from femheat.output.files import FORMAT
+from femheat.output.grid import FieldGrid
+
+_HEAD = f"""<?xml version="1.0"?>
+<!-- femheat format {FORMAT} -->
+<VTKFile type="Collection" version="0.1">
+<Collection>
+"""
+_FOOT = "</Collection>\n</VTKFile>\n"
+
+
+def step_path(folder: Path, index: int) -> Path:
+    return folder / files.STEPS / f"{index:06d}.vtu"
+
+
+def _entry(index: int, time: float) -> str:
+    return f'<DataSet timestep="{float(time)!r}" part="0" file="{step_path(Path(), index).as_posix()}"/>\n'
+
+
+def _cells(row: Array) -> list[str]:
+    return ["" if np.isnan(value) else repr(value) for value in row.tolist()]
+
+
+class Stream:
+    """history.csv and field.pvd. They start with `rows`, whose fields must be in the folder already."""
+
+    def __init__(self, folder: Path, header: Sequence[str], rows: Sequence[Array], fields: bool) -> None:
+        self._folder, self._count = folder, len(rows)
+        with files.replacing(folder / files.HISTORY) as aside, aside.open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file, lineterminator="\n").writerows([header, *map(_cells, rows)])
+        if fields and rows:
+            self._index(row[0] for row in rows)
+
+    def _index(self, times: Iterable[float]) -> None:
+        with files.replacing(self._folder / files.SERIES) as aside:
+            aside.write_bytes((_HEAD + "".join(_entry(*each) for each in enumerate(times)) + _FOOT).encode())
+
+    def add(self, row: Array, grid: FieldGrid | None) -> None:
+        if grid is not None:
+            with files.replacing(step_path(self._folder, self._count)) as aside:
+                grid.write(aside)
+            if self._count:
+                files.append(self._folder / files.SERIES, _entry(self._count, row[0]), _FOOT)
+            else:
+                self._index([row[0]])
+        files.append(self._folder / files.HISTORY, ",".join(_cells(row)) + "\n")
+        self._count += 1
+
+
+def read_rows(folder: Path, count: int, width: int) -> list[Array]:
+    """The first rows of the history."""
+    try:
+        with (folder / files.HISTORY).open(newline="", encoding="utf-8") as file:
+            lines = list(csv.reader(file))[1 : count + 1]
+        return list(np.array([[float(cell or "nan") for cell in line] for line in lines]).reshape(count, width))
+    except (OSError, ValueError):
+        raise InputError(
+            str(folder / files.HISTORY), "is missing, or was changed", "Run again without --resume."
+        ) from None

@@ -1,0 +1,1 @@
+"""How results answer to small changes in the parameters."""

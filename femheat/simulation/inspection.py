@@ -1,0 +1,53 @@
+"""`check`: what a problem's mesh holds, without solving it."""
+
+from typing import Any
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.fem.space import Space
+from femheat.fem.unjoined import unjoined
+from femheat.geometry.build import build_mesh, with_model
+from femheat.problem.problem import Problem
+from femheat.problem.resolving import resolve
+from femheat.problem.shapes import MeshFile
+from femheat.simulation.setup import set_up
+
+
+def check(problem: Problem) -> dict[str, Any]:
+    """Validate and mesh a problem without solving it. Returns its regions and boundaries, with sizes in metres."""
+    setup = set_up(problem)
+    system = setup.system
+    space = Space(setup.mesh, system.space.coordinates) if problem.stages else system.space
+    return _describe(system.problem, space, [*setup.warnings, *system.warnings, *system.unknowns.conflicts(0.0)])
+
+
+def check_file(shape: MeshFile) -> dict[str, Any]:
+    """The same for a bare file. `anchors` are boundaries that between them reach every body."""
+    problem, content = with_model(Problem(geometry=shape))
+    space = Space(build_mesh(problem, resolve(problem), {}, {}, content), problem.geometry.coordinates)
+    mesh, anchors = space.mesh, []
+    reached = np.zeros(mesh.bodies.max() + 1, bool)
+    for name, faces in mesh.boundaries.items():
+        if not reached[mesh.bodies[mesh.face_cells(faces)]].all():
+            reached[mesh.bodies[mesh.face_cells(faces)]] = True
+            anchors.append(name)
+    return _describe(problem, space, [*mesh.warnings, *unjoined(space)]) | {"anchors": anchors}
+
+
+def _describe(problem: Problem, space: Space, warnings: list[str]) -> dict[str, Any]:
+    mesh = space.mesh
+
+    def describe(nodes: Array, measures: Array, measure: str) -> dict[str, Any]:
+        bounds = {name: [float(at.min()), float(at.max())] for name, at in zip(space.coordinates, mesh.points[nodes].T)}
+        return {measure: float(measures.sum()), "bounds": bounds}
+
+    return {
+        "model": problem.geometry.model,
+        "cells": len(mesh.cells),
+        "unknowns": space.size,
+        "heat_flow_unit": problem.geometry.heat_flow_unit,
+        "regions": {name: describe(*space.volumes(name), "volume") for name in mesh.regions},
+        "boundaries": {name: describe(*space.areas(name), "area") for name in mesh.boundaries},
+        "warnings": warnings,
+    }

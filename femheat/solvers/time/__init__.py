@@ -1,0 +1,1 @@
+"""Steps the discrete system through time."""

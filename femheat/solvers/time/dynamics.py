@@ -1,0 +1,218 @@
+"""The system in time, dH/dt + R = 0, and the implicit solve that every scheme is built from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.blas import daxpy
+
+from femheat.arrays import Array, Sparse
+from femheat.errors import RangeError, SolveError
+from femheat.fem.system import Residual, System
+from femheat.fem.terms.conduction import Conduction
+from femheat.fem.terms.storage import Storage
+from femheat.fem.terms.term import Heat
+from femheat.linalg.large import multiplier
+from femheat.linalg.recycling import Recycler
+from femheat.linalg.scatter import Block
+from femheat.linalg.solvers import LinearSolver, is_small, prepare
+from femheat.solvers.nonlinear import iterate
+from femheat.solvers.steady import SteadyEquations, settings_of
+
+
+@dataclass(frozen=True)
+class State:
+    """A field, with the heat that it stores at each node and its residual."""
+
+    time: float
+    temperature: Array
+    stored: Array
+    residual: Residual
+    exact: bool = True  # false at a start, where `stored` is that of the given state and the field only resembles it
+
+
+class Dynamics:
+    """`solves` is how many solves one matrix is expected to serve."""
+
+    def __init__(self, system: System, storage: Sequence[Storage], solves: float) -> None:
+        self.system, self.storage, self.unknowns, self.solves = system, storage, system.unknowns, solves
+        self.settings = settings_of(system)
+        self.plain_storage = not any(term.nonlinear for term in storage)
+        self.melts = any(term.melts for term in storage)
+        self.linear = self.plain_storage and not any(term.nonlinear or term.timed for term in system.terms)
+        self._fixed = [
+            term for term in system.terms if isinstance(term, Conduction) and not (term.nonlinear or term.timed)
+        ]
+        self._recycler = Recycler()
+        self._zero = np.zeros(system.space.size)
+        self._solvers: list[tuple[float, LinearSolver]] = []  # by weight, the latest first
+
+    @cached_property
+    def _conductance(self) -> Sparse:
+        return self.system.tangent(self._zero, 0.0, False, self._fixed)
+
+    @cached_property
+    def _capacity(self) -> Sparse:
+        return self.system.tangent(self._zero, 0.0, False, self.storage)
+
+    def capacity(self, temperature: Array) -> Sparse:
+        return self.combined(temperature, 0.0, False, 1.0, 0.0)
+
+    def total_capacity(self, temperature: Array) -> float:
+        return float((self._capacity if self.plain_storage else self.capacity(temperature)).data.sum())
+
+    def conductance(self, temperature: Array, time: float, exact: bool) -> Sparse:
+        return self.combined(temperature, time, exact, 0.0, 1.0)
+
+    def combined(self, temperature: Array, time: float, exact: bool, capacity: float, conductance: float) -> Sparse:
+        """A weighted sum of the two matrices. What changes is assembled in one pass, and what does not is kept."""
+        weighted = [(conductance, term) for term in self.system.terms if term not in self._fixed]
+        weighted += [(capacity, term) for term in self.storage if not self.plain_storage]
+        matrix = self.system.space.assemble(
+            Block(nodes, weight * entries)
+            for weight, term in weighted
+            if weight
+            for nodes, entries in term.tangent(temperature, time, exact)
+        )
+        # All matrices of a space have one pattern. BLAS adds in place.
+        if conductance and self._fixed:
+            daxpy(self._conductance.data, matrix.data, a=conductance)
+        if capacity and self.plain_storage:
+            daxpy(self._capacity.data, matrix.data, a=capacity)
+        return matrix
+
+    def stored(self, temperature: Array) -> Array:
+        if self.plain_storage:
+            return multiplier(self._capacity)(temperature - self.storage[0].reference)
+        nodal = np.zeros(len(temperature))
+        for term in self.storage:
+            term.add_residual(nodal, temperature, 0.0)
+        return nodal
+
+    def state_at(self, temperature: Array, time: float, known: State | None = None) -> State:
+        """`known` is a state that may have the same field, and so spare the products."""
+        same = known is not None and known.exact and known.temperature is temperature
+        if known and same and (known.time == time or not self._forced):
+            return State(time, temperature, known.stored, known.residual)
+        nodal = (
+            multiplier(self._conductance)(temperature - temperature[0]) if self._fixed else np.zeros(len(temperature))
+        )
+        heats = [
+            Heat(0, 0) if term in self._fixed else term.add_residual(nodal, temperature, time)
+            for term in self.system.terms
+        ]
+        return State(
+            time, temperature, known.stored if known and same else self.stored(temperature), Residual(nodal, heats)
+        )
+
+    @cached_property
+    def _forced(self) -> bool:
+        return any("t" in value.variables for term in self.system.terms for value in term.coefficients)
+
+    def forget(self) -> None:
+        """Drop matrices that depend on the path taken, so that a resumed run does just what this one does next."""
+        if not self.linear:
+            self._solvers.clear()
+
+    def solver(self, weight: float, state: State, fresh: bool = False) -> LinearSolver:
+        """For capacity + weight · conductance, perhaps taken at an earlier field."""
+        known = [solver for own, solver in self._solvers if abs(own - weight) <= 1e-10 * weight]
+        if known and not fresh:
+            return known[0]
+        del self._solvers[3 if self.linear and self.unknowns.count < 500_000 else 0 :]
+        equations = Implicit(self, weight, state.time)
+        if self.linear:
+            matrix = self.unknowns.split(equations.tangent(state.temperature, False)).free
+            solver = prepare(matrix, self.unknowns, self.unknowns.symmetric, self.solves)
+        else:
+            newton = self.settings.newton_from == 0 or (self.settings.newton_from < np.inf and is_small(self.unknowns))
+            solver = equations.linearise(state.temperature, newton)
+        self._solvers.insert(0, (weight, solver))
+        return solver
+
+    def settle(
+        self, target: Array, weight: float, time: float, guess: State, scale: float, patient: bool = False
+    ) -> State:
+        """Solve H(T) + weight · R(T, time) = target. `scale` is the range of temperatures, for the tolerance.
+
+        Unless `patient`, it gives up early, since a shorter step is the better remedy.
+        """
+        unknowns, settings = self.unknowns, self.settings
+        start = (
+            guess.temperature
+            if unknowns.obeyed_by(guess.temperature, time)
+            else unknowns.impose(guess.temperature, time)
+        )
+        state = self.state_at(start, time, guess)
+        if self.linear:
+            solver, defect = self.solver(weight, state), self._defect(state, target, weight)
+            change = self._recycler.solve(solver, defect, settings.tolerance)
+            return self.state_at(start - unknowns.expand(change), time)
+        try:
+            return self._iterate(state, target, weight, scale, min(settings.max_iterations, 60 if patient else 15))
+        except SolveError:
+            if not patient:
+                raise
+        return self.state_at(iterate(Implicit(self, weight, time, target), start, settings)[0], time)
+
+    def _defect(self, state: State, target: Array, weight: float) -> Array:
+        return self.unknowns.restrict(state.stored - target + weight * state.residual.nodal)
+
+    def _iterate(self, state: State, target: Array, weight: float, scale: float, limit: int) -> State:
+        """Newton's method, keeping the matrix for as long as it converges fast."""
+        defect, last, fresh = self._defect(state, target, weight), np.inf, False
+        for _ in range(limit):
+            # An old capacity may be too large by the latent heat, and its corrections would then look converged.
+            change = -self.solver(weight, state, fresh or self.melts).solve(defect, 1e-3)
+            size = float(np.abs(change).max(initial=0))
+            if not np.isfinite(size):
+                break
+            enough = (
+                self.settings.tolerance * max(scale, np.ptp(state.temperature))
+                + 1e-13 * np.abs(state.temperature).max()
+            )
+            rate = size / last
+            if size <= enough * (1 if self.melts else 0.01) or (
+                not self.melts and 0 < rate < 0.2 and size * rate <= enough
+            ):
+                return self.state_at(state.temperature + self.unknowns.expand(change), state.time)
+            state, defect = self._search(state, defect, change, target, weight)
+            last, fresh = size, rate > (0.02 if is_small(self.unknowns) else 0.15)
+        cause = f"no convergence in {limit} iterations at t = {state.time:.6g} s"
+        raise SolveError("solver.max_iterations", cause, "Raise it, or use a shorter step.")
+
+    def _search(self, state: State, defect: Array, change: Array, target: Array, weight: float) -> tuple[State, Array]:
+        """The equations are nearly the slope of a convex energy. Stop short where the step passes its minimum."""
+        step, downhill = self.unknowns.expand(change), float(change @ defect)
+        low, high, fraction = (0.0, downhill), (1.0, 0.0), 1.0
+        for attempt in range(14):
+            try:
+                trial = self.state_at(state.temperature + fraction * step, state.time)
+            except RangeError:
+                if attempt > 4:
+                    raise
+                fraction = (low[0] + fraction) / 2
+                continue
+            defect = self._defect(trial, target, weight)
+            slope = float(change @ defect)
+            if downhill >= 0 or abs(slope) <= -0.3 * downhill or (slope < 0 and not high[1]):
+                break
+            low, high = ((fraction, slope), high) if slope < 0 else (low, (fraction, slope))
+            fraction = low[0] + (high[0] - low[0]) * float(np.clip(low[1] / (low[1] - high[1]), 0.1, 0.9))
+        return trial, defect
+
+
+class Implicit(SteadyEquations):
+    """One implicit solve, in the form that the steady solver takes."""
+
+    def __init__(self, dynamics: Dynamics, weight: float, time: float, target: Array | None = None) -> None:
+        super().__init__(dynamics.system, time)
+        self._dynamics, self._target, self.weight = dynamics, target, weight
+
+    def defect(self, temperature: Array) -> Array:
+        assert self._target is not None
+        return self._dynamics._defect(self._dynamics.state_at(temperature, self.time), self._target, self.weight)
+
+    def tangent(self, temperature: Array, exact: bool) -> Sparse:
+        return self._dynamics.combined(temperature, self.time, exact, 1.0, self.weight)

@@ -1,0 +1,67 @@
+"""The books of a transient run: its energy balance, and the bounds that its temperatures must keep."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.fem.system import System
+from femheat.fem.terms.exchange import Exchange, Supply
+from femheat.solvers.time.dynamics import State
+from femheat.solvers.time.schemes import Step
+
+
+@dataclass
+class Ledger:
+    """Energies are in joules, per the model's unit of area or length. A checkpoint keeps it."""
+
+    boundaries: float = 0.0
+    sources: float = 0.0
+    stored: float = 0.0
+    turnover: float = 0.0  # the largest amount that any one term has moved, in either direction
+    moved: list[float] = field(default_factory=list)  # that amount for each term of this stage, held faces last
+    floor: float = math.inf  # by the maximum principle, the temperatures stay between these two
+    ceiling: float = -math.inf
+
+    def book(self, system: System, start: State, step: Step) -> None:
+        unknowns = system.unknowns
+        held = unknowns.reactions(step.state.stored) - unknowns.reactions(start.stored)
+        heats = np.zeros((len(system.terms), 2))
+        for weight, state in step.supplied:
+            held += weight * unknowns.reactions(state.residual.nodal)
+            heats += weight * np.array(state.residual.heats)
+        outer = np.array([term.account.patch is not None for term in system.terms])
+        self.boundaries += float(heats[outer, 0].sum() + held.sum())
+        self.sources += float(heats[~outer, 0].sum())
+        moved = np.r_[np.maximum(np.abs(heats[:, 0]), heats[:, 1] / 2), max(abs(held.sum()), np.abs(held).sum() / 2)]
+        self.moved = (moved + (self.moved or 0.0)).tolist()
+
+    def close_stage(self, first: Array, last: Array) -> None:
+        self.stored += float((last - first).sum())
+        self.turnover = max(self.turnover, *self.moved, float(np.abs(last - first).sum() / 2))
+        self.moved = []
+
+    def imbalance(self, noise: float) -> float:
+        """`noise` is the round-off in the stored heat: where less than that has moved, nothing has."""
+        largest = max(self.turnover, abs(self.stored), abs(self.boundaries), abs(self.sources))
+        return abs(self.boundaries + self.sources - self.stored) / largest if largest > noise else 0.0
+
+    def widen(self, system: System, temperature: Array, time: float) -> None:
+        """Take in what the surroundings can bring the body to. A source lifts one bound, and a ratio both."""
+        known = [system.unknowns.held_values(time)]
+        if any(joint.ratio != 1 for joint in system.joints.values()):
+            known.append(np.array([-math.inf, math.inf]))
+        for term in system.terms:
+            if isinstance(term, Exchange) and term.ambient:
+                known.append(np.ravel(term.ambient(term.domain.state([term.ambient], time))))
+            elif isinstance(term, Supply) and (self.floor > -math.inf or self.ceiling < math.inf):
+                gain = np.ravel(-term.outflow(term.state(temperature, time)))
+                known.append(np.array([-math.inf] * bool(gain.min() < 0) + [math.inf] * bool(gain.max() > 0)))
+        reach = np.concatenate(known)
+        self.floor, self.ceiling = float(reach.min(initial=self.floor)), float(reach.max(initial=self.ceiling))
+
+    def trespass(self, temperature: Array, slack: float) -> float | None:
+        """The temperature that lies furthest beyond the bounds, if by more than `slack`."""
+        under, over = self.floor - temperature.min(), temperature.max() - self.ceiling
+        return None if max(under, over) <= slack else float(temperature.min() if under > over else temperature.max())

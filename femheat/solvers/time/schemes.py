@@ -1,0 +1,72 @@
+"""One step in time, by each scheme."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigs
+
+from femheat.arrays import Array
+from femheat.solvers.time.dynamics import Dynamics, State
+
+# Kværnø's four-stage method of order 3: L-stable and stiffly accurate, with stage order 2. Its third stage is an answer
+# of order 2. (A. Kværnø, "Singly diagonally implicit Runge–Kutta methods with an explicit first stage", 2004.)
+_G = 0.43586652150845899942
+_ROWS = (
+    (_G,),
+    ((-4 * _G**2 + 6 * _G - 1) / (4 * _G), (1 - 2 * _G) / (4 * _G)),
+    ((6 * _G - 1) / (12 * _G), -1 / ((24 * _G - 12) * _G), (-6 * _G**2 + 6 * _G - 1) / (6 * _G - 3)),
+)
+_TIMES = (2 * _G, 1.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Step:
+    state: State
+    rate: Array  # dH/dt at each node, at the end of the step
+    supplied: list[tuple[float, State]]  # the scheme's quadrature of R over the step
+    error: Array | None = None  # in temperature, at each free unknown
+
+
+def theta_step(dynamics: Dynamics, start: State, end: float, length: float, theta: float, scale: float) -> Step:
+    """Backward Euler for θ = 1, Crank–Nicolson for ½, and forward Euler for 0."""
+    target = start.stored if theta == 1 else start.stored - (1 - theta) * length * start.residual.nodal
+    state = dynamics.settle(target, theta * length, end, start, scale, patient=True)
+    supplied = [((1 - theta) * length, start), (theta * length, state)]
+    return Step(state, (state.stored - start.stored) / length, [entry for entry in supplied if entry[0]])
+
+
+def adaptive_step(dynamics: Dynamics, start: State, rate: Array, end: float, length: float, scale: float) -> Step:
+    states, rates, weight = [start], [rate], _G * length
+    for row, fraction in zip(_ROWS, _TIMES):
+        target = start.stored + length * sum(share * own for share, own in zip(row, rates))
+        guess = states[-1]
+        states.append(
+            dynamics.settle(target, weight, end if fraction == 1 else start.time + fraction * length, guess, scale)
+        )
+        rates.append((states[-1].stored - target) / weight)
+    # Through the step's own matrix, so that modes which die within the step do not count.
+    difference = dynamics.unknowns.restrict(states[-1].stored - states[-2].stored)
+    error = dynamics.solver(weight, states[-1]).solve(difference, 0.03)
+    supplied = [(length * share, state) for share, state in zip((*_ROWS[-1], _G), states)]
+    return Step(states[-1], rates[-1], supplied, error)
+
+
+def explicit_limit(dynamics: Dynamics, state: State) -> float:
+    """The longest step that forward Euler can take.
+
+    With lumped capacity it is the one that keeps every weight positive: in a uniform rod, τ (2a²/h² + q) ≤ 1.
+    """
+    unknowns = dynamics.unknowns
+    capacity = unknowns.reduce(dynamics.capacity(state.temperature))
+    conductance = unknowns.reduce(dynamics.conductance(state.temperature, state.time, False))
+    if not unknowns.count:
+        return np.inf
+    if dynamics.system.space.lumped:
+        drain = np.maximum(conductance.diagonal(), np.ravel(abs(conductance).sum(axis=1)) / 2)
+        return float(np.min(capacity.diagonal() / drain))
+    solver = dynamics.solver(0.0, state, fresh=not dynamics.linear)
+    if unknowns.count < 30:
+        return 2 / float(np.abs(np.linalg.eigvals(np.linalg.solve(capacity.toarray(), conductance.toarray()))).max())
+    decay = LinearOperator(capacity.shape, lambda x: solver.solve(conductance @ x, 1e-8), dtype=float)
+    start = np.random.default_rng(0).normal(size=unknowns.count)
+    return 0.995 * 2 / float(np.abs(eigs(decay, 1, v0=start, tol=1e-3, return_eigenvectors=False)[0]))

@@ -1,0 +1,183 @@
+"""Chooses the steps through one stage: fixed ones, or adaptive ones under a tolerance."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.errors import InputError, RangeError, SolveError
+from femheat.problem.schedule import Schedule
+from femheat.solvers.time.dynamics import Dynamics, State
+from femheat.solvers.time.schemes import Step, adaptive_step, explicit_limit, theta_step
+
+THETAS = {"backward-euler": 1.0, "crank-nicolson": 0.5, "explicit": 0.0}
+_FIRST_STEP = 1e-4  # of the way to the next stop
+
+
+@dataclass
+class Clock:
+    """All that the choice of the next step depends on. A checkpoint keeps it."""
+
+    time: float = 0.0
+    steps: int = 0
+    length: float = 0.0  # of the last step; 0 straight after a sudden change
+    wish: float = 0.0  # the length that the error estimate allows
+    since: float = 0.0  # the time of the last sudden change
+    lowest: float = math.inf  # the temperatures seen so far
+    highest: float = -math.inf
+
+    def scale(self, temperature: Array) -> float:
+        return max(max(self.highest, temperature.max()) - min(self.lowest, temperature.min()), 1e-6)
+
+
+@dataclass
+class StepSequence:
+    """The steps of an adaptive run: for each stop, the fractions of the way to it. Once `fixed`, runs follow it."""
+
+    legs: dict[tuple[int, int], list[float]] = field(default_factory=dict)  # by stage and stop
+    fixed: bool = False
+
+
+class Stepper:
+    """Steps from `clock.time` to `end`, landing on every output and kink. `scheme` is None for adaptive steps."""
+
+    def __init__(self, dynamics: Dynamics, schedule: Schedule, scheme: str | None, clock: Clock, end: float) -> None:
+        self.dynamics, self.schedule, self.scheme, self.clock, self.end = dynamics, schedule, scheme, clock, end
+        stops = np.r_[schedule.outputs, end, schedule.kinks]
+        self._stops = np.unique(stops[(stops > clock.time) & (stops <= end)])
+        self._sudden = set(schedule.jumps.tolist()) | set(schedule.ends[:-1].tolist())
+        self._limit: float | None = None
+
+    def seen_from(self, time: float, side: int) -> float:
+        """The time at which values are read: just before or after it, where one of them jumps."""
+        return time * (1 + side * 1e-12) if time in self._sudden else time
+
+    def steps(self, state: State, rate: Array, sequence: StepSequence | None, stage: int) -> Iterator[Step]:
+        clock = self.clock
+        sequence = None if self.scheme else sequence
+        if sequence and sequence.fixed and len(self._stops) != sum(own == stage for own, _ in sequence.legs):
+            raise SolveError("time", "times that coincide would part")
+        for index, stop in enumerate(self._stops.tolist()):
+            start, leg = clock.time, sequence.legs.setdefault((stage, index), []) if sequence else []
+            given = iter(leg)
+            while clock.time < stop:
+                if sequence and sequence.fixed:
+                    step, reached = self._follow(state, rate, stop - (1 - next(given)) * (stop - start))
+                else:
+                    step, reached = self._fixed(state, stop) if self.scheme else self._adaptive(state, rate, stop)
+                    leg += [(reached - start) / (stop - start)] if sequence else []
+                state, rate = step.state, step.rate
+                low, high = float(state.temperature.min()), float(state.temperature.max())
+                if not math.isfinite(high - low):
+                    raise SolveError("time", f"the temperatures overflow at t = {reached:.6g} s", "Check the sources.")
+                clock.lowest, clock.highest = min(clock.lowest, low), max(clock.highest, high)
+                clock.time, clock.steps = reached, clock.steps + 1
+                if reached in self._sudden:
+                    clock.length, clock.since = 0.0, reached
+                yield step
+
+    def _fixed(self, state: State, stop: float) -> tuple[Step, float]:
+        clock, dynamics, full = self.clock, self.dynamics, self.schedule.step
+        assert self.scheme and full
+        theta, scale = THETAS[self.scheme], clock.scale(state.temperature)
+        if theta < 1 and not clock.length:
+            # The scheme reads R at the start, so that field must obey the ties and held temperatures.
+            start = dynamics.settle(state.stored, 0.0, self.seen_from(clock.time, 1), state, scale, patient=True)
+            state = State(start.time, start.temperature, state.stored, start.residual, exact=False)
+        if theta == 0:
+            self.check_stability(state)
+        reached = (math.floor(clock.time / full + 1e-6) + 1) * full
+        reached = stop if reached > stop - 1e-6 * full else reached
+        clock.length = full if math.isclose(reached - clock.time, full, rel_tol=1e-9) else reached - clock.time
+        return theta_step(dynamics, state, self.seen_from(reached, -1), clock.length, theta, scale), reached
+
+    def check_stability(self, state: State) -> None:
+        first, cheap = self._limit is None, self.dynamics.system.space.lumped
+        if first or (not self.dynamics.linear and (cheap or self.clock.steps % 10 == 0)):
+            self._limit = explicit_limit(self.dynamics, state)
+        assert self.schedule.step and self._limit
+        if self.schedule.step > self._limit * (1 + 1e-9):
+            cause = f"{self.schedule.step:.6g} s is above the explicit scheme's stability limit, {self._limit:.6g} s"
+            error = InputError if self.clock.time == 0 else SolveError
+            when = f" at t = {self.clock.time:.6g} s" if self.clock.time else ""
+            raise error("time.step", cause + when, "Use a shorter step, larger cells or another scheme.")
+
+    def _adaptive(self, state: State, rate: Array, stop: float) -> tuple[Step, float]:
+        clock, dynamics = self.clock, self.dynamics
+        if not clock.length:
+            return self._restart(state, stop)
+        turns = self.schedule.turns
+        ahead = np.searchsorted(turns, clock.time, "right") + 1
+        longest = max(turns[ahead] - clock.time, 1e-9 * self.schedule.end) if ahead < len(turns) else math.inf
+        growth, failure = 5.0, None
+        while clock.wish > 4e-15 * stop:
+            length = self._next_length(stop - clock.time, min(clock.wish, longest))
+            reached = stop if length > 0.75 * (stop - clock.time) else clock.time + length
+            try:
+                step = adaptive_step(
+                    dynamics, state, rate, self.seen_from(reached, -1), length, clock.scale(state.temperature)
+                )
+                excess = self._excess(step, reached)
+            except SolveError as error:
+                failure, excess = error, math.inf
+            if excess <= 1:
+                # A step that a stop cut short says nothing against the length wished for.
+                wish = length * min(growth, 0.85 / max(excess, 1e-9) ** (1 / 3))
+                clock.length, clock.wish = length, max(wish, clock.wish) if excess < 0.01 and growth > 1 else wish
+                return step, reached
+            clock.wish, growth = length * (max(0.15, 0.7 / excess ** (1 / 3)) if excess < math.inf else 0.25), 1.0
+            dynamics.forget()
+            if isinstance(failure, RangeError) and clock.wish < 1e-9 * stop:
+                break
+        if failure:
+            raise type(failure)(failure.key, f"{failure.cause}, near t = {clock.time:.6g} s", failure.remedy)
+        cause = f"the step shrinks to nothing at t = {clock.time:.6g} s, where T reaches {state.temperature.max():.6g}"
+        raise SolveError("time", cause, "Look for thermal runaway, or a value that becomes infinite there.")
+
+    def _follow(self, state: State, rate: Array, reached: float) -> tuple[Step, float]:
+        clock, end = self.clock, self.seen_from(reached, -1)
+        length, scale, sudden = reached - clock.time, clock.scale(state.temperature), not clock.length
+        clock.length = length
+        if sudden:
+            return theta_step(self.dynamics, state, end, length, 1.0, scale), reached
+        return adaptive_step(self.dynamics, state, rate, end, length, scale), reached
+
+    def _restart(self, state: State, stop: float) -> tuple[Step, float]:
+        """After a sudden change, one very short backward Euler step: it needs no rate, and cannot ring."""
+        clock, turns = self.clock, self.schedule.turns
+        later = turns[turns > clock.time + 1e-9 * self.schedule.end]
+        length = _FIRST_STEP * (min([stop, *later[:1]]) - clock.time)
+        reached = clock.time + length
+        if not self.seen_from(clock.time, 1) < reached < stop:
+            length, reached = stop - clock.time, stop
+        step = theta_step(
+            self.dynamics, state, self.seen_from(reached, -1), length, 1.0, clock.scale(state.temperature)
+        )
+        clock.length = clock.wish = length
+        return step, reached
+
+    def _next_length(self, remaining: float, wish: float) -> float:
+        """Equal steps to the next stop. The last length is kept if it nearly serves, and with it the factorisation."""
+        last = self.clock.length
+        count = round(remaining / last)
+        if (
+            wish / 2 < last <= 1.15 * wish
+            and count
+            and abs(remaining / last - count) < 1e-10 * (count + self.clock.time / last)
+        ):
+            return last
+        return remaining / math.ceil(remaining / wish * (1 - 1e-12))
+
+    def _excess(self, step: Step, reached: float) -> float:
+        """The error of a step over what it may be."""
+        assert step.error is not None
+        clock, outputs = self.clock, self.schedule.outputs
+        # As a front of melting passes each point it leaves a ripple that belongs to the mesh, not to the step.
+        error = np.abs(step.error).mean() if self.dynamics.melts else np.abs(step.error).max(initial=0)
+        # What is wrong just after a sudden change is sharp, and has diffused away by a much later output.
+        wait = min(outputs[np.searchsorted(outputs, reached)], self.end) - clock.since
+        slack = min(math.sqrt(wait / (reached - clock.since)), 30)
+        excess = float(error / (self.schedule.tolerance * slack * clock.scale(step.state.temperature)))
+        return excess if math.isfinite(excess) else math.inf

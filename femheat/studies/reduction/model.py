@@ -1,0 +1,202 @@
+"""A small linear model about a steady state, and its responses."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from femheat.arrays import Array
+from femheat.errors import InputError, choices
+from femheat.output import files
+from femheat.output.files import FORMAT, MODEL
+from femheat.output.folder import claim
+from femheat.results.field import Field
+
+_KEYS = ("method", "title", "temperature_unit", "heat_flow_unit", "states", "inputs", "outputs", "A", "B", "C", "D")
+_EXTRAS = ("operating_point", "warnings", "error", "network", "verification")
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """The nodal field is steady + by_state @ x + by_input @ u."""
+
+    steady: Field
+    by_state: Array
+    by_input: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The deviations of a model's inputs, states and outputs, with one row or entry for each of `times`."""
+
+    times: Array
+    inputs: dict[str, Array]
+    states: Array
+    outputs: dict[str, Array]
+    _model: "Model" = field(repr=False)
+
+    def _shapes(self) -> tuple[Shapes, Array]:
+        if self._model._shapes is None:
+            raise InputError("model", "a model read from a file has no fields", "Make it again with reduce().")
+        return self._model._shapes, np.column_stack(list(self.inputs.values()))
+
+    def at(self, point: Any, region: str | None = None) -> Array:
+        """The temperature itself, not its deviation, along `times`: at a point or at rows of points."""
+        shapes, inputs = self._shapes()
+        weights = shapes.steady.weights(point, region)
+        values = (
+            weights @ shapes.steady.temperature
+            + self.states @ (weights @ shapes.by_state).T
+            + inputs @ (weights @ shapes.by_input).T
+        )
+        return values if np.ndim(point) == 2 else values[:, 0]
+
+    def to_pyvista(self, time: float | None = None) -> Any:
+        """The whole field rebuilt, at the nearest of `times` or at the end."""
+        shapes, inputs = self._shapes()
+        index = -1 if time is None else np.argmin(np.abs(self.times - time))
+        temperature = shapes.steady.temperature + shapes.by_state @ self.states[index] + shapes.by_input @ inputs[index]
+        return Field(shapes.steady.system, temperature).grid.to_pyvista()
+
+    def plot(self, path: str | PathLike[str]) -> None:
+        from femheat.output.pictures.charts import draw_responses
+
+        # The inputs are straight between the times, but the outputs are not.
+        rows = np.arange(len(self.times))
+        between = np.linspace(0, rows[-1], rows[-1] * max(1, 1000 // len(rows)) + 1)
+        times, inputs = np.interp(between, rows, self.times), self.inputs.items()
+        shown = self._model.simulate(times, {name: np.interp(between, rows, own) for name, own in inputs})
+        shown = self if self.states[0].any() else shown  # a step that is seen from later on
+        draw_responses(self._model.summary(), {"": (shown.times, shown.outputs)}, Path(path))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model:
+    """dx/dt = A x + B u and y = C x + D u, all deviations from `operating_point`. Time is in seconds.
+
+    The attributes are the keys of model.json.
+    """
+
+    method: str
+    title: str
+    temperature_unit: str
+    heat_flow_unit: str
+    states: list[str]
+    inputs: list[str]
+    outputs: list[str]
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    operating_point: dict[str, dict[str, float]]
+    warnings: list[str]
+    error: float | None = None
+    network: dict[str, Any] | None = None
+    verification: dict[str, Any] | None = None
+    _shapes: Shapes | None = field(default=None, repr=False)
+
+    @cached_property
+    def _modes(self) -> tuple[Array, Array, Array]:
+        poles, vectors = np.linalg.eig(self.A)
+        return poles, vectors, np.linalg.solve(vectors, self.B)
+
+    @property
+    def time_constants(self) -> Array:
+        """In seconds, slowest first."""
+        return np.sort(-1 / self._modes[0].real)[::-1]
+
+    @property
+    def gain(self) -> Array:
+        """The steady change of each output for a unit change of each input."""
+        return self.D - self.C @ np.linalg.solve(self.A, self.B)
+
+    def to_scipy(self) -> Any:
+        """A scipy.signal.StateSpace."""
+        from scipy.signal import StateSpace
+
+        return StateSpace(self.A, self.B, self.C, self.D)
+
+    def _input(self, name: str) -> int:
+        if name not in self.inputs:
+            raise InputError("inputs", f"the model has no input {name!r}", choices(name, self.inputs, "inputs"))
+        return self.inputs.index(name)
+
+    def simulate(self, times: ArrayLike, inputs: Mapping[str, ArrayLike]) -> Response:
+        """From the steady state, with each input's deviation linear between `times`. The solution is exact."""
+        times = np.asarray(times, float)
+        if times.ndim != 1 or not len(times) or not np.isfinite(times).all() or (np.diff(times) < 0).any():
+            raise InputError("times", "must be a list of rising times", "A time given twice is a jump.")
+        drive = np.zeros((len(times), len(self.inputs)))
+        for name, history in inputs.items():
+            if np.shape(history) not in ((), times.shape) or not np.isfinite(history).all():
+                raise InputError(f"inputs.{name}", "needs one finite value, or one for each time", "Check its length.")
+            drive[:, self._input(name)] = history
+        poles, vectors, reach = self._modes
+        lengths, pushed = np.diff(times)[:, None], drive @ reach.T
+        z = lengths * poles
+        small = np.abs(z) < 1e-5
+        safe = np.where(small, 1, z)
+        level = np.where(small, 1 + z / 2, np.expm1(safe) / safe)
+        ramp = np.where(small, 0.5 + z / 6, (level - 1) / safe)
+        modal = np.vstack([np.zeros(len(poles)), lengths * (level * pushed[:-1] + ramp * np.diff(pushed, axis=0))])
+        for index, decay in enumerate(np.exp(z)):
+            modal[index + 1] += decay * modal[index]
+        states = (modal @ vectors.T).real
+        outputs = states @ self.C.T + drive @ self.D.T
+        return Response(times, dict(zip(self.inputs, drive.T)), states, dict(zip(self.outputs, outputs.T)), self)
+
+    def step(self, name: str, size: float = 1.0, times: ArrayLike | None = None) -> Response:
+        """The response to a step in one input at t = 0; by default over five times the slowest time constant."""
+        asked = 5 * self.time_constants[0] * np.linspace(0, 1, 201) ** 2 if times is None else np.asarray(times, float)
+        whole = self.simulate(np.r_[0, asked], {name: size})
+        inputs, outputs = ({key: own[1:] for key, own in group.items()} for group in (whole.inputs, whole.outputs))
+        return Response(asked, inputs, whole.states[1:], outputs, self)
+
+    def frequency_response(self, name: str, frequencies: ArrayLike) -> dict[str, Any]:
+        """Each output's complex amplitude for a unit oscillation of one input, at frequencies in hertz."""
+        (poles, vectors, reach), column = self._modes, self._input(name)
+        modal = reach[:, column] / (2j * np.pi * np.asarray(frequencies, float)[..., None] - poles)
+        return dict(zip(self.outputs, np.moveaxis(modal @ (self.C @ vectors).T + self.D[:, column], -1, 0)))
+
+    def plot_steps(self, path: str | PathLike[str]) -> None:
+        """Draw the response to a unit step in each input."""
+        from femheat.output.pictures.charts import draw_responses
+
+        steps = {f"Unit step in {name}": self.step(name) for name in self.inputs}
+        draw_responses(self.summary(), {title: (own.times, own.outputs) for title, own in steps.items()}, Path(path))
+
+    def plot_frequencies(self, path: str | PathLike[str]) -> None:
+        """Draw the gain and phase of the temperatures against frequency."""
+        from femheat.output.pictures.charts import draw_frequencies
+
+        hertz = np.geomspace(0.03, 300, 200) / (2 * np.pi * self.time_constants[0])
+        draw_frequencies(
+            self.summary(), hertz, {name: self.frequency_response(name, hertz) for name in self.inputs}, Path(path)
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """The content of model.json."""
+        head = {"format": FORMAT} | {key: getattr(self, key) for key in (*_KEYS, "time_constants", *_EXTRAS)}
+        return files.plain({key: value for key, value in head.items() if value is not None})
+
+    def write(self, folder: str | PathLike[str]) -> None:
+        """Write model.json."""
+        with claim(folder, files.REDUCTION, [MODEL]) as claimed, claimed.adding() as aside:
+            files.write_json(aside / MODEL, self.summary())
+
+
+def load_model(folder: str | PathLike[str]) -> Model:
+    """Read model.json, given as the file or its folder. Such a model cannot rebuild fields."""
+    path = Path(folder) / MODEL if Path(folder).is_dir() else Path(folder)
+    stored = files.read_json(path, remedy := "Give what `femheat reduce` wrote.")
+    try:
+        keys = {key: stored[key] for key in (*_KEYS, *_EXTRAS) if key in stored}
+        keys.update({key: np.array(stored[key], float) for key in "ABCD"})
+        return Model(**keys)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(str(path), "is no model of femheat's", remedy) from None

@@ -1,0 +1,101 @@
+"""What a sweep sends to its workers: the problem with every file that it reads, since they may share no disk."""
+
+import hashlib
+import os
+import pickle
+import tempfile
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from femheat.errors import FemheatError
+from femheat.problem.inputs import named_files, with_side_files
+from femheat.problem.problem import Problem
+from femheat.problem.shapes import MeshFile
+from femheat.simulation.solve import solve_reusing
+from femheat.studies.sweeps.journal import Row
+from femheat.values.quantities import Table
+from femheat.values.statement import Statement
+from femheat.values.text import read_bytes
+
+_unpacked = threading.local()  # each worker thread's latest job, with its files and its mesh
+_LARGEST_FILE = 2**31  # bytes; more does not pass between processes in one piece
+
+
+def files_of(problem: Problem) -> dict[str, dict[str, bytes]]:
+    """For each path in the problem, its file and then those that it refers to, by their places beside each other."""
+    found = {}
+    for path in named_files(problem):
+        group = with_side_files(Path(path))
+        root = os.path.commonpath([each.parent for each in group])
+        found[path] = {each.relative_to(root).as_posix(): read_bytes(each, path, _LARGEST_FILE) for each in group}
+    return found
+
+
+def pack(problem: Problem, files: dict[str, dict[str, bytes]], sensitivity: bool) -> bytes:
+    return cloudpickle.dumps((problem.replace(output={"fields": False}), files, sensitivity))
+
+
+def _relocated(node: Any, paths: Mapping[str, str]) -> Any:
+    if isinstance(node, Table):
+        return node.replace(file=paths[node.file]) if node.file else node
+    if isinstance(node, MeshFile):
+        return node.replace(path=paths[node.path])
+    if isinstance(node, Statement):
+        return node.model_copy(update={name: _relocated(getattr(node, name), paths) for name in node.model_fields_set})
+    if isinstance(node, Mapping):
+        return {name: _relocated(child, paths) for name, child in node.items()}
+    return tuple(_relocated(child, paths) for child in node) if isinstance(node, tuple) else node
+
+
+def solve_variant(job: bytes, parameters: Mapping[str, float | str]) -> Row:
+    """One row of the table. A variant that fails gives its reason."""
+    digest = hashlib.sha256(job).digest()
+    if getattr(_unpacked, "digest", None) != digest:
+        problem, files, _unpacked.sensitivity = pickle.loads(job)
+        _unpacked.folder, paths = tempfile.TemporaryDirectory(), {}
+        for index, (path, own) in enumerate(files.items()):
+            folder = Path(_unpacked.folder.name) / str(index)
+            for name, content in own.items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(content)
+            paths[path] = str(folder / next(iter(own)))
+        _unpacked.problem, _unpacked.spaces, _unpacked.digest = _relocated(problem, paths), {}, digest
+    try:
+        problem = _unpacked.problem.with_parameters(**parameters)
+        summary = solve_reusing(problem, _unpacked.spaces, sensitivity=_unpacked.sensitivity).summary()
+    except FemheatError as error:
+        return failed(f"{error.key}: {error.cause}")
+    except MemoryError:
+        return failed("mesh.size: the worker ran out of memory")
+    except Exception as error:  # a fault in one variant must not lose the others
+        return failed(f"{type(error).__name__}: {error}")
+    row: Row = {"status": "solved", "reason": ""}
+    for group in (
+        "probes",
+        "heat_flow",
+        "regions",
+        "thermal_resistance",
+        "u_value",
+        "error",
+        "elasticity",
+        "imbalance",
+    ):
+        _flatten(summary.get(group, {}), group, row)
+    return row | {"warnings": " ".join(summary["warnings"])}
+
+
+def failed(reason: str) -> Row:
+    return {"status": "failed", "reason": reason}
+
+
+def _flatten(entry: Any, key: str, row: Row) -> None:
+    """Of a history, the last value."""
+    if isinstance(entry, dict):
+        for name, child in entry.items():
+            _flatten(child, f"{key}.{name}", row)
+    else:
+        row[key] = entry[-1] if isinstance(entry, list) else entry

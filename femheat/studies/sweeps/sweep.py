@@ -1,0 +1,172 @@
+"""`sweep`: many variants of one problem, as one table."""
+
+import csv
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import dataclass, field
+from itertools import product
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from femheat.errors import InputError
+from femheat.geometry.build import with_model
+from femheat.machine import local_cores
+from femheat.output import files
+from femheat.output.folder import ResultFolder, claim
+from femheat.problem.checks import check_problem
+from femheat.problem.inputs import input_files
+from femheat.problem.problem import Problem
+from femheat.problem.resolving import resolve, scope_of
+from femheat.studies.sweeps import jobs
+from femheat.studies.sweeps.cluster import on_cluster
+from femheat.studies.sweeps.cores import on_cores
+from femheat.studies.sweeps.journal import Journal, Variant
+from femheat.values.units import has_unit
+
+MAX_VARIANTS = 100_000
+CAPTION = "label."  # starts the name of a column of the user's own words
+_OWN_COLUMNS = frozenset({"status", "reason", "imbalance", "warnings", "u_value", "thermal_resistance"})
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """One of `rows` for each variant, in the order given: its parameters, `status`, `reason` and results."""
+
+    problem: Problem = field(repr=False)
+    parameters: list[str]
+    rows: list[dict[str, Any]]
+    labels: dict[str, str] = field(repr=False)  # of the parameters, with their units
+
+    @property
+    def columns(self) -> list[str]:
+        solved_first = sorted(self.rows, key=lambda row: -len(row))
+        return list(dict.fromkeys(column for row in solved_first for column in row))
+
+    def __getitem__(self, column: str) -> list[Any]:
+        """A column, such as "heat_flow.outer". A failed variant has None."""
+        if column not in self.columns:
+            raise KeyError(column)
+        return [row.get(column) for row in self.rows]
+
+    def write(self, folder: str | PathLike[str]) -> None:
+        """Write sweep.csv."""
+        with (
+            claim(folder, files.SWEEP, [files.SWEEP_TABLE], input_files(self.problem)) as claimed,
+            claimed.adding() as aside,
+        ):
+            self._write(aside)
+
+    def _write(self, folder: Path) -> None:
+        columns = self.columns
+        with (folder / files.SWEEP_TABLE).open("w", newline="", encoding="utf-8") as file:
+            rows = ([_inert(row.get(column)) for column in columns] for row in self.rows)
+            csv.writer(file, lineterminator="\n").writerows([columns, *rows])
+
+    def plot(self, path: str | PathLike[str]) -> None:
+        """Draw each probe and heat flow against the parameter that takes most values."""
+        from femheat.output.pictures.charts import draw_sweep
+
+        units = {"probes": self.problem.temperature_unit, "heat_flow": self.problem.geometry.heat_flow_unit}
+        draw_sweep(self.problem.title, units, self.labels, self.rows, Path(path))
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]", cell) else cell
+
+
+def sweep(
+    problem: Problem,
+    variants: Mapping[str, Iterable[float | str]] | Sequence[Variant],
+    out: str | PathLike[str] | None = None,
+    *,
+    resume: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    sensitivity: bool = False,
+    progress: Callable[[float, float], None] | None = None,
+) -> Sweep:
+    """Solve a grid, given as lists of values by parameter; or a list of variants.
+
+    It uses `workers` processes, by default one for each core, or else the Dask `scheduler` at that address. With `out`,
+    finished rows are kept there, and an interrupted sweep of the same case goes on from them; `resume` insists on that.
+    """
+    with nullcontext() if out is None else claim_for_sweep(problem, out) as folder:
+        return sweep_into(folder, problem, variants, resume, workers, scheduler, sensitivity, progress)
+
+
+def claim_for_sweep(
+    problem: Problem, out: str | PathLike[str], pictures: Sequence[str] = (), inputs: Sequence[Path] = ()
+) -> AbstractContextManager[ResultFolder]:
+    return claim(out, files.SWEEP, [files.SWEEP_TABLE, files.JOURNAL, *pictures], [*input_files(problem), *inputs])
+
+
+def sweep_into(
+    folder: ResultFolder | None,
+    problem: Problem,
+    variants: Mapping[str, Iterable[float | str]] | Sequence[Variant],
+    resume: bool,
+    workers: int | None,
+    scheduler: str | None,
+    sensitivity: bool,
+    progress: Callable[[float, float], None] | None,
+    captions: Sequence[Mapping[str, str]] = (),
+) -> Sweep:
+    """`captions` are the user's words for each variant, by heading. They end its row."""
+    chosen = _expand(variants)
+    if workers is not None and (scheduler or workers < 1):
+        raise InputError("--workers", "must be at least 1, and has no meaning with a scheduler", "Remove it.")
+    problem = with_model(problem)[0]
+    check_problem(problem, resolve(problem))
+    names = list(dict.fromkeys(name for each in chosen for name in each))
+    if clash := _OWN_COLUMNS.intersection(names):
+        raise InputError(f"parameters.{min(clash)}", "has the name of a column of results", "Rename it.")
+    numbers = [_numbers(problem, each, names) for each in chosen]
+    labels = {name: _label(problem, name, chosen) for name in names}
+    job = jobs.pack(problem, jobs.files_of(problem), sensitivity)
+    journal = Journal(folder, problem, chosen, sensitivity, resume)
+    if pending := {index: each for index, each in enumerate(chosen) if index not in journal.rows}:
+        source = on_cluster(job, pending, scheduler) if scheduler else on_cores(job, pending, workers or local_cores())
+        with closing(source):  # type: ignore[type-var]
+            for index, row in source:
+                journal.add(index, row)
+                if progress:
+                    progress(len(journal.rows), len(chosen))
+    rows = [own | journal.rows[index] for index, own in enumerate(numbers)]
+    for row, caption in zip(rows, captions):
+        row |= {f"{CAPTION}{heading}": words for heading, words in caption.items()}
+    table = Sweep(problem, names, rows, labels)
+    if folder:
+        with folder.replacing() as aside:
+            table._write(aside)
+    return table
+
+
+def _expand(variants: Mapping[str, Iterable[float | str]] | Sequence[Variant]) -> list[Variant]:
+    lists = {name: list(values) for name, values in variants.items()} if isinstance(variants, Mapping) else None
+    count = len(variants) if lists is None else math.prod(map(len, lists.values())) * bool(lists)
+    if not 0 < count <= MAX_VARIANTS:
+        raise InputError("--vary", f"gives {count:,} variants", f"Give 1 to {MAX_VARIANTS:,}.")
+    rows: Any = variants if lists is None else (dict(zip(lists, values)) for values in product(*lists.values()))
+    return [{name: value if isinstance(value, str) else float(value) for name, value in row.items()} for row in rows]
+
+
+def _numbers(problem: Problem, variant: Variant, names: list[str]) -> dict[str, float]:
+    """In SI. A value that cannot be read is refused before any variant runs."""
+    parameters = scope_of(problem.with_parameters(**variant)).parameters
+    return {name: parameters[name].value for name in names}
+
+
+def _label(problem: Problem, name: str, variants: Sequence[Variant]) -> str:
+    """A column has one unit. A plain length is in length_unit, though, and one with a unit in metres."""
+    typed = {each.get(name, problem.parameters[name]) for each in variants} - {0, "0"}
+    measured = sorted(each for each in typed if isinstance(each, str) and has_unit(each))
+    if not measured:
+        return name
+    scope = scope_of(problem.with_parameters(**{name: measured[0]}))
+    if len(measured) < len(typed) and scope.metres != 1 and scope.parameters[name].is_length:
+        raise InputError(f"parameters.{name}", "some of its values have a unit and some have none", "Give each a unit.")
+    return scope.labelled(name)

@@ -1,0 +1,59 @@
+"""A table after its file and units are resolved."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.values.units import Measure
+
+_SLACK = 1e-6  # of a table's span, by which a state may pass its ends unremarked
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Linear between its points, and held beyond the ends unless it has a `period`. In SI and the case's degrees."""
+
+    key: str
+    variable: str
+    points: Array
+    values: Array
+    period: float | None = None
+    unit: Measure | None = None  # that the values were given in
+    plain_points: bool = False  # whether the points were given without a unit
+    parameters: frozenset[str] = frozenset()
+
+    def __call__(self, at: Any) -> Any:
+        return np.interp(np.mod(at, self.period) if self.period else at, self.points, self.values)
+
+    @cached_property
+    def _slopes(self) -> Array:
+        steps = np.diff(self.points)
+        return np.r_[0, np.diff(self.values) / np.where(steps > 0, steps, 1), 0]
+
+    def slope(self, at: Any) -> Any:
+        return self._slopes[np.searchsorted(self.points, at, "right")]
+
+    def kinks(self, end: float) -> Array:
+        """Its points, and their repeats up to `end`."""
+        if not self.period:
+            return self.points
+        return np.add.outer(np.arange(0, end, self.period), self.points[:-1]).ravel()
+
+    @property
+    def jumps(self) -> Array:
+        return self.points[1:][np.diff(self.points) == 0]
+
+    def overrun(self, at: Any) -> str | None:
+        """A warning if the variable lies outside the table."""
+        low, high, least, most = self.points[0], self.points[-1], np.min(at), np.max(at)
+        slack = _SLACK * (high - low)
+        if self.period or (least >= low - slack and most <= high + slack):
+            return None
+        name, reached = self.variable, most if most - high > low - least else least
+        return (
+            f"{self.key}: the table covers {name} = {low:g} to {high:g}, but {name} reaches {reached:.6g}; "
+            "the end value is held there. Extend the table."
+        )

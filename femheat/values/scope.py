@@ -1,0 +1,380 @@
+"""Turns what the user typed into coefficients, given the case's parameters, units and coordinates."""
+
+import inspect
+import math
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.errors import InputError, choices, shorten
+from femheat.values.coefficient import Coefficient, Variables
+from femheat.values.curve import Curve
+from femheat.values.formula import RESERVED_NAMES, Dual, Formula, read_formula
+from femheat.values.quantities import ANYTHING, HEAT_FLOW, TEMPERATURE, Quantity, Table
+from femheat.values.statement import dotted
+from femheat.values.tabulation import tabulate
+from femheat.values.units import METRES, Dimension, Measure, has_unit, kelvin_offset, metres_per, read_measure, si_unit
+
+_LENGTH, _MASS, _TIME = range(3)  # places in a dimension
+
+
+@dataclass(frozen=True)
+class Units:
+    """Those that a case chooses."""
+
+    temperature: str
+    length: str
+    heat_flow: str
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter's number, in SI and the case's temperature unit if it was typed with a unit."""
+
+    value: float
+    measure: Measure | None = None
+    sources: frozenset[str] = frozenset()  # itself, and the parameters that its formula uses
+
+    @property
+    def is_length(self) -> bool:
+        """Whether it was typed as a length, an area or the like."""
+        return bool(self.measure and self.measure.dimension[0] and not any(self.measure.dimension[1:]))
+
+
+@dataclass(frozen=True)
+class _Names:
+    """The names in one formula or function, by kind."""
+
+    variables: frozenset[str]
+    numbers: dict[str, float]
+    curves: dict[str, Curve]
+    sources: frozenset[str]  # all the parameters behind them
+
+    @property
+    def all_variables(self) -> frozenset[str]:
+        return self.variables | {curve.variable for curve in self.curves.values()}
+
+    def at(self, state: Variables) -> dict[str, Any]:
+        tabled = {name: curve(state[curve.variable]) for name, curve in self.curves.items() if curve.variable in state}
+        return {**state, **self.numbers, **tabled}
+
+    def slopes(self, state: Variables) -> dict[str, Any]:
+        """By T."""
+        return {"T": 1.0} | {
+            name: curve.slope(state["T"]) for name, curve in self.curves.items() if curve.variable == "T"
+        }
+
+
+class Scope:
+    """The names and units of one case. `shifts` are added to parameters, for derivatives."""
+
+    def __init__(
+        self,
+        coordinates: tuple[str, ...],
+        units: Units,
+        parameters: Mapping[str, float | str],
+        tables: Mapping[str, Table],
+        shifts: Mapping[str, float],
+    ) -> None:
+        self.coordinates, self.units = coordinates, units
+        self.offset = kelvin_offset(units.temperature)
+        self.metres = metres_per(units.length)
+        self.tables = {_identifier(name): table for name, table in tables.items()}
+        self._curves: dict[str, Curve] = {}
+        self._starts: dict[datetime, str] = {}  # the first table that has its t = 0 then
+        self.warnings: list[str] = []
+        self.typed = {_identifier(name): typed for name, typed in parameters.items()}
+        self._shifts = {_identifier(name): shift for name, shift in shifts.items()}
+        self.parameters: dict[str, Parameter] = {}
+        for name in self.typed:
+            self._define(name, ())
+        for name in self.tables:
+            self._check_name(name, "table")
+            if name in self.parameters:
+                raise InputError(dotted(("tables", name)), "a parameter has the same name", "Rename one of them.")
+
+    def _check_name(self, name: str, what: str) -> None:
+        if not name.isidentifier() or name in {"T", "t", *self.coordinates} | RESERVED_NAMES:
+            remedy = "Use letters, digits and _, and not T, t, a coordinate, pi or the name of a function."
+            raise InputError(dotted((f"{what}s", name)), f"this cannot be the name of a {what}", remedy)
+
+    def _define(self, name: str, pending: tuple[str, ...]) -> None:
+        if name in self.parameters:
+            return
+        key, typed = dotted(("parameters", name)), self.typed[name]
+        self._check_name(name, "parameter")
+        if name in pending or len(pending) > 50:
+            raise InputError(key, "is defined by itself, or through over 50 others", "Give it a number.")
+        measure, sources = None, frozenset({name})
+        if not isinstance(typed, str):
+            value = typed
+        elif has_unit(typed):
+            measure = read_measure(typed, key)
+            value = measure.value - self.offset * measure.is_temperature
+            self._remark(key, measure.doubt)
+        else:
+            for other in sorted(read_formula(typed, key).names & self.typed.keys()):
+                self._define(other, (*pending, name))
+            used = read_formula(typed, key).names & self.parameters.keys()
+            if self.metres != 1 and any(self.parameters[other].is_length for other in used):
+                cause = "mixes a length that has its own unit with the case's length_unit"
+                raise InputError(key, cause, "Give those parameters as plain numbers.")
+            formula = self._formula(typed, Quantity("any"), key)
+            value, sources = float(formula), sources | formula.parameters
+        if not math.isfinite(value):
+            raise InputError(key, f"must be a finite number, but is {value}", "Correct the value.")
+        self.parameters[name] = Parameter(value + self._shifts.get(name, 0.0), measure, sources)
+
+    def labelled(self, name: str) -> str:
+        """A parameter's name, with the unit of its value if it was typed with one."""
+        measure = self.parameters[_identifier(name)].measure
+        unit = "" if measure is None else "°C" if measure.is_temperature and self.offset else si_unit(measure)
+        return f"{name} ({unit})" if unit else name
+
+    def kinds(self) -> dict[str, Dimension | None]:
+        """Of each parameter, the dimension that it was typed with."""
+        return {name: each.measure.dimension if each.measure else None for name, each in self.parameters.items()}
+
+    def bind(self, typed: Any, quantity: Quantity, key: str) -> Coefficient:
+        """Resolve one value, and check it at once if it is constant."""
+        if isinstance(typed, Table):
+            coefficient = self._table(typed, quantity, key)
+        elif callable(typed):
+            coefficient = self._callable(typed, quantity, key)
+        elif not isinstance(typed, str):
+            coefficient = _constant(typed * self._scale(quantity), quantity, key)
+        elif has_unit(typed):
+            measure = read_measure(typed, key)
+            self.check_unit(measure, quantity, key)
+            value = measure.value - self.offset * measure.is_temperature
+            coefficient = replace(_constant(value, quantity, key), has_unit=True)
+        else:
+            coefficient = self._formula(typed, quantity, key)
+        if coefficient.constant:
+            self.check_numbers(float(coefficient), quantity, key)
+        return coefficient
+
+    def _scale(self, quantity: Quantity) -> float:
+        return self.metres if quantity.unit == "m" else 1.0
+
+    def check_numbers(self, values: Any, quantity: Quantity, key: str) -> None:
+        Coefficient(key, quantity, lambda state, slope: (values, None))({})
+        if quantity.unit == TEMPERATURE and quantity.bounded and np.min(values) + self.offset < -1e-9:
+            raise InputError(key, f"{np.min(values):g} is below absolute zero", "Check it against temperature_unit.")
+
+    def _unit(self, quantity: Quantity) -> str:
+        return {TEMPERATURE: "K", HEAT_FLOW: self.units.heat_flow}.get(quantity.unit, quantity.unit)
+
+    def dimension(self, quantity: Quantity) -> Dimension | None:
+        if quantity.unit == ANYTHING.unit:
+            return None
+        return read_measure(f"1 {self._unit(quantity)}").dimension if quantity.unit else (0, 0, 0, 0)
+
+    def check_unit(self, measure: Measure, quantity: Quantity, key: str) -> None:
+        self._remark(key, measure.doubt)
+        if self.dimension(quantity) not in (None, measure.dimension):
+            unit = self._unit(quantity)
+            remedy = f"Use {unit} or another unit of that kind." if unit else "Give a plain number."
+            if not unit and key.startswith("geometry.") and measure.dimension == METRES:
+                remedy += " If it is a length, annotate the builder's argument as fh.Length."
+            if measure.unit in self.parameters:
+                remedy += f" To multiply by the parameter {measure.unit}, write a *."
+            raise InputError(key, f"{shorten(measure.unit)} is the wrong unit here", remedy)
+
+    def _split_names(self, names: frozenset[str], quantity: Quantity, key: str) -> _Names:
+        allowed = [name for name in "Tt" if name in quantity.varies]
+        allowed += self.coordinates if "x" in quantity.varies else ()
+        numbers, curves = {}, {}
+        for name in sorted(names.difference(allowed)):
+            if name in self.tables:
+                if (variable := self.tables[name].variable) not in allowed:
+                    cause = f"cannot depend on {variable}, as the table {name} does"
+                    raise InputError(key, cause, "Use a parameter here.")
+                curves[name] = self._named_table(name)
+            elif name in self.parameters:
+                numbers[name] = self._number(name, quantity, key)
+            else:
+                known = name in ("T", "t", *self.coordinates)
+                cause = f"cannot depend on {name}" if known else f"unknown name {shorten(name)}"
+                options = [*self.typed, *self.tables, *allowed]
+                raise InputError(key, cause, choices("" if known else name, options, "names here"))
+        sources = [self.parameters[name].sources for name in numbers] + [curve.parameters for curve in curves.values()]
+        return _Names(names.intersection(allowed), numbers, curves, frozenset().union(*sources))
+
+    def _number(self, name: str, quantity: Quantity, key: str) -> float:
+        """A formula for a length works in length_unit, so that it agrees with the plain numbers beside it."""
+        parameter, scale = self.parameters[name], self._scale(quantity)
+        measures = [measure for each in parameter.sources if (measure := self.parameters[each].measure)]
+        if scale != 1 and not parameter.measure and any(each.dimension[0] or each.dimension[1] for each in measures):
+            cause = f"{name} is worked out in SI, and so in metres, from parameters with units"
+            raise InputError(key, f"{cause}, but would be read in length_unit", "Write its formula here in its place.")
+        return parameter.value / scale ** _exponent(parameter, _LENGTH)
+
+    def _has_unit(self, names: _Names) -> bool:
+        return any(self.parameters[name].measure for name in names.sources) or any(
+            curve.unit for curve in names.curves.values()
+        )
+
+    def _formula(self, text: str, quantity: Quantity, key: str) -> Coefficient:
+        formula = read_formula(text, key)
+        names, scale = self._split_names(formula.names, quantity, key), self._scale(quantity)
+        self._check_units_in(formula, names, quantity, key)
+        if scale != 1:
+            self._check_length(formula, names.numbers, key)
+        self._remark(key, formula.doubt)
+
+        def function(state: Variables, slope: bool) -> Dual:
+            value, derivative = formula.evaluate(names.at(state), names.slopes(state) if slope else None)
+            return value if scale == 1 else value * scale, derivative
+
+        def parts(variable: str, tests: bool) -> list[Callable[[Array], Array]]:
+            varying = {variable} | {name for name, curve in names.curves.items() if curve.variable == variable}
+            return formula.parts(varying, names.numbers.keys(), lambda at: names.at({variable: at}), tests)
+
+        return Coefficient(
+            key,
+            quantity,
+            function,
+            names.all_variables,
+            names.sources,
+            tuple(names.curves.values()),
+            (*names.numbers.values(), *formula.numbers),
+            parts,
+            formula,
+            self._has_unit(names),
+            follows_tables=bool(names.curves) and "t" not in names.variables and formula.is_arithmetic,
+        )
+
+    def _check_units_in(self, formula: Formula, names: _Names, quantity: Quantity, key: str) -> None:
+        alone = _identifier(formula.text.strip())
+        if curve := names.curves.get(alone):
+            if curve.unit:
+                self.check_unit(curve.unit, quantity, key)
+            self.check_numbers(curve.values, quantity, key)
+        for name in names.numbers:
+            measure = self.parameters[name].measure
+            if measure and name == alone:
+                self.check_unit(measure, quantity, key)
+            elif measure and measure.is_temperature and not self._in_case_unit(measure):
+                cause = f"{name} is in {measure.unit}, and may be a temperature or a difference in this formula"
+                raise InputError(key, cause, f"Give {name} as a plain number in the case's temperature_unit.")
+
+    def _check_length(self, formula: Formula, numbers: Mapping[str, float], key: str) -> None:
+        """In "R*k" with R in m²K/W, a plain k must cancel the watts, and so is in SI; but the result is in length_unit.
+
+        That shows as a part of the result which changes with the unit of mass, and is not the same length in SI.
+        """
+        in_si = {name: self.parameters[name].value for name in numbers}
+        for base in (_MASS, _TIME):
+            factors = {name: 2.0 ** _exponent(self.parameters[name], base) for name in numbers}
+            here, there = (
+                float(
+                    formula.evaluate({name: each[name] * factors[name] for name in each})[0] - formula.evaluate(each)[0]
+                )
+                for each in (numbers, in_si)
+            )
+            is_felt = abs(here) > 1e-9 * abs(float(formula.evaluate(numbers)[0]))
+            if is_felt and not math.isclose(here * self.metres, there, rel_tol=1e-6):
+                remedy = "Give each parameter in it its unit."
+                if base == _MASS:
+                    cause = (
+                        f"mixes plain numbers with SI units, so its result may be in metres or in {self.units.length}"
+                    )
+                    raise InputError(key, cause, remedy)
+                self._remark(key, f"its plain numbers count lengths in {self.units.length}, not in metres. {remedy}")
+                return
+
+    def _remark(self, key: str, doubt: str | None) -> None:
+        if doubt:
+            self.warnings.append(f"{key}: {doubt}")
+
+    def _in_case_unit(self, measure: Measure) -> bool:
+        return math.isclose(measure.zero, self.offset)
+
+    def _callable(self, law: Callable[..., Any], quantity: Quantity, key: str) -> Coefficient:
+        """A Python function is given what its arguments name: T, t, coordinates, parameters and tables."""
+        known = {"T", "t", *self.coordinates, *self.parameters, *self.tables}
+        try:
+            arguments = inspect.signature(law).parameters.values()
+        except (TypeError, ValueError):
+            raise InputError(key, "cannot see this function's arguments", "Wrap it: lambda T: f(T).") from None
+        names = frozenset(each.name for each in arguments if each.default is each.empty or each.name in known)
+        used = self._split_names(names, quantity, key)
+
+        def call(state: Variables) -> Any:
+            given = {name: value for name, value in used.at(state).items() if name in names}
+            try:
+                with np.errstate(all="ignore"):
+                    value = np.asarray(law(**given), float)
+                return np.broadcast_to(value, np.broadcast_shapes(*map(np.shape, given.values())))
+            except (TypeError, ValueError) as error:
+                remedy = "It is called with arrays and returns one value for each entry: use NumPy's functions."
+                raise InputError(key, f"the function failed: {error}", remedy) from error
+
+        def function(state: Variables, slope: bool) -> Dual:
+            if not slope:
+                return call(state), None
+            step = 1e-6 * (1 + np.abs(state["T"]))
+            above, below = (call({**state, "T": state["T"] + sign * step}) for sign in (1, -1))
+            return call(state), (above - below) / (2 * step)
+
+        curves = tuple(used.curves.values())
+        return Coefficient(key, quantity, function, used.all_variables, used.sources, curves)
+
+    def _curve(self, table: Table, quantity: Quantity, key: str) -> Curve:
+        found = tabulate(table, quantity, key, self)
+        self.warnings += found.warnings
+        if found.start:
+            self._starts.setdefault(found.start, key)
+        return found.curve
+
+    def _table(self, table: Table, quantity: Quantity, key: str) -> Coefficient:
+        name = table.variable
+        self._split_names(frozenset({name}), quantity, key)
+        curve = self._curve(table, quantity, key)
+
+        def function(state: Variables, slope: bool) -> Dual:
+            return curve(state[name]), curve.slope(state[name]) if slope else None
+
+        return Coefficient(
+            key,
+            quantity,
+            function,
+            frozenset({name}),
+            curve.parameters,
+            (curve,),
+            has_unit=bool(curve.unit),
+            follows_tables=True,
+        )
+
+    def _named_table(self, name: str) -> Curve:
+        if name not in self._curves:
+            self._curves[name] = self._curve(self.tables[name], ANYTHING, dotted(("tables", name)))
+        return self._curves[name]
+
+    def remarks(self) -> list[str]:
+        """Warnings about all that has been bound."""
+        unused = [f"{dotted(('tables', name))}: no value uses it." for name in self.tables if name not in self._curves]
+        starts = [f"{key} at {start:%Y-%m-%d %H:%M:%S}" for start, key in self._starts.items()]
+        if len(starts) > 1:
+            unused.append(
+                f"Each table counts t from its own first row: {', and '.join(starts)}. Let them start together."
+            )
+        return list(dict.fromkeys([*self.warnings, *unused]))
+
+
+def _identifier(name: str) -> str:
+    return unicodedata.normalize("NFKC", name)  # as Python's parser reads it
+
+
+def _exponent(parameter: Parameter, base: int) -> int:
+    return parameter.measure.dimension[base] if parameter.measure else 0
+
+
+def _constant(value: float, quantity: Quantity, key: str) -> Coefficient:
+    return Coefficient(key, quantity, lambda state, slope: (value, None))

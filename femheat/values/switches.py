@@ -1,0 +1,32 @@
+"""Where a value switches in space, so that a grid can have a line there."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.values.coefficient import Coefficient
+
+_SIDE = np.geomspace(1e-9, 1e5, 30_000)  # metres; the body's size is not known yet
+_PLACES = np.r_[-_SIDE[::-1], 0, _SIDE]
+
+
+def breaks_of(value: Coefficient, coordinate: str, most: int, tables: bool = True) -> list[float]:
+    """The points of its `tables`, and the thresholds of its comparisons; none if there are more than `most`."""
+    if coordinate not in value.variables:
+        return []
+    found = [_thresholds(test, value.numbers, most) for test in value.parts(coordinate, True)]
+    found += [value.points(coordinate)] if tables else []
+    return np.concatenate([[], *found]).tolist() if sum(map(len, found)) <= most else []
+
+
+def _thresholds(test: Callable[[Array], Array], numbers: tuple[float, ...], most: int) -> Array:
+    places = np.unique(np.r_[_PLACES, numbers, np.negative(numbers)])  # a narrow band lies round one of its numbers
+    holds = test(places) > 0
+    changes = np.flatnonzero(holds[1:] != holds[:-1])[: most + 1]
+    low, high = places[changes], places[changes + 1]
+    for _ in range(50):
+        middle = (low + high) / 2
+        same = (test(middle) > 0) == holds[changes]
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return np.where(np.abs(high) < 1e-20, 0.0, high)

@@ -1,0 +1,58 @@
+"""Every value of a problem, resolved once and looked up by its key."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from femheat.values.coefficient import Coefficient
+from femheat.values.quantities import TEMPERATURE
+from femheat.values.scope import Scope
+from femheat.values.statement import Key, dotted
+
+
+@dataclass(frozen=True)
+class Values:
+    """A view of the coefficients beneath one key: `values.at("regions", "wool")["conductivity"]`."""
+
+    scope: Scope
+    table: Mapping[Key, Coefficient]
+    prefix: Key = ()
+
+    @property
+    def key(self) -> str:
+        return dotted(self.prefix)
+
+    def at(self, *key: str | int) -> "Values":
+        return Values(self.scope, self.table, self.prefix + key)
+
+    def get(self, *key: str | int) -> Coefficient | None:
+        return self.table.get(self.prefix + key)
+
+    def __getitem__(self, key: str | int) -> Coefficient:
+        return self.table[(*self.prefix, key)]
+
+    def __iter__(self) -> Iterator[Coefficient]:
+        return (value for key, value in self.table.items() if key[: len(self.prefix)] == self.prefix)
+
+    def number(self, name: str) -> float | None:
+        value = self.get(name)
+        return None if value is None else float(value)
+
+    def numbers(self, name: str) -> list[float]:
+        """A list of constants. A single one counts as a list of one, and an absent key as an empty list."""
+        if (single := self.get(name)) is not None:
+            return [float(single)]
+        found: list[float] = []
+        while (value := self.get(name, len(found))) is not None:
+            found.append(float(value))
+        return found
+
+    @property
+    def levels(self) -> list[float]:
+        """The constant temperatures that the case mentions, rising."""
+        found = {float(each) for each in self.table.values() if each.quantity.unit == TEMPERATURE and each.constant}
+        return sorted(found) or [293.15 - self.scope.offset]
+
+    @property
+    def parameters(self) -> frozenset[str]:
+        """The parameters on which anything beneath this key depends."""
+        return frozenset().union(*(value.parameters for value in self))
