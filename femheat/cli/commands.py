@@ -41,6 +41,7 @@ def run(
     resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted transient run.")] = False,
 ) -> None:
     """Mesh, solve, print a report and write the results."""
+    from femheat.simulation.setup import MeshKeeper
     from femheat.simulation.solve import claim_for_run, solve_reusing
 
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
@@ -48,7 +49,7 @@ def run(
     with claim_for_run(problem, folder, resume, list(pictures)) as claimed:
         assert claimed
         with progress_bar("Stepping", resumable=problem.transient) as show:
-            result = solve_reusing(problem, None, claimed, sensitivity, resume, show)
+            result = solve_reusing(problem, MeshKeeper(), claimed, sensitivity, resume, show)
         warn(result.warnings)
         for name, method in pictures.items():
             try:

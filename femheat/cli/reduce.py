@@ -12,15 +12,15 @@ from rich.console import Console
 import femheat
 from femheat.arrays import Array
 from femheat.cli.common import Builders, Case, Json, Out, Plot, Scripts, Set, folder_for, progress_bar, read_case, warn
+from femheat.cli.parameters import expected_parameters
 from femheat.errors import InputError, choices, shorten
 from femheat.output import files, terminal
 from femheat.output.folder import claim
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import scope_of
-from femheat.values.scope import Scope
 from femheat.values.tables.series import read_history
-from femheat.values.units import Measure, has_unit, read_measure
+from femheat.values.units import has_unit, read_measure
 
 
 def reduce(
@@ -77,23 +77,14 @@ def reduce(
 
 
 def _history(problem: Problem, path: Path) -> tuple[Array, dict[str, Array]]:
-    scope = scope_of(problem)
-    history = read_history(path, "--simulate", scope.kinds())
+    history = read_history(path, "--simulate", expected_parameters(problem))
     warn(history.warnings)
     for name, column in history.columns.items():
-        if column.unit:
-            _check_unit(scope, name, column.unit, "--simulate")
+        if column.unit and column.unit.doubt:
+            warn([f"--simulate: {column.unit.doubt}"])
         if column.unit and not any(column.unit.dimension):
             raise InputError("--simulate", f"{name} is given in {column.unit.unit}", "Give its deviations themselves.")
     return history.seconds, {name: column.differences() for name, column in history.columns.items()}
-
-
-def _check_unit(scope: Scope, name: str, given: Measure, flag: str) -> None:
-    typed = scope.parameters[name].measure
-    if typed and typed.dimension != given.dimension:
-        cause = f"{shorten(given.unit)} is the wrong unit for {name}"
-        raise InputError(flag, cause, f"Use {typed.unit} or another unit of that kind.")
-    warn([f"{flag}: {given.doubt}"] if given.doubt else [])
 
 
 def _step(problem: Problem, text: str) -> tuple[str, float]:
@@ -106,7 +97,11 @@ def _step(problem: Problem, text: str) -> tuple[str, float]:
         raise InputError("--verify", "must name an input, as in power=2%", choices(name, inputs, "inputs"))
     if has_unit(size) and not size.endswith("%"):
         step = read_measure(size, "--verify")
-        _check_unit(scope_of(problem), name, step, "--verify")
+        if expected_parameters(problem)[name].dimension not in (None, step.dimension):
+            raise InputError(
+                "--verify", f"{shorten(step.unit)} is the wrong unit for {name}", "Use a unit of the right kind."
+            )
+        warn([f"--verify: {step.doubt}"] if step.doubt else [])
         return name, step.scale  # a step in temperature is a difference
     try:
         return name, float(size.removesuffix("%")) * (parameters[name].value / 100 if size.endswith("%") else 1)

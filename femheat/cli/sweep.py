@@ -22,6 +22,7 @@ from femheat.cli.common import (
     warn,
     warn_of_lost_units,
 )
+from femheat.cli.parameters import expected_parameters
 from femheat.errors import InputError, SolveError, shorten
 from femheat.output import files, terminal
 from femheat.problem.problem import Problem
@@ -57,7 +58,7 @@ def sweep(
         raise InputError("--vary", "give either --vary or --rows", "For example: --vary thickness=0.01:0.1:10")
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
     grid = {name: _values(problem, name, text) for name, text in assignments(vary, "--vary").items()}
-    listed = read_variants(rows, "--rows", scope_of(problem).kinds()) if rows else Variants([], [], [])
+    listed = read_variants(rows, "--rows", expected_parameters(problem)) if rows else Variants([], [], [])
     variants = listed.rows
     warn(listed.warnings)
     warn_of_lost_units(problem, grid or {name: [row[name] for row in variants] for name in variants[0]})

@@ -7,7 +7,7 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.values.coefficient import Coefficient
-from femheat.values.formula import read_formula
+from femheat.values.formula import Formula, read_formula
 from femheat.values.switches import breaks_of
 from femheat.values.units import has_unit
 from femheat.values.values import Values
@@ -15,6 +15,8 @@ from femheat.values.values import Values
 _MILLIMETRE = 1e-3
 _OUTSIDE = 2  # times the body's reach, beyond which a position plainly misses it
 _MOST_THRESHOLDS = 50
+_SAMPLES = 500
+_FLAT, _LIVELY = 0.01, 0.2  # of a value, by which it changes across the body
 
 
 def doubtful_lengths(values: Values, length_unit: str, points: Array) -> list[str]:
@@ -23,8 +25,28 @@ def doubtful_lengths(values: Values, length_unit: str, points: Array) -> list[st
     for coordinate, places in zip(values.scope.coordinates, points.T):
         for value in (value for value in values if coordinate in value.variables):
             reach = float(np.abs(places).max())
-            warnings += _doubtful_positions(value, coordinate, reach, values.scope.metres, length_unit)
+            found = list(_doubtful_positions(value, coordinate, reach, values.scope.metres, length_unit))
+            if not found and value.formula and _is_flat_in_metres(value, coordinate, points, values):
+                found.append(
+                    f"{value.key}: {coordinate} is in metres here, so this hardly changes across the body. "
+                    f"If its numbers are lengths in {length_unit}, write them in metres."
+                )
+            warnings += found
     return warnings
+
+
+def _is_flat_in_metres(value: Coefficient, coordinate: str, points: Array, values: Values) -> bool:
+    """Whether a formula such as exp(−x/20) would only come to life with its coordinate in length_unit."""
+    if values.scope.metres == 1:
+        return False
+    places = dict(zip(values.scope.coordinates, points[:: len(points) // _SAMPLES + 1].T))
+    state = {"T": np.float64(values.levels[-1]), "t": 0.0, **places}
+    with np.errstate(all="ignore"):
+        swings = []
+        for at in (places[coordinate], places[coordinate] / values.scope.metres):
+            samples = value.function({**state, coordinate: at}, False)[0]
+            swings.append(np.ptp(samples) / np.abs(samples).max())
+    return bool(swings[0] < _FLAT and swings[1] > _LIVELY)
 
 
 def _doubtful_positions(
@@ -103,9 +125,17 @@ def _si_in_lengths(
 
 def _change_its_scale(value: Coefficient, exponents: Mapping[str, int], values: Values) -> list[str]:
     """The parameters through which the value would change if they too were in length_unit."""
-    if not value.formula or not (used := sorted(name for name in value.formula.names if exponents.get(name))):
+    scope, used = values.scope, sorted(name for name in value.parameters if exponents.get(name))
+    if not (value.formula and used):
         return []
-    numbers = {name: values.scope.parameters[name].value for name in value.formula.names}
-    scaled = numbers | {name: numbers[name] / values.scope.metres ** exponents[name] for name in used}
-    before, after = (float(value.formula.evaluate(each)[0]) for each in (numbers, scaled))
-    return [] if math.isclose(before, after) else used
+
+    def evaluate(formula: Formula, metres: float) -> float:
+        return float(formula.evaluate({name: number(name, metres) for name in formula.names})[0])
+
+    def number(name: str, metres: float) -> float:
+        typed = scope.typed[name]
+        if name not in used and isinstance(typed, str) and not has_unit(typed):
+            return evaluate(read_formula(typed), metres)
+        return scope.parameters[name].value / metres ** exponents.get(name, 0)
+
+    return [] if math.isclose(evaluate(value.formula, 1), evaluate(value.formula, scope.metres)) else used

@@ -136,10 +136,6 @@ class Scope:
         unit = "" if measure is None else "°C" if measure.is_temperature and self.offset else si_unit(measure)
         return f"{name} ({unit})" if unit else name
 
-    def kinds(self) -> dict[str, Dimension | None]:
-        """Of each parameter, the dimension that it was typed with."""
-        return {name: each.measure.dimension if each.measure else None for name, each in self.parameters.items()}
-
     def bind(self, typed: Any, quantity: Quantity, key: str) -> Coefficient:
         """Resolve one value, and check it at once if it is constant."""
         if isinstance(typed, Table):

@@ -1,5 +1,6 @@
 """From a table as the user states it to a curve."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -16,6 +17,7 @@ from femheat.values.tables.columns import Column
 from femheat.values.tables.series import Request, Series, read_series
 from femheat.values.units import Dimension, Measure, has_unit, read_measure, si_unit
 
+_DIFFERENCE = re.compile(r"\.d_?[Tt]|Δ|(?i:delta|diff|rise|offset|swing|excess|drop)")  # in a table's name
 _COLDEST_LIKELY = 60.0  # kelvin; a column that stays below it may well hold differences
 
 
@@ -55,7 +57,7 @@ def tabulate(table: Table, quantity: Quantity, key: str, names: Names) -> Tabula
         raise InputError(key, "a table needs at least two points", "Add points, or give a single number.")
     names.check_numbers(at, axis, f"{key}.{variable}")
     names.check_numbers(numbers, quantity, f"{key}.value")
-    unit = series.values.unit
+    unit = series.values.typed_in or series.values.unit
     curve = Curve(key, variable, at, numbers, series.period, unit, not series.points.unit, frozenset(parameters))
     warnings = [*series.warnings, *(_surprises(curve, unit, names.offset) if unit and quantity == ANYTHING else ())]
     return Tabulated(curve, warnings, series.start)
@@ -95,7 +97,7 @@ def _typed_column(
     units += [read_measure(text) for text in texts if has_unit(text)]
     if len({each.dimension for each in units}) > 1:
         raise InputError(f"{key}.{label}", "its entries have units of different kinds", "Use one kind.")
-    return Column(numbers, _as_converted(units[0], names.offset) if units else None)
+    return Column(numbers, _as_converted(units[0], names.offset) if units else None, units[0] if units else None)
 
 
 def _as_converted(unit: Measure, offset: float) -> Measure:
@@ -125,7 +127,8 @@ def _ordered(series: Series, variable: str, key: str) -> Series:
 def _surprises(curve: Curve, unit: Measure, offset: float) -> list[str]:
     """A formula gets a named table in SI, whatever its author had in mind."""
     as_is = 'For its numbers as they stand, give it unit = "1".'
-    if unit.is_temperature and unit.zero != offset and curve.values.max() + offset < _COLDEST_LIKELY:
+    may_be_difference = curve.values.max() + offset < _COLDEST_LIKELY or _DIFFERENCE.search(curve.key)
+    if unit.is_temperature and unit.zero != offset and may_be_difference:
         return [f"{curve.key}: its values in {unit.unit} are read as temperatures, not as differences. {as_is}"]
     is_energy_per_area = unit.dimension == (0, 1, -2, 0)
     if unit.scale != 1 and (is_energy_per_area or not any(unit.dimension)):

@@ -30,12 +30,12 @@ def read_bytes(path: Path, key: str, limit: int) -> bytes:
 def decode(data: bytes, key: str) -> str:
     """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    head = data[:200]
+    head = data.rstrip(b"\0")[:200]  # a logger may fill up its last block with zeros
     if not encodings and head.count(0) > len(head) // 4:  # UTF-16 with no mark: every other byte of ASCII is zero
         encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
     for encoding in encodings or ("utf-8", "cp1252"):
         try:
-            text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+            text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
         except UnicodeDecodeError:
             continue
         if "\0" not in text:

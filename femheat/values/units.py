@@ -32,6 +32,7 @@ degree_rankine = 5 / 9 * kelvin = degR
 percent = 0.01
 inch = 0.0254 * meter = in = inches
 foot = 12 * inch = ft = feet
+mile = 5280 * foot
 yard = 3 * foot = yd
 mil = inch / 1000 = thou
 micron = 1e-6 * meter
@@ -41,6 +42,7 @@ hour = 60 * minute = h = hr
 day = 24 * hour = d
 week = 7 * day
 year = 365.25 * day = yr = a
+knot = 1852 * meter / hour
 hertz = 1 / second = Hz
 tonne = 1000 * kilogram = t
 pound = 0.45359237 * kilogram = lb = lbm

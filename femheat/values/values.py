@@ -7,6 +7,8 @@ from femheat.values.coefficient import Coefficient
 from femheat.values.quantities import TEMPERATURE
 from femheat.values.scope import Scope
 from femheat.values.statement import Key, dotted
+from femheat.values.tables.column_units import Expected
+from femheat.values.units import METRES
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,17 @@ class Values:
         """The constant temperatures that the case mentions, rising."""
         found = {float(each) for each in self.table.values() if each.quantity.unit == TEMPERATURE and each.constant}
         return sorted(found) or [293.15 - self.scope.offset]
+
+    def expected_parameters(self) -> dict[str, Expected]:
+        """What each parameter holds: by the unit that it was typed with, or else by a value that it is the whole of."""
+        scope = self.scope
+        uses = {value.formula.text.strip(): value.quantity for value in self if value.formula}
+        expected = {}
+        for name, parameter in scope.parameters.items():
+            dimension = scope.dimension(uses[name]) if name in uses else None
+            dimension = parameter.measure.dimension if parameter.measure else dimension
+            expected[name] = Expected(dimension, scope.offset, plain=scope.metres if dimension == METRES else 1.0)
+        return expected
 
     @property
     def parameters(self) -> frozenset[str]:

@@ -33,6 +33,8 @@ def warnings(saved):
         (in_mm('"L"', 'conductivity = 1, source = "1e4 * sin(pi*x/L)"', "L = 100"), 'L = "100 mm"'),
         (in_mm('"L"', 'conductivity = 1, source = "500 / L"', "L = 100"), 'L = "100 mm"'),
         (in_mm('"R*k"', 'conductivity = "k"', "R = 2.5, k = 0.04"), "length in metres"),
+        (in_mm('"d"', 'conductivity = "k"', 'R = 2.5, k = 0.04, d = "R*k"'), "length in metres"),
+        (in_mm(100, 'conductivity = 1, source = "1e4 * exp(-x/20)"'), "hardly changes"),
         (wall(region="conductivity = 1.4, density = 2400, specific_heat = 0.9"), '"0.9 kJ/kgK"'),
         (wall(region="conductivity = 1.4, density = 2400, specific_heat = 1"), "kJ/kgK"),
         (wall(region="conductivity = 1.4, heat_capacity = 2.2"), "MJ/m³K"),

@@ -10,6 +10,7 @@ from tables import series
 
 from femheat.errors import InputError
 from femheat.values.formula import read_formula
+from femheat.values.tables.column_units import Expected
 from femheat.values.tables.series import read_history
 from femheat.values.tables.variants import read_variants
 from femheat.values.units import has_unit, read_measure
@@ -47,9 +48,9 @@ def test_any_table_is_finite_numbers_or_refused(tmp_path_factory, header, text):
         assert len(times) == len(values) > 0
         assert all(map(math.isfinite, [*times, *values]))
     with suppress(InputError):
-        assert read_history(path, "key", {"v": None}).columns.keys() == {"v"}
+        assert read_history(path, "key", {"v": Expected()}).columns.keys() == {"v"}
     with suppress(InputError):
-        assert all(row.keys() <= {"t", "v"} for row in read_variants(path, "key", dict.fromkeys("tv")).rows)
+        assert all(row.keys() <= {"t", "v"} for row in read_variants(path, "key", dict.fromkeys("tv", Expected())).rows)
 
 
 @given(
@@ -82,4 +83,4 @@ def test_any_heading_is_read_or_refused(tmp_path_factory, title, heading, below,
         times, values, _ = series(path, "t", f"v{heading}", kind)
         assert values[0] < values[1] and times[0] == 0
     with suppress(InputError):
-        assert read_variants(path, "key", dict.fromkeys("tv")).rows
+        assert read_variants(path, "key", dict.fromkeys("tv", Expected())).rows

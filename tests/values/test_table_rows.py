@@ -11,6 +11,7 @@ from tables import WALL, series
 
 import femheat as fh
 from femheat.problem.resolving import resolve
+from femheat.values.tables.column_units import Expected
 from femheat.values.tables.series import read_history
 from femheat.values.tables.variants import read_variants
 
@@ -86,6 +87,9 @@ def test_summer_time_needs_a_zone(saved):
         (stamped("2026-01-30 08:00|2026-01-30 08:01|2026-01-30 08:01|2026-01-30 08:02"), "line 4.*repeated"),
         (stamped("0|1|1|1|2"), "line 5.*three rows"),
         (stamped("2026-01-30 08:00|########|2026-01-30 09:00"), "line 3.*\n.*too narrow"),
+        ('time,air,note\n0,20,"\n60,40,x\n120,50,"\n180,23,\n', "quote is left open"),
+        (stamped("08.00|08.30|09.00"), "hours and minutes"),
+        (stamped("0000|0030|0100"), "hours and minutes"),
         (stamped("0|2|1"), "line 4.*must rise"),
     ],
 )
@@ -140,7 +144,7 @@ def test_rows_that_sum_up_a_table_are_left_out(saved):
 
 
 def variants(path):
-    return read_variants(path, "--rows", {"thickness": None, "h": None, "k": None})
+    return read_variants(path, "--rows", dict.fromkeys(["thickness", "h", "k"], Expected()))
 
 
 def test_rows_keep_their_units_and_lose_no_column(saved):
@@ -148,7 +152,7 @@ def test_rows_keep_their_units_and_lose_no_column(saved):
     assert found.rows == [{"thickness": "40.0 mm", "h": 7.7}, {"thickness": "0.1 m", "h": "2*k"}]
     assert variants(saved("thickness in mm\n7,7\n")).rows == [{"thickness": "7.7 mm"}]
     assert variants(saved("thickness,h\nmm,-\n40,8\n")).rows == [{"thickness": "40.0 mm", "h": 8}]
-    for text in ("k,hh\n1,2\n", "k,fins\n1,1\n1,2\n", "k,,h\n1,7,1\n1,9,1\n"):
+    for text in ("k,hh\n1,2\n", "k,fins\n1,1\n1,2\n", "k,λ\n1,2\n1,n/a\n", "k,,h\n1,7,1\n1,9,1\n"):
         with pytest.raises(fh.InputError, match="names none"):
             variants(saved(text))
     with pytest.raises(fh.InputError, match="unit"):
@@ -180,7 +184,7 @@ def test_a_totals_row_is_no_variant(saved, label):
 
 def test_a_history_of_deviations_takes_temperatures_as_differences(saved):
     path = saved("min,Room (°F),power [kW]\n0,0,0\n2,9,0.5\n")
-    history = read_history(path, "", {"power": None, "room": None})
+    history = read_history(path, "", dict.fromkeys(["power", "room"], Expected()))
     assert list(history.seconds) == [0, 120]
     assert [history.columns[name].differences()[1] for name in ("room", "power")] == approx([5, 500])
 
@@ -308,3 +312,44 @@ def test_tables_that_start_at_other_moments_get_a_warning(saved):
     }
     (warning,) = resolve(WALL.replace(boundaries=sides)).scope.remarks()
     assert "its own first row" in warning
+
+
+def test_a_clock_s_endings_and_footers(saved):
+    assert series(saved("time,half,air\n09:00,AM,1\n11:00,PM,2\nEnd of file\n\0\0"), "time", "air")[0] == [0, 14 * 3600]
+    assert series(saved(stamped("00:00.0|1:30.5")), "time", "air")[0] == [0, 90.5]
+    assert series(saved("Elapsed time in mm:ss\n" + stamped("0:00|0:30")), "time", "air")[0] == [0, 30]
+
+
+@pytest.mark.parametrize(
+    ("text", "says"),
+    [
+        (stamped("2000-01-01 00:00|2026-01-30 08:00|2026-01-30 09:00"), "Check the years"),
+        ("time,air,rh\n0,20.5,50\n60,20.6,50\n120,2", "cut short"),
+        ("time,air (°C)\n0,20\n# switched to Fahrenheit\n60,68\n", "is read in °C"),
+        (
+            "time,air\n" + "".join(f"{row},{85 if row in (0, 40) else 20 + row / 100}\n" for row in range(99)),
+            "85 lies far",
+        ),
+    ],
+)
+def test_a_suspect_record_gets_a_warning(saved, text, says):
+    assert says in series(saved(text), "time", "air")[2][0]
+
+
+def test_a_code_within_the_range_of_a_smooth_record_is_found(saved):
+    with pytest.raises(fh.InputError, match="line 52"):
+        series(
+            saved("time,air\n" + "".join(f"{row},{999.9 if row == 50 else 4 * row}\n" for row in range(99))),
+            "time",
+            "air",
+        )
+
+
+def test_a_comment_on_a_parameter_s_unit_is_not_passed_over(saved):
+    problem = WALL.replace(parameters={"q": 100}, boundaries={"left": fh.Boundary(flux="q")})
+    for text, cause in (
+        ("# q in kW/m2\ntime,q\n0,1\n9,1\n", "may or may not"),
+        ("time,q (kW)\n0,1\n9,1\n", "wrong unit"),
+    ):
+        with pytest.raises(fh.InputError, match=cause):
+            read_history(saved(text), "", resolve(problem).expected_parameters())

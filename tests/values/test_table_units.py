@@ -26,7 +26,7 @@ def headed(saved):
 FAHRENHEIT = (
     "Temp (°F) outside|Temp [F]|Temp, °F (LGR S/N: 2034, SEN S/N: 2034)|air in °F|air in F|air/°F|air_degF|airDegF"
     "|air (deg. F)|air_deg_f|Fahrenheit|air degrees Fahrenheit|°F outside|air (Â°F)|air (oF)|air ℉|TC 2 °F|air {F}"
-    "|Zone:Air Temperature [F](Hourly)|air (°F, hourly)|air (in °F)|temp_fahrenheit|Type K (°F)"
+    "|Zone:Air Temperature [F](Hourly)|air (°F, hourly)|air (in °F)|temp_fahrenheit|Type K (°F)|气温（华氏度）"
 )
 
 
@@ -36,7 +36,7 @@ def test_fahrenheit_is_converted(headed, heading, kind):
     assert headed(heading, kind)[1:] == (approx([10, 20]), [])
 
 
-PLAIN = "air|T_in|T_in_min|Temp in kitchen|Temp min|air_in_C|Tf|Type K temp|T_a|T at 5 kW/m2|T_100W|wall W|K2|T1"
+PLAIN = "air|T_in|T_in_min|Temp in kitchen|Temp min|air_in_C|Tf|Type K temp|T_a|T at 5 kW/m2|T_100W|wall W|K2|T1|T(t)"
 
 
 @pytest.mark.parametrize("heading", [*PLAIN.split("|"), "Temp (north) wall", "air [-]", "Sensor F north", "end of day"])
@@ -52,6 +52,9 @@ def test_words_are_not_taken_for_units(headed, heading):
         *((each, 60) for each in ("min", "time_min", "Minuten", "t in min", "Elapsed Time (MIN)")),
         *((each, 1) for each in ("time", "time_s", "Zeit in s", "t", "sec")),
         ("time_ms", 1e-3),
+        ("time_us", 1e-6),
+        ("temps (j)", 86_400),
+        *((each, 3600) for each in ("Hour of day", "hour_of_year", "tijd in uren", "Время, ч", "时间/小时")),
         ("days", 86_400),
     ],
 )
@@ -71,6 +74,15 @@ def test_times_are_converted(headed, heading, seconds):
         ("lambda in W/mK", "W/mK", 1),
         ("k (w/mk)", "W/mK", 1),
         ("k", "W/mK", 1),
+        ("k", None, 1),
+        ("k(T)", "W/mK", 1),
+        ("k_mWmK", "W/mK", 1e-3),
+        ("λ, мВт/(м·К)", "W/mK", 1e-3),
+        ("k milliwatts per metre kelvin", "W/mK", 1e-3),
+        ("k (kcal/mh°C)", "W/mK", 1.163),
+        ("q_kwm2", "W/m²", 1e3),
+        ("wind_mph", None, 0.44704),
+        ("wind knots", None, 1852 / 3600),
         ("cp_kJ_kgK", "J/kgK", 1e3),
         ("cp, KJ/KGK", "J/kgK", 1e3),
         ("q_kWm2", "W/m²", 1e3),
@@ -92,6 +104,7 @@ def test_other_units_are_converted(headed, heading, kind, factor):
     [
         *((each, TEMPERATURE) for each in ("temp_f", "TempF", "tmpf", "air_F", "temp_K_avg", "AirTF_Avg", "T_K")),
         *((each, TEMPERATURE) for each in ("air (0.1 °C)", "temp x10", "air (mV)", "Oven 400 °F door", "P in kW")),
+        *((each, TEMPERATURE) for each in ("air 0.1°C", "TEMPF", "tempinf", "airdegf", "temp_mC")),
         ("temp_f", None),
         ("cp_kJ", "J/kgK"),
         ("q in W/m3", "W/m²"),
@@ -147,6 +160,11 @@ def test_units_round_the_header_are_converted(saved, text):
     [
         "Units: F\ntime,air\n0,50\n2,68\n",
         "# all temperatures in Fahrenheit\ntime,air\n0,50\n2,68\n",
+        "# air = Temperature (in 0.1 degrees Celsius)\ntime,air\n0,50\n2,68\n",
+        "Temperatures in tenths of a degree\ntime,air\n0,50\n2,68\n",
+        "Units: imperial\ntime,air\n0,50\n2,68\n",
+        "time,air,,Temperatures in °F\n0,50\n2,68\n",
+        "time,air,note\n0,50,all in °F\n2,68\n",
         "# time in hours\ntime,air\n0,50\n2,68\n",
         "time,air\n0,50\n2,68\n# air in K\n",
         "time,air\ns,Volts\n0,50\n2,68\n",
@@ -159,7 +177,17 @@ def test_units_further_off_are_not_passed_over(saved, text):
         series(saved(text), "time", "air")
 
 
-@pytest.mark.parametrize("title", ["One day in January", "Interval: 10 min", "Type K, in °C", "Wall F, λ in W/mK"])
+@pytest.mark.parametrize(
+    "title",
+    [
+        "One day in January",
+        "Interval: 10 min",
+        "Type K, in °C",
+        "# air in C, dew in F",
+        "Accuracy: 0.1 °C",
+        "Wall F, λ in W/mK",
+    ],
+)
 def test_a_harmless_title_is_passed_over(saved, title):
     assert series(saved(f"{title}\ntime,air\n0,50\n2,68\n"), "time", "air") == ([0, 2], [50, 68], [])
 
@@ -179,3 +207,15 @@ def test_american_thousands_and_millions_of_btu():
     scope = scope_of(WALL.replace(parameters={"big": "2 MMBtu/h", "open": "2 MBtu/h"}))
     (warning,) = scope.remarks()
     assert warning.startswith("parameters.open") and "1,000 Btu" in warning
+
+
+@pytest.mark.parametrize("heading", ["time_m", "Month", "DOY", "Betriebsstunden"])
+def test_a_doubtful_unit_of_time_is_refused(headed, heading):
+    with pytest.raises(fh.InputError, match="t_unit"):
+        headed("air", t=heading)
+
+
+def test_a_named_difference_in_other_degrees_gets_a_warning():
+    scope = scope_of(WALL.replace(tables={"dT": fh.Table(t=[0, 1], value=[9, 9], unit="°F")}))
+    scope.bind("20 + dT", Quantity(TEMPERATURE, varies="t"), "key")
+    assert "not as differences" in scope.remarks()[0]

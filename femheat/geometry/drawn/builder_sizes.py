@@ -27,6 +27,13 @@ _UNUSED = {
 def keep_through_booleans(geometry: Any) -> None:
     for name in _BOOLEANS:
         setattr(geometry, name, partial(_boolean, geometry, getattr(geometry, name)))
+    geometry.copy = partial(_copy, geometry, geometry.copy)
+
+
+def _copy(geometry: Any, copy: Callable[[Any], Any], shape: Any) -> Any:
+    twin = copy(shape)
+    geometry._SIZE_QUEUE.extend([(twin, size) for sized, size in geometry._SIZE_QUEUE if sized is shape])
+    return twin
 
 
 def queued(geometry: Any) -> list[tuple[Entity, float]]:

@@ -26,11 +26,12 @@ class Expected:
     offset: float | None = None  # the kelvin from which a plain temperature counts; None for a difference
     option: str = ""  # the key by which the user can give the unit
     given: str | None = None  # that key's value
+    plain: float = 1.0  # the size of a plain 1, in SI
 
     def changes(self, unit: Measure) -> bool:
         """Whether numbers in this unit differ from plain ones."""
         shifted = unit.is_temperature and self.offset is not None and not math.isclose(unit.zero, self.offset)
-        return shifted or not math.isclose(unit.scale, 1)
+        return shifted or not math.isclose(unit.scale, self.plain)
 
     @property
     def remedy(self) -> str:
@@ -64,8 +65,15 @@ def column_unit(
                 raise sheet.error(cause, f'Remove {expected.option}, or make it "1" for plain numbers.')
         return unit
     if stated:
-        return _agreed(sheet, heading, stated, expected)
-    notes = [each for note in sheet.notes for each in units_in_note(note, sheet.header[column], expected.dimension)]
+        unit = _agreed(sheet, heading, stated, expected)
+        for note in sheet.asides:
+            if any(other.unit and not _same(unit, other.unit) for other in units_in_note(note, name, unit.dimension)):
+                sheet.warn(f"all of {heading} is read in {unit.unit}, whatever {shorten(note)} says.")
+        return unit
+    words = f"{sheet.header[column]} {name}"
+    notes = [
+        found for note in (*sheet.notes, *sheet.asides) for found in units_in_note(note, words, expected.dimension)
+    ]
     for mention in sorted(mentions + notes, key=lambda mention: -mention.certainty):
         if mention.unit is None:
             raise sheet.error(f"cannot read {shorten(mention.words)} as the unit of {heading}", expected.remedy)

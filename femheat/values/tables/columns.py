@@ -1,7 +1,9 @@
 """Columns of numbers from a sheet, with the units that it states."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -9,10 +11,10 @@ from femheat.arrays import Array
 from femheat.errors import InputError, shorten
 from femheat.values.tables.column_units import Expected, column_unit
 from femheat.values.tables.delimited import read_delimited
-from femheat.values.tables.gaps import error_codes, lone_spike
+from femheat.values.tables.gaps import error_codes, first_spike
 from femheat.values.tables.headings import unit_named
 from femheat.values.tables.numbers import decimal_mark, is_missing, read_number, starts_as_number
-from femheat.values.tables.sheet import Sheet
+from femheat.values.tables.sheet import Row, Sheet
 from femheat.values.tables.timeline import read_times
 from femheat.values.tables.timestamps import Times, joined_stamps, split_stamp
 from femheat.values.tables.totals import without_totals
@@ -22,7 +24,9 @@ from femheat.values.units import KELVIN, SECONDS, Measure
 
 MAX_BYTES = 50 * 10**6
 _MAX_SUBHEADINGS = 4  # rows between a header and its numbers
+_MAX_REMARKS = 20  # from one column
 _LATE = 25_569  # 1970, as spreadsheets count days
+_PACKED_CLOCK = re.compile(r"[0-2]\d\.?[0-5]\d")  # 0830 or 08.30
 _BRIDGE = 'To interpolate over such rows, add gaps = "bridge" to the table.'
 
 
@@ -32,6 +36,7 @@ class Column:
 
     numbers: Array
     unit: Measure | None = None
+    typed_in: Measure | None = None  # if they have been converted already, the unit before
 
     def differences(self) -> Array:
         """In SI, where a temperature counts from its own zero."""
@@ -65,7 +70,12 @@ def read_sheet(data: bytes, name: str, key: str, names: Collection[str], title: 
 def body_of(sheet: Sheet, wanted: Sequence[int], of_variants: bool = False) -> Body:
     """Only the rows that hold any of the wanted columns count."""
     rows = [row for row in sheet.rows if any(row[1][column] for column in wanted)]
-    sheet.notes.extend(" ".join(cells) for _, cells in sheet.rows if not any(cells[column] for column in wanted))
+    if len(rows) > 1 and not of_variants and _is_footer(rows[-1][1]):
+        rows.pop()
+    _collect_asides(sheet, wanted, rows)
+    for row, (_, cells) in enumerate(sheet.rows if of_variants else ()):
+        if not any(cells[column] for column in wanted):
+            sheet.warn(f"the row {shorten(' '.join(cells).strip())} gives no parameter, and is left out.", row)
     count = 0
     while count < min(len(rows), _MAX_SUBHEADINGS) and _is_subheading([rows[count][1][k] for k in wanted], of_variants):
         count += 1
@@ -75,6 +85,21 @@ def body_of(sheet: Sheet, wanted: Sequence[int], of_variants: bool = False) -> B
     if not sheet.rows:
         raise sheet.error("there is nothing below the header", "Add rows of numbers.")
     return Body(sheet, [cells for _, cells in rows[:count]])
+
+
+def _is_footer(cells: list[str]) -> bool:
+    """Such as "End of file"."""
+    return not any(cells[1:]) and cells[0][:1].isalpha() and not (is_missing(cells[0]) or split_stamp(cells[0]))
+
+
+def _collect_asides(sheet: Sheet, wanted: Sequence[int], rows: list[Row]) -> None:
+    """Words round the numbers, which may tell their unit: in rows and columns of their own, or over an empty column."""
+    lines = {line for line, _ in rows}
+    sheet.asides.extend(" ".join(cells) for line, cells in sheet.rows if line not in lines)
+    for column in set(range(len(sheet.header))) - set(wanted):
+        words = dict.fromkeys(filter(None, sheet.cells(column))) or [sheet.header[column]]
+        remarks = (cell for cell in words if " in " in cell and not any(map(str.isdigit, cell)))
+        sheet.asides.extend(islice(remarks, _MAX_REMARKS))
 
 
 def _is_subheading(cells: list[str], of_variants: bool) -> bool:
@@ -142,7 +167,7 @@ def find_gaps(body: Body, column: int, readings: Column, expected: Expected, gap
         row = int(np.argmax(possible))
         sheet.warn(f"{numbers[row]:g} is taken as a value, but may be a logger's error code.", row)
     rows = np.flatnonzero(~missing)
-    if is_temperature and gaps != "none" and len(rows) and (spike := lone_spike(numbers[rows])) is not None:
+    if is_temperature and gaps != "none" and len(rows) and (spike := first_spike(numbers[rows])) is not None:
         sheet.warn(
             f"{numbers[rows[spike]]:g} lies far from all other values, and may be a faulty reading.", rows[spike]
         )
@@ -181,6 +206,10 @@ def read_variable(body: Body, column: int, name: str, expected: Expected) -> Col
     if np.isnan(found.numbers).any():
         raise unreadable(sheet, column, int(np.argmax(np.isnan(found.numbers))))
     is_plain_time = expected.dimension == SECONDS and not found.unit and expected.given is None
+    cells = sheet.cells(column)
+    if is_plain_time and all(map(_PACKED_CLOCK.fullmatch, cells)) and any(cell.startswith("0") for cell in cells):
+        cause = f"times such as {shorten(cells[-1])} may be hours and minutes"
+        raise sheet.error(cause, "Write them as 08:30. If they are seconds, add (s) to the heading.", 0)
     if is_plain_time and found.numbers.min() >= _LATE:
         cause = f"times from {shorten(sheet.rows[0][1][column])} on may be a spreadsheet's day numbers, or Unix time"
         raise sheet.error(cause, "Save them as dates. If they are seconds of the run, add (s) to the heading.", 0)

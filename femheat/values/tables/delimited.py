@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from femheat.errors import InputError
+from femheat.errors import InputError, shorten
 from femheat.values.tables.numbers import SPREADSHEET_ERROR, starts_as_number
 from femheat.values.tables.sheet import MAX_PREAMBLE, Row, Sheet, names_found, no_such_columns, trimmed
 
@@ -36,10 +36,12 @@ def read_delimited(text: str, name: str, key: str, names: Collection[str]) -> Sh
         raise InputError(key, f"cannot read {name}: {error}", "Check it for an unclosed quote.") from None
     above = [cells for line, cells in rows if line < header.line]
     below = [(line, cells) for line, cells in rows if line > header.line and cells != header.cells]
-    notes = [" ".join(cells) for cells in above]
+    notes = [header.delimiter.join(cells) for cells in above]
     sheet = Sheet(name, key, header.delimiter, header.cells, below, above[-1] if above else [], notes)
     sheet = _without_comments(sheet)
+    _check_quotes(sheet, text)
     _check_widths(sheet)
+    _check_ending(sheet, text)
     width = len(header.cells)
     return replace(sheet, rows=[(line, cells + [""] * (width - len(cells))) for line, cells in sheet.rows])
 
@@ -132,11 +134,28 @@ def _without_comments(sheet: Sheet) -> Sheet:
         elif has_numbers and fits:
             struck.append(row)
         else:
-            sheet.notes.append(" ".join(cells))
+            sheet.asides.append(sheet.delimiter.join(cells))
     if struck:
         more = f", as are {len(struck) - 1} more" if len(struck) > 1 else ""
         sheet.warn(f"this row starts with #, and is left out as a comment{more}.", struck[0])
     return replace(sheet, rows=kept)
+
+
+def _check_quotes(sheet: Sheet, text: str) -> None:
+    """A stray quote, such as a ditto mark, makes one cell of all the rows up to the next."""
+    a_row = re.compile(rf"\n[^\n]*\d[^\n]*{re.escape(sheet.delimiter)}\s*[-+]?\d")
+    for line, cells in sheet.rows if '"' in text else ():
+        for cell in (cell for cell in cells if a_row.search(cell)):
+            cause = f"{sheet.name}, before line {line}: a quote is left open, and takes in the rows {shorten(cell)}"
+            raise InputError(sheet.key, cause, "Remove the quote.")
+
+
+def _check_ending(sheet: Sheet, text: str) -> None:
+    *before, last = text.rsplit("\n", 2)
+    if len(sheet.rows) > 1 and last.strip() and last.count(sheet.delimiter) < before[-1].count(sheet.delimiter):
+        is_last_row = sheet.rows[-1][0] == text.count("\n") + 1
+        if is_last_row and sheet.delimiter != " " and starts_as_number(sheet.rows[-1][1][-1]):
+            sheet.warn("the file ends within this row, so its last number may be cut short.", len(sheet.rows) - 1)
 
 
 def _check_widths(sheet: Sheet) -> None:

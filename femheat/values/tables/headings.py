@@ -15,6 +15,7 @@ from femheat.errors import InputError
 from femheat.values.units import KELVIN, METRES, SECONDS, Dimension, Measure, read_measure
 
 _LONGEST_HEADING = 300
+_SPEED = (1, 0, -1, 0)
 _LONGEST_UNIT = 6  # words, as in "Btu per h ft2 deg F"
 
 
@@ -34,19 +35,19 @@ class Mention:
 
 
 _NAMES = {
-    "us": "µs μs usec microsecond microseconds",
+    "us": "us μs usec microsecond microseconds",
     "ms": "ms msec millis millisecond milliseconds millisekunden",
     "s": "s sec secs sek second seconds sekunde sekunden seconde secondes segundos secondi",
     "min": "min mins minute minutes minuten minutos minuti",
-    "h": "h hr hrs hour hours std stunde stunden heure heures hora horas ore uur",
-    "d": "d day days tag tage tagen jour jours días dias giorni",
+    "h": "h hr hrs hour hours std stunde stunden heure heures hora horas ore uur uren",
+    "d": "d j day days tag tage tagen jour jours días dias giorni",
     "week": "week weeks wochen",
     "year": "yr yrs year years jahre jahren",
     "°C": "c °c celsius centigrade",
     "°F": "f °f fahrenheit",
     "°R": "°r rankine",
     "K": "k °k kelvin kelvins",
-    "um": "µm μm um micron microns",
+    "um": "μm um micron microns",
     "mm": "mm millimeter millimeters millimetre millimetres",
     "cm": "cm centimeter centimeters centimetre centimetres",
     "m": "m meter meters metre metres",
@@ -55,29 +56,48 @@ _NAMES = {
     "ft": "ft foot feet",
     "W": "w watt watts",
     "kW": "kw kilowatt kilowatts",
+    "mile/h": "mph",
+    "km/h": "kmh kph kmph",
+    "knot": "knot knots kts kn",
     "%": "% percent pct prozent",
 }
 _WORDS = {word: unit for unit, words in _NAMES.items() for word in words.split()}
+# Units in other scripts, the longest first.
+_FOREIGN = {"мВт": "mW", "кВт": "kW", "Вт": "W", "кДж": "kJ", "Дж": "J", "мин": "min", "сут": "days", "кг": "kg"}
+_FOREIGN |= {"мм": "mm", "м": "m", "К": "K", "С": "C", "ч": "h", "с": "s"}
+_FOREIGN |= {"小时": "hours", "分钟": "minutes", "华氏度": "°F", "摄氏度": "°C"}
+_SPELT_OUT = re.compile(r"\b(milli|kilo)?(watt|joule)s?\b", re.IGNORECASE)
+_NO_FIXED_SIZE = re.compile(r"months?|monate?|mois|doy|jday|julian", re.IGNORECASE)  # nor do they count from 0
 # A degree sign as people type it, and as a wrong code page shows it.
 _DEGREE = re.compile(
     r"(?:(?:Â?[°º˚¡ø∞\ufffd]|(?<![^\W\d_])(?i:deg(?:rees?)?|grad)|(?<=[a-z])Deg)[._ ]?\s*"
     r"(?i:([CFKR])(?:elsius|ahrenheit|elvin)?)"
     r"|(?<![^\W\d_])[o?]([CF]))(?![^\W\d_])"
 )
-_ENERGY = re.compile(r"(?i:[µμumk]?(?:W|J|Wh|cal)|M{0,2}Btuh?|kBtu|MBH)(?![^\W\d_])|[mkM]?W(?=c?m[-\d])")
+_ENERGY = re.compile(r"(?i:[µμumk]?(?:W|J|Wh|cal)|M{0,2}Btuh?|kBtu|MBH)(?![^\W\d_])|(?:[mkM]?W|kw)(?=c?m[-\dK])")
 _FACTOR = re.compile(
-    r"(?:(?<![^\W_])x|[×*·/])\s*(?:10+|1e[-+]?\d+)(?!\d)|10\s*(?:\^|\*\*|[⁻²³⁴⁵⁶⁹])|tenths|hundredths", re.I
+    r"(?:(?<![^\W_])x|[×*·/])\s*(?:10+|1e[-+]?\d+)(?!\d)|10\s*(?:\^|\*\*|[⁻²³⁴⁵⁶⁹])|tenths|hundredths"
+    r"|(?<![\d.])0[.,]0*1\s*(?:°|deg|K\b|m/s|k?W)",
+    re.I,
 )
+_SCALED = re.compile(r"(\bin |units?\W+|[(\[])\s*(0[.,]0*1\b|1/10|tenths|hundredths)", re.IGNORECASE)
+_IMPERIAL = re.compile(r"\b(?i:imperial|english|customary)\b|\b(I-?P|US)\b")
 _QUANTITY = re.compile(r"t|te?mp\w*|air\w*|time|zeit|elapsed|[xyzr]|depth|power", re.IGNORECASE)
-_RUN_TOGETHER = re.compile(r"(?i:te?mp(?:erature?)?|dwp|time|zeit)([a-z]+)|(?:Air)?T([FKC])")
+_RUN_TOGETHER = re.compile(
+    r"(?i:(?:te?mp(?:erature?)?|dwp|time|zeit|\w+(?=deg|stunden|minuten|hours))(?:in|deg)?([a-z]+))|(?:Air)?T([FKC])"
+)
 _BRACKETED = re.compile(r"(.*?\S)\s*(?:\[(.*)\]|\((.*)\)|(?:[,/]|\bin)?\s*(°\s*[CF]))")
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\{([^{}]*)\}|(?<![/*·])(?<!/ )\(((?:[^()]|\([^()]*\))*)\)")
 _SET_OFF = re.compile(r"(?:(?<![^\W_])(?:in|en|unit|units)[\s_:=]+|[/,;:]\s*)$", re.IGNORECASE)
+_PLAIN_SIGNS = str.maketrans({"℃": "°C", "℉": "°F", "\u00a0": " ", "（": "(", "）": ")", "µ": "μ"})
+_VARIABLE = re.compile(r"(?<=\w)\([tTxyzr]\)")  # as in k(T)
 _NO_UNIT = ("", "-", "–", "1")
 
 
 def _normalised(text: str) -> str:
-    text = unicodedata.normalize("NFC", text).replace("℃", "°C").replace("℉", "°F").replace("\u00a0", " ")
+    text = unicodedata.normalize("NFC", text).translate(_PLAIN_SIGNS)
+    text = re.sub(r"[^\x00-\u03ff\W]+", lambda word: _FOREIGN.get(word[0], word[0]), text)
+    text = _SPELT_OUT.sub(lambda word: (word[1] or "")[:1].lower() + word[2][0].upper(), text)
     return _DEGREE.sub(lambda degree: "°" + (degree[1] or degree[2]).upper(), text)
 
 
@@ -90,7 +110,7 @@ def unit_named(text: str) -> Measure | None:
         return read_measure(f"1 {_WORDS[text.casefold()]}")
     # Headings in one letter case: w/mk, KJ/KGK. An m before the W could be milli or mega, and stays unread.
     recased = re.sub(r"^(k?)([wj])|k$", lambda end: f"{end[1]}{end[2].upper()}" if end[2] else "K", text.lower())
-    for spelling in (text, recased):
+    for spelling in (re.sub(r"(?<=[/(])(m[2²]?)h(?![a-z])", r"\1 h ", text), recased):  # kcal/mh°C has no millihour
         try:
             return read_measure(f"1 {spelling}")
         except InputError:
@@ -117,7 +137,7 @@ def without_brackets(heading: str) -> str:
 
 def units_in_heading(heading: str, expected: Dimension | None) -> list[Mention]:
     """With `expected` None, a unit of any kind may be meant."""
-    text = _normalised(heading[-_LONGEST_HEADING:]).strip()
+    text = _VARIABLE.sub("", _normalised(heading[-_LONGEST_HEADING:])).strip()
     found = list(_in_brackets(text, expected))
     outside = _BRACKETS.sub(" ", text).strip()
     found += list(_compounds(outside, expected)) or _lone_units(outside, expected)
@@ -174,7 +194,7 @@ def _readings(words: str, is_energy: bool) -> Iterator[Measure]:
     if re.match(r"(in|en)[\s_]", words):
         return
     spaced = (
-        re.sub(r"^([mkM]?[WJ])(?=c?m|kg)", r"\1 ", words.replace("_", " ")) if is_energy else words.replace("_", " ")
+        re.sub(r"^([mkM]?[WJ]|kw)(?=c?m|kg)", r"\1 ", words.replace("_", " ")) if is_energy else words.replace("_", " ")
     )
     spellings = [spaced] if re.search(r"/|[-⁻−]|\bper\b", spaced) else [spaced.replace(" ", "/", 1), spaced]
     yield from filter(None, map(unit_named, spellings))
@@ -188,14 +208,23 @@ def _lone_units(text: str, expected: Dimension | None) -> list[Mention]:
         previous = words[index - 1][0] if index else ""
         name, certainty = _as_unit(word[0], previous, text[: word.start()], text[word.end() :])
         unit = unit_named(name) if certainty else None
+        if _has_unknown_size(word[0], expected) or (expected is None and len(text) == 1):  # k is a conductivity
+            found += [Mention(word[0], None, Certainty.DOUBTFUL)] if expected else []
+            continue
         if not (unit and certainty):
             continue
         if expected == SECONDS and len(name) == 1 and len(previous) != 1 and certainty is Certainty.DOUBTFUL:
             certainty = Certainty.SURE if word.end() == len(text) and name in "hs" else certainty  # time_h
-        is_plain = unit.dimension == KELVIN or bool(_SET_OFF.search(text[: word.start()]) and name != "min")
+        is_plain = unit.dimension in (KELVIN, _SPEED) or bool(_SET_OFF.search(text[: word.start()]) and name != "min")
         if unit.dimension == expected or (expected is None and (is_plain or name == "%")):
             found.append(Mention(word[0], unit, certainty))
     return found
+
+
+def _has_unknown_size(word: str, expected: Dimension | None) -> bool:
+    if expected == SECONDS:
+        return word == "m" or bool(_NO_FIXED_SIZE.fullmatch(word))
+    return expected == KELVIN and word in ("mC", "mK")
 
 
 def _as_unit(word: str, previous: str, before: str, after: str) -> tuple[str, Certainty | None]:
@@ -207,10 +236,10 @@ def _as_unit(word: str, previous: str, before: str, after: str) -> tuple[str, Ce
     if word.casefold() not in _WORDS:
         joined = _RUN_TOGETHER.fullmatch(word)
         name = (joined[1] or joined[2]) if joined else ""
-        if name.casefold() not in _WORDS:
+        if name.casefold() not in _WORDS or name == "s":  # a plural, or French
             return word, None
         return name, Certainty.FAINT if len(word) == 2 and not previous else Certainty.DOUBTFUL
-    if re.match(r"\d", after) or previous.casefold() in ("type", "typ"):  # channel K2, or a type K thermocouple
+    if re.match(r"\d", after) or previous.casefold() in ("type", "typ", "of"):  # K2, type K, or hour of day
         return word, None
     if len(word) > 1 or word == "%":
         is_clear = is_last or is_set_off or not previous or word.startswith("°") or len(word) > 6
@@ -225,22 +254,37 @@ def _as_unit(word: str, previous: str, before: str, after: str) -> tuple[str, Ce
 
 def units_in_note(note: str, heading: str, expected: Dimension | None) -> list[Mention]:
     """What a title or a comment may say of a column's unit. It never says so surely."""
-    text = _normalised(note[:_LONGEST_HEADING])
-    names = {"unit", "units", "einheit", "einheiten", "all", *re.findall(r"[^\W\d_]+", heading.casefold())}
-    names |= {"time", "times", "zeit"} if expected == SECONDS else set()
-    is_about = bool(names & set(re.findall(r"[^\W\d_]+", text.casefold())))
+    text = re.sub(r"/\(([^()]*)\)", r"/\1", _normalised(note[:_LONGEST_HEADING]))
+    names = _words_of(heading) | ({"time", "times", "zeit"} if expected == SECONDS else set())
+    # In "air in °C, dew in °F", only one clause is about each column.
+    clauses = [clause for clause in re.split(r"[;,]|\band\b", text) if names & _words_of(clause) and " in " in clause]
+    text = clauses[0] if len(clauses) == 1 else text
+    is_about = bool(_words_of(text) & (names | {"unit", "units", "einheit", "einheiten", "all"}))
+    is_of_kind = is_about or (expected == KELVIN and "temp" in text.casefold())
+    if expected != SECONDS and ((is_of_kind and _SCALED.search(text)) or (is_about and _IMPERIAL.search(text))):
+        return [Mention(note, None, Certainty.DOUBTFUL)]
     if expected is None and not is_about:
         return []
-    units = []
-    for clause in re.split(r"[;,()\[\]]|\.\s|\band\b", re.sub(r"/\(([^()]*)\)", r"/\1", text)):
-        units += [each.unit for each in _compounds(clause.strip(), expected) if each.unit]
-    for word in re.finditer(r"°?[^\W\d_]+", text):
-        before, unit = text[: word.start()], unit_named(word[0]) if word[0].casefold() in _WORDS else None
-        is_set_off = bool(_SET_OFF.search(before) or re.search(r"([(\[=]|\b(is|are))\s*$", before))
-        is_alone = not re.match(r"[/\d:]", text[word.end() :]) and not re.search(r"/\(?(m2?|kg|h|ft2?)?[ ·*]?$", before)
-        if (
-            unit and is_alone and unit.dimension == KELVIN and (len(word[0]) > 1 or (is_set_off and word[0].isupper()))
-        ) or (unit and is_alone and is_about and is_set_off and unit.dimension != KELVIN):
-            units.append(unit)
+    parts = (part.strip() for part in re.split(r"[;,()\[\]]|\.\s|\band\b", text))
+    units = [mention.unit for part in parts for mention in _compounds(part, expected) if mention.unit]
+    units += _lone_units_in_note(text, is_about)
     kinds = [unit for unit in units if unit.dimension == expected or (expected is None and unit.dimension != SECONDS)]
     return [Mention(note, unit, Certainty.DOUBTFUL) for unit in kinds]
+
+
+def _words_of(text: str) -> set[str]:
+    return set(re.findall(r"[^\W\d_]+", text.casefold()))
+
+
+def _lone_units_in_note(text: str, is_about: bool) -> Iterator[Measure]:
+    """A temperature's unit counts anywhere; another only where it is set off, in a note about the column."""
+    for word in re.finditer(r"°?[^\W\d_]+", text):
+        before, after = text[: word.start()], text[word.end() :]
+        unit = unit_named(word[0]) if word[0].casefold() in _WORDS else None
+        is_in_compound = re.match(r"[/\d:]", after) or re.search(r"/\(?(m2?|kg|h|ft2?)?[ ·*]?$", before)
+        is_set_off = bool(_SET_OFF.search(before) or re.search(r"([(\[=]|\b(is|are))\s*$", before))
+        if not unit or is_in_compound:
+            continue
+        is_degrees = len(word[0]) > 1 or (is_set_off and word[0].isupper())
+        if is_degrees if unit.dimension == KELVIN else is_about and is_set_off:
+            yield unit

@@ -20,7 +20,7 @@ from femheat.values.tables.timestamps import Times, moment_of
 from femheat.values.tables.weather import is_weather, read_weather
 from femheat.values.tables.workbook import is_workbook
 from femheat.values.text import decode, read_bytes
-from femheat.values.units import SECONDS, Dimension
+from femheat.values.units import SECONDS
 
 _REMEMBERED = 64  # series; a sweep or a derivative resolves its case again and again
 
@@ -170,10 +170,16 @@ class InputHistory:
     warnings: list[str]
 
 
-def read_history(path: Path, key: str, inputs: Mapping[str, Dimension | None]) -> InputHistory:
+def read_history(path: Path, key: str, inputs: Mapping[str, Expected]) -> InputHistory:
     """Times from the first column, or the first two, and each other column by the input that it names."""
     sheet = columns.read_sheet(read_bytes(path, key, columns.MAX_BYTES), path.name, key, inputs)
     first, *others = sheet.filled_columns()
+    if (
+        len(others) > 1
+        and sheet.header[first] in ("", "Unnamed: 0")
+        and name_of(sheet.header[others[0]], inputs) is None
+    ):
+        first, *others = others  # pandas numbers its rows
     variable = [first]
     if others and not matches(sheet.header[others[0]], inputs) and _holds_clocks(sheet, others[0]):
         variable.append(others.pop(0))
@@ -186,8 +192,10 @@ def read_history(path: Path, key: str, inputs: Mapping[str, Dimension | None]) -
         raise sheet.error(f"the first column is in {shorten(points.unit.unit)}", "It must hold the times.")
     found = {}
     for column, name in named.items():
-        expected = Expected(inputs[name])
+        expected = replace(inputs[name], offset=None)  # deviations are differences
         found[name] = columns.read_numbers(without_name(body, column, name), column, name, expected)
+        if (unit := found[name].unit) and expected.dimension not in (None, unit.dimension):
+            raise sheet.error(f"{shorten(unit.unit)} is the wrong unit for {name}", "Use a unit of the right kind.")
         columns.find_gaps(body, column, found[name], expected, None)
         _ordered_rows(
             body.sheet, np.arange(len(points.numbers)), points.numbers, found[name].numbers, True, bool(times)

@@ -21,7 +21,8 @@ class Sheet:
     header: list[str]
     rows: list[Row]
     above: list[str] = field(default_factory=list)  # the row over the header, which may hold names or units
-    notes: list[str] = field(default_factory=list)  # titles and comments
+    notes: list[str] = field(default_factory=list)  # what stands above the header
+    asides: list[str] = field(default_factory=list)  # comments and remarks among the rows
     warnings: list[str] = field(default_factory=list)
 
     def place(self, row: int | None) -> str:

@@ -11,10 +11,11 @@ from femheat.arrays import Array
 from femheat.errors import InputError, shorten
 from femheat.values.tables.headings import Certainty, units_in_heading
 from femheat.values.tables.sheet import Sheet
-from femheat.values.tables.timestamps import HOUR, Times, is_clock, is_date, moment_of, read_timestamps, seconds_of
+from femheat.values.tables.timestamps import DAY, HOUR, Times, is_clock, is_date, moment_of, read_timestamps, seconds_of
 from femheat.values.units import SECONDS
 
 _ZONE_REMEDY = 'Give the table its time_zone, such as "Europe/Berlin", or each timestamp its own, such as +02:00.'
+_NEARLY_A_YEAR, _MANY_STEPS = 300 * DAY, 100  # a pause that is both suggests a clock that was reset
 _SUNDAY = 6
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in either hemisphere
 _CHANGE_HOURS = range(5)
@@ -50,7 +51,10 @@ def _check_alone(sheet: Sheet, column: int, cells: Sequence[str], times: Times) 
 
 def _clock_divisor(sheet: Sheet, heading: str, first: str) -> float:
     """05:30 is hours and minutes, unless the heading says mm:ss."""
-    if re.search(r"(?<![h:])\b(mm?|min):(ss?|sec)\b", heading, re.IGNORECASE) and first.count(":") == 1:
+    says_minutes = re.search(r"(?<![h:])\b(mm?|min):(ss?|sec)\b", " ".join([heading, *sheet.notes]), re.IGNORECASE)
+    if re.fullmatch(r"\d+:\d\d[.,]\d+", first):
+        return 1  # it has been read as minutes and seconds already
+    if says_minutes and first.count(":") == 1:
         return 60
     for mention in units_in_heading(re.sub(r"\w+(:\w+)+", "", heading), SECONDS):
         unit = mention.unit
@@ -79,6 +83,9 @@ def _check_order(sheet: Sheet, cells: Sequence[str], times: Times) -> None:
         if step < 0:
             remedy = "Sort the rows." if times.dated else "Past midnight, add the date."
             raise sheet.error(f"the clock goes back, from {shorten(cells[row - 1])}", remedy, row)
+    if len(steps) > 1 and steps.max() > max(_NEARLY_A_YEAR, _MANY_STEPS * steps[steps > 0].min(initial=np.inf)):
+        row = int(np.argmax(steps)) + 1
+        sheet.warn(f"{steps.max() / DAY:.0f} days have passed since the row before. Check the years.", row)
     skips_an_hour = np.isclose(steps - HOUR, usual, rtol=0.02) & (is_local and usual <= HOUR)
     for row in (np.flatnonzero(skips_an_hour) + 1).tolist():
         if _may_change_clocks(seconds[row]):

@@ -53,6 +53,8 @@ class Times:
 def split_stamp(cell: str) -> Stamp | None:
     if len(cell) > 50:
         return None
+    if re.fullmatch(r"[0-5]?\d:[0-5]\d[.,]\d+", cell):  # only seconds have decimals
+        cell = f"0:{cell}" if cell[2] == ":" else f"0:0{cell}"
     if not (parts := _STAMP.fullmatch(cell)):
         return Stamp(cell, None, None) if _formats(cell, False) else _split_iso(cell)
     if parts["date"] and not _formats(parts["date"], True):
@@ -95,10 +97,10 @@ def _formats(date: str, has_clock: bool) -> dict[str, datetime]:
 def joined_stamps(sheet: Sheet, columns: Sequence[int]) -> list[str]:
     """One timestamp for each row: from a date and a time, or from year, month, day, hour, minute and second."""
     if len(columns) == 1:
-        return sheet.cells(columns[0])
+        return _with_endings(sheet, columns[0])
     if len(columns) > 2:
         return [_from_numbers([cells[column] for column in columns]) for _, cells in sheet.rows]
-    dates, clocks = (sheet.cells(column) for column in columns)
+    dates, clocks = (_with_endings(sheet, column) for column in columns)
     if not is_date(dates[0]) and is_date(clocks[0]):
         dates, clocks = clocks, dates
     joined, date = [], ""
@@ -107,6 +109,17 @@ def joined_stamps(sheet: Sheet, columns: Sequence[int]) -> list[str]:
         is_hour = clock.isdecimal() and len(clock) <= 2 and int(clock) <= 24
         joined.append(f"{date} {clock}:00" if is_hour else f"{date} {clock or '?'}")
     return joined
+
+
+def _with_endings(sheet: Sheet, column: int) -> list[str]:
+    """AM and PM, or the zone, may have a column of their own beside the clock."""
+    cells = sheet.cells(column)
+    for other in range(column + 1, len(sheet.header)) if ":" in cells[0] else ():
+        endings = sheet.cells(other)
+        if not all(ending.upper() in ("AM", "PM") or ending in _ZONES for ending in set(endings)):
+            break
+        cells = [f"{cell} {ending}" for cell, ending in zip(cells, endings)]
+    return cells
 
 
 def _from_numbers(cells: list[str]) -> str:

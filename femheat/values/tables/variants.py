@@ -11,11 +11,10 @@ from femheat.values.tables import columns
 from femheat.values.tables.column_units import Expected
 from femheat.values.tables.columns import Body
 from femheat.values.tables.headings import unit_named
-from femheat.values.tables.numbers import SPREADSHEET_ERROR, read_number
+from femheat.values.tables.numbers import SPREADSHEET_ERROR, is_missing, read_number
 from femheat.values.tables.series import name_of, named_columns, without_name
 from femheat.values.tables.sheet import Sheet
 from femheat.values.text import read_bytes
-from femheat.values.units import Dimension
 
 _LABEL = re.compile(
     r"(#|no|nr|num|number|id|idx|index|row|run|case|variante?|option|scenario|design|sample|test|name|label|title"
@@ -31,8 +30,7 @@ class Variants:
     warnings: list[str]
 
 
-def read_variants(path: Path, key: str, parameters: Mapping[str, Dimension | None]) -> Variants:
-    """`parameters` gives the kind of those that the case types with a unit."""
+def read_variants(path: Path, key: str, parameters: Mapping[str, Expected]) -> Variants:
     sheet = columns.read_sheet(read_bytes(path, key, columns.MAX_BYTES), path.name, key, parameters)
     filled = sheet.filled_columns()
     labels = [column for column in filled if _holds_labels(sheet, column, parameters)]
@@ -49,9 +47,9 @@ def read_variants(path: Path, key: str, parameters: Mapping[str, Dimension | Non
     )
 
 
-def _holds_labels(sheet: Sheet, column: int, parameters: Mapping[str, Dimension | None]) -> bool:
+def _holds_labels(sheet: Sheet, column: int, parameters: Mapping[str, Expected]) -> bool:
     """Numbers under an unknown heading may be a misspelt setting, and so are labels only where they plainly count."""
-    heading, cells = sheet.header[column], list(filter(None, sheet.cells(column)))
+    heading, cells = sheet.header[column], [cell for cell in sheet.cells(column) if not is_missing(cell)]
     if name_of(heading, parameters) is not None:
         return False
     numbers = [cell for cell in cells if _is_quantity(cell)]
@@ -78,8 +76,8 @@ def _label_headings(sheet: Sheet, labels: list[int]) -> dict[int, str]:
     return headings
 
 
-def _typed(body: Body, column: int, name: str, dimension: Dimension | None) -> list[float | str]:
-    unit = without_name(body, column, name).unit(column, name, "", Expected(dimension, offset=None))
+def _typed(body: Body, column: int, name: str, expected: Expected) -> list[float | str]:
+    unit = without_name(body, column, name).unit(column, name, "", expected)
     typed: list[float | str] = []
     for row, cell in enumerate(body.sheet.cells(column)):
         if not cell or SPREADSHEET_ERROR.fullmatch(cell):
