@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from femheat.geometry.drawn.sketch import Sketch
     from femheat.problem.builder import Length, Position, builder
     from femheat.problem.casefile import load
+    from femheat.problem.forms import Form
     from femheat.problem.kinds import load_builders
     from femheat.problem.physics import (
         Boundary,
@@ -43,6 +44,7 @@ _MODULES = {
     "simulation.inspection": "check",
     "geometry.drawn.sketch": "Sketch",
     "problem.builder": "Length Position builder",
+    "problem.forms": "Form",
     "problem.kinds": "load_builders",
     "errors": "FemheatError InputError MeshError SolveError",
     "examples": "example",
@@ -64,6 +66,7 @@ __all__ = [
     "Cylinder",
     "Enclosure",
     "FemheatError",
+    "Form",
     "InputError",
     "Layer",
     "Length",

@@ -20,11 +20,14 @@ def check_level(system: System, hint: Sequence[str] = (), time: float = 0.0) -> 
     of_cell = mesh.bodies
     body[mesh.cells] = of_cell[:, None]
     ground = of_cell.max() + 1
-    links = [(own, ground) for own in np.unique(body[system.unknowns.held_nodes])]
+    anchored = [system.unknowns.held_nodes]
+    warm = np.full(system.space.size, system.values.levels[-1] + 1)  # off the ambient, where a law may have no slope
+    anchored += [term.anchored_nodes(warm, time) for term in system.user_terms]
+    links = [(number, ground) for number in np.unique(body[np.concatenate(anchored)])]
     for term in (term for term in system.terms if isinstance(term, Exchange)):
         # An enclosure joins its bodies to each other, and to the surroundings only if it is open.
         hub = ground + 1 + system.cavities.index(term.cavity) if isinstance(term, EnclosedRadiation) else ground
-        links += [(own, hub) for own in np.unique(body[term.domain.nodes[term.anchors(time), 0]])]
+        links += [(number, hub) for number in np.unique(body[term.domain.nodes[term.anchors(time), 0]])]
     links += [
         (ground + 1 + index, ground) for index, cavity in enumerate(system.cavities) if cavity.views.outside.any()
     ]

@@ -19,8 +19,8 @@ from femheat.mesh.connect import place
 from femheat.mesh.mesh import Mesh
 
 Kept = TypeVar("Kept")
-_FRONTS = {1: 19, 2: 8, 3: 6}  # by dimension, the degree of the rule
-_COMPILED_FROM = 3_000_000  # entries of cell matrices
+_FRONTS = {1: 19, 2: 8, 3: 6}  # by dimension, the degree of a rule that can place a front of melting in a cell
+_COMPILED_FROM = 3_000_000  # entries of cell matrices, from which compiled loops repay the time to load them
 
 
 class Space:
@@ -71,8 +71,8 @@ class Space:
         seen = np.zeros(max((faces.max() + 1 for faces in self.mesh.boundaries.values()), default=0), bool)
         for name, faces in self.mesh.boundaries.items():
             if seen[faces].any():
-                shared = [(names | {name}, np.intersect1d(own, faces)) for names, own in patches]
-                patches = [(names, np.setdiff1d(own, faces)) for names, own in patches] + shared
+                shared = [(names | {name}, np.intersect1d(earlier, faces)) for names, earlier in patches]
+                patches = [(names, np.setdiff1d(earlier, faces)) for names, earlier in patches] + shared
             patches.append((frozenset({name}), faces[~seen[faces]]))
             seen[faces] = True
         return [(names, faces) for names, faces in patches if len(faces)]
@@ -84,20 +84,25 @@ class Space:
     def _weight_degree(self) -> int:
         return {"plane": 0, "cylindrical": 1, "spherical": 2}[self.mesh.symmetry]
 
+    @property
+    def mass_degree(self) -> int:
+        """Of the product of two shape functions and the coordinate weight."""
+        return 2 * self.mesh.order + self._weight_degree
+
     def cells(self, cells: Array, degree: int | None = None) -> Domain:
         """By default, with the rule for products of two shape functions."""
         mesh, lumped = self.mesh, self.lumped and degree is None
-        degree = 2 * mesh.order + self._weight_degree if degree is None else degree
+        degree = self.mass_degree if degree is None else degree
         depth = float(mesh.weight(0.0)) if mesh.symmetry == "plane" else 1.0
         return Domain(
             mesh, self.coordinates, mesh.cells[cells], mesh.dim, degree, self.bulges[cells] > 0, lumped, depth
         )
 
-    def faces(self, faces: Array) -> Domain:
-        mesh = self.mesh
+    def faces(self, faces: Array, degree: int | None = None) -> Domain:
+        mesh, lumped = self.mesh, self.lumped and degree is None
         curved = self.bulges[mesh.face_cells(faces)] > 0
-        degree = 2 * mesh.order + 1
-        return Domain(mesh, self.coordinates, mesh.face_nodes(faces), mesh.face_dim, degree, curved, self.lumped)
+        degree = 2 * mesh.order + 1 if degree is None else degree
+        return Domain(mesh, self.coordinates, mesh.face_nodes(faces), mesh.face_dim, degree, curved, lumped)
 
     def region(self, name: str, fronts: bool = False) -> Domain:
         """With `fronts`, a rule of many points, which sees where within a cell a front of melting lies."""
@@ -114,7 +119,7 @@ class Space:
     def by_shape(self, region: str) -> list[tuple[bool, Array]]:
         cells = self.mesh.region_cells(region)
         curved = self.bulges[cells] > 0
-        return [(kind, own) for kind, own in ((False, cells[~curved]), (True, cells[curved])) if len(own)]
+        return [(kind, group) for kind, group in ((False, cells[~curved]), (True, cells[curved])) if len(group)]
 
     def metrics(self, region: str, varying: bool, fronts: bool = False) -> list[Metrics]:
         """The region's straight cells, then its curved ones. With a uniform λ, straight ones need few points."""
@@ -134,10 +139,10 @@ class Space:
             degree = self.mesh.order + self._weight_degree
             domains = [self.cells(cells, degree + 2 * curved) for curved, cells in self.by_shape(region)]
             used = np.zeros(self.size, bool)
-            for each in domains:
-                used[each.support] = True
+            for domain in domains:
+                used[domain.support] = True
             nodes = np.flatnonzero(used)
-            return nodes, np.sum([each.shares()[nodes] for each in domains], axis=0)
+            return nodes, np.sum([domain.shares()[nodes] for domain in domains], axis=0)
 
         return self.keep(("volumes", region), make)
 
@@ -159,7 +164,7 @@ class Space:
         mesh, faces = self.mesh, [self.interfaces[min(pair), max(pair)] for pair in self.jumps]
         groups = [
             mesh.cells,
-            *(np.hstack([mesh.face_nodes(own), nodes_across(mesh, self.original, own)]) for own in faces),
+            *(np.hstack([mesh.face_nodes(side), nodes_across(mesh, self.original, side)]) for side in faces),
         ]
         if mesh.cells.size * mesh.cells.shape[1] < _COMPILED_FROM:
             return SmallPattern(groups, self.size)

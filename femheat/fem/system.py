@@ -3,19 +3,26 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import chain
+from typing import Literal
 
 import numpy as np
 
 from femheat.arrays import Array, Sparse
 from femheat.fem.conductivity import read_conductivity
+from femheat.fem.oscillation import oscillation_warnings
 from femheat.fem.space import Space
 from femheat.fem.terms.catalogue import boundary_terms, contact_terms, held_patches, region_terms
 from femheat.fem.terms.radiation import cavities
 from femheat.fem.terms.term import Heat, Term
+from femheat.fem.terms.user_forms import user_terms
+from femheat.fem.terms.weak_forms import through_forms
 from femheat.fem.unknowns import Unknowns
 from femheat.problem.physics import Boundary
 from femheat.problem.problem import Problem
 from femheat.values.values import Values
+
+Assembly = Literal["scikit-fem", "tabulated"]
+_UNDERSHOOT = 1e-3  # of the range of T, by which cells may dip below a face that is held at absolute zero
 
 
 @dataclass(frozen=True)
@@ -28,49 +35,64 @@ class Residual:
 
 def conditions(boundaries: Mapping[str, Boundary], values: Values) -> dict[str, Values]:
     """The values of each boundary that is not insulated."""
-    return {name: values.at("boundaries", name) for name, own in boundaries.items() if not own.insulated}
+    return {name: values.at("boundaries", name) for name, boundary in boundaries.items() if not boundary.insulated}
 
 
 class System:
     """In a steady state R(T) = 0 for each free unknown; at held nodes, R is the heat that enters."""
 
-    def __init__(self, problem: Problem, values: Values, space: Space, boundaries: Mapping[str, Values]) -> None:
+    def __init__(
+        self, problem: Problem, values: Values, space: Space, boundaries: Mapping[str, Values], assembly: Assembly
+    ) -> None:
         self.problem, self.values, self.space = problem, values, space
-        self.boundaries = boundaries
+        self.boundaries, self.assembly = boundaries, assembly
+        self._through_forms: dict[Term, Term] = {}
         self.conductivities = {name: read_conductivity(values.at("regions", name)) for name in space.mesh.regions}
         self.terms: list[Term] = []
         for name, conductivity in self.conductivities.items():
             self.terms += region_terms(space, name, values.at("regions", name), conductivity)
-        for name, own in self.boundaries.items():
-            self.terms += boundary_terms(space, name, own)
+        for name, condition in self.boundaries.items():
+            self.terms += boundary_terms(space, name, condition)
         contacts, self.joints = contact_terms(space, problem, values)
         self.terms += contacts
+        forms = (user_terms(space, form, values.at("forms", index)) for index, form in enumerate(problem.forms))
+        self.user_terms = list(chain.from_iterable(forms))
+        self.terms += self.user_terms
         held, self.warnings = held_patches(space, self.boundaries)
-        self.cavities = cavities(space, [list(each.surfaces) for each in problem.enclosures], values, boundaries)
+        self.cavities = cavities(
+            space, [list(enclosure.surfaces) for enclosure in problem.enclosures], values, boundaries
+        )
         for cavity in self.cavities:
             self.terms += cavity.parts
             self.warnings += cavity.warnings
         self.unknowns = Unknowns(space, self.joints, held)
         self.nonlinear = any(term.nonlinear for term in self.terms)
 
+    def assembled(self, term: Term) -> Term:
+        """What gives the term's residual and matrices: the term itself on the tabulated route, or else its forms."""
+        if self.assembly == "tabulated":
+            return term
+        if term not in self._through_forms:
+            self._through_forms[term] = through_forms(term, self.space)
+        return self._through_forms[term]
+
     def residual(self, temperature: Array, time: float = 0.0, parameter: str | None = None) -> Residual:
         """With `parameter`, of the terms alone that depend on it."""
-        nodal = np.zeros(self.space.size)
-        chosen = [
-            parameter is None or any(parameter in each.parameters for each in term.coefficients) for term in self.terms
-        ]
-        return Residual(
-            nodal,
-            [term.add_residual(nodal, temperature, time) if on else Heat(0, 0) for term, on in zip(self.terms, chosen)],
-        )
+        nodal, heats = np.zeros(self.space.size), []
+        for term in self.terms:
+            counts = parameter is None or any(parameter in value.parameters for value in term.coefficients)
+            heats.append(self.assembled(term).add_residual(nodal, temperature, time) if counts else Heat(0, 0))
+        return Residual(nodal, heats)
 
     def tangent(self, temperature: Array, time: float, exact: bool, terms: Iterable[Term] | None = None) -> Sparse:
         """∂R/∂T between nodes, or Picard's matrix. Each of `cavities` adds a dense part to it."""
-        blocks = (term.tangent(temperature, time, exact) for term in (self.terms if terms is None else terms))
+        blocks = (
+            self.assembled(term).tangent(temperature, time, exact) for term in (self.terms if terms is None else terms)
+        )
         return self.space.assemble(chain.from_iterable(blocks))
 
     def symmetric(self, exact: bool) -> bool:
-        return self.unknowns.symmetric and (not exact or all(term.symmetric for term in self.terms))
+        return self.unknowns.symmetric and all(term.symmetric if exact else term.definite for term in self.terms)
 
     def review(self, temperature: Array, time: float) -> list[str]:
         """Warnings about a solution. A coefficient that is out of range at it is an error."""
@@ -80,7 +102,8 @@ class System:
         for patch, law in self.unknowns.held.items():
             if law.curves:
                 warnings += law.beyond_tables(self.space.patch(patch).nodal_state(time, temperature))
+        warnings += oscillation_warnings(self.space, self.terms, temperature, time)
         kelvin = temperature + self.values.scope.offset
-        if kelvin.min() < -1e-3 * np.ptp(kelvin) - 1e-9:
+        if kelvin.min() < -_UNDERSHOOT * np.ptp(kelvin) - 1e-9:
             warnings.append("The temperature falls below absolute zero: more heat is drawn than the body can give.")
         return warnings

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,9 +13,12 @@ from femheat.errors import InputError, choices
 from femheat.geometry.drawn.addons import drawing_of
 from femheat.geometry.sizing import Cuts, Sizing
 from femheat.geometry.standard import layouts
+from femheat.geometry.standard.grids import Grid
+from femheat.geometry.standard.shells import Shells
+from femheat.geometry.standard.unstructured import draw_parts, draw_shells, too_thin
 from femheat.geometry.stored import StoredMesh
 from femheat.mesh.connect import keep_regions
-from femheat.mesh.mesh import RULES, Mesh, Outline
+from femheat.mesh.mesh import FIRST_RULES, RULES, Mesh, Outline
 from femheat.mesh.selection import Spans, name_bared, select
 from femheat.problem.builder import Built
 from femheat.problem.physics import Boundary
@@ -25,6 +29,9 @@ from femheat.values.coefficient import Coefficient
 from femheat.values.statement import dotted
 from femheat.values.switches import breaks_of
 from femheat.values.values import Values
+
+_CAD = (".step", ".stp", ".brep", ".geo")
+_LINES_IN_1D, _LINES = 200, 8  # that one value may add along a coordinate; on a grid each crosses the whole body
 
 
 class Layout(Protocol):
@@ -54,26 +61,71 @@ def with_model(problem: Problem) -> tuple[Problem, Any]:
     return problem.replace(geometry=shape.replace(model=model_of(shape, content))), content
 
 
-def layout_of(problem: Problem, values: Values, reaches: Mapping[str, float], content: Any = None) -> Layout:
-    shape, own = problem.geometry, values.at("geometry")
+@dataclass(frozen=True)
+class Request:
+    """By region, `depths` gives the thinnest skin to resolve by default, and `reaches` how far heat gets."""
+
+    problem: Problem
+    values: Values
+    depths: Mapping[str, float]
+    reaches: Mapping[str, float]
+    content: Any = None  # of a mesh file, if it has been read
+
+
+def layout_of(request: Request, method: str | None = None) -> Layout:
+    """With the `method` "gmsh", a standard kind is drawn for pygmsh."""
+    layout = _plain_layout(request)
+    if method == "gmsh" and isinstance(layout, Grid):
+        return draw_parts(layout)
+    if method == "gmsh" and isinstance(layout, Shells):
+        return draw_shells(layout, cuts_of(request.problem, request.values))
+    return layout
+
+
+def _plain_layout(request: Request) -> Layout:
+    problem, values = request.problem, request.values
+    shape, numbers = problem.geometry, values.at("geometry")
     # An endless end is cut off beyond every probe, and beyond where heat gets to.
-    cutoff = layouts.Cutoff(reaches, [values.at("probes", name).numbers("at")[0] for name in problem.probes])
+    cutoff = layouts.Cutoff(request.reaches, [values.at("probes", name).numbers("at")[0] for name in problem.probes])
     if isinstance(shape, Layered):
-        return layouts.layered(shape, own, cutoff)
+        return layouts.layered(shape, numbers, cutoff)
     if isinstance(shape, Composite):
-        return layouts.composite(shape, own, cutoff)
+        return layouts.composite(shape, numbers, cutoff)
     if isinstance(shape, Built):
-        return drawing_of(shape, own)
+        return drawing_of(shape, numbers)
     if isinstance(shape, MeshFile):
         from femheat.geometry.files.source import FileLayout, NamesInCase
 
-        listed = [name for each in problem.stages for name, boundary in each.boundaries.items() if not boundary.on]
-        listed += [name for name, boundary in problem.boundaries.items() if not boundary.on]
-        in_case = NamesInCase(
-            problem.regions, {*listed, *(name for each in problem.enclosures for name in each.surfaces)}
-        )
-        return FileLayout(shape, content or with_model(problem)[1], in_case, values.scope.metres)
+        listed = {name for name, boundary in _all_boundaries(problem) if not boundary.on}
+        listed |= {name for enclosure in problem.enclosures for name in enclosure.surfaces}
+        listed |= {form.on for form in problem.forms} - problem.regions.keys() - dict(_all_boundaries(problem)).keys()
+        content = request.content or with_model(problem)[1]
+        return FileLayout(shape, content, NamesInCase(problem.regions, listed), values.scope.metres)
     raise InputError("geometry.kind", f"unknown kind {shape.kind!r}", "Use Wall, Cylinder, Sphere or Composite.")
+
+
+def _all_boundaries(problem: Problem) -> list[tuple[str, Boundary]]:
+    return [*problem.boundaries.items(), *(item for stage in problem.stages for item in stage.boundaries.items())]
+
+
+def _choose_method(problem: Problem, layout: Layout, sizing: Sizing) -> str:
+    shape, asked = problem.geometry, problem.mesh.method
+    if isinstance(layout, Grid | Shells):
+        possible = ["grid"] if shape.model == "1d" else ["grid", "gmsh"]
+    else:
+        possible = ["file"] if isinstance(shape, MeshFile) and not shape.path.lower().endswith(_CAD) else ["gmsh"]
+    if asked and asked not in possible:
+        meshed = {"grid": "as a grid", "gmsh": "by gmsh", "file": "already"}[possible[0]]
+        raise InputError("mesh.method", f"cannot be {asked!r}, since this geometry is meshed {meshed}", "Remove it.")
+    if (
+        not asked
+        and isinstance(layout, Grid)
+        and sizing.rules > FIRST_RULES
+        and too_thin(layout) is None
+        and layout.explodes(sizing)
+    ):
+        return "gmsh"
+    return asked or possible[0]
 
 
 def endless_sides(problem: Problem, values: Values) -> list[str]:
@@ -92,34 +144,45 @@ def cuts_of(problem: Problem, values: Values) -> Cuts:
     for spans in (spans for table in tables for places in _selections(problem, *table).values() for spans in places):
         for name, span in spans.items():
             cuts.setdefault(name, []).extend(end for end in span if len(span) == 2 and math.isfinite(end))
-    for _, name, breaks in switches(problem, values):
-        cuts.setdefault(name, []).extend(breaks)
+    for switch in switches(problem, values):
+        cuts.setdefault(switch.coordinate, []).extend(switch.places)
     return cuts
 
 
-def switches(problem: Problem, values: Values) -> list[tuple[Coefficient, str, list[float]]]:
-    """The values that switch along a coordinate of a grid, and where. Other meshes cannot follow them cheaply."""
+@dataclass(frozen=True)
+class Switch:
+    """Where a value jumps or has a kink."""
+
+    coordinate: str
+    places: list[float]
+
+
+def switches(problem: Problem, values: Values) -> list[Switch]:
+    """Along the coordinates of a shape of boxes. Other meshes cannot follow them cheaply."""
     shape = problem.geometry
-    if not (spatial := [value for value in values if value.spatial]) or not layouts.is_grid(shape):
+    if not layouts.is_grid(shape):
         return []
-    most = 200 if shape.model == "1d" else 8
-    found = [(value, name, breaks_of(value, name, most)) for value in spatial for name in shape.coordinates]
-    return [each for each in found if each[2]]
+    most = _LINES_IN_1D if shape.model == "1d" else _LINES
+    found = (
+        Switch(name, _breaks(value, name, most)) for value in values if value.spatial for name in shape.coordinates
+    )
+    return [switch for switch in found if switch.places]
 
 
-def build_mesh(
-    problem: Problem,
-    values: Values,
-    depths: Mapping[str, float],
-    reaches: Mapping[str, float],
-    content: Any = None,
-    coarseness: float = 1.0,
-    rules: int = RULES,
-) -> Mesh:
-    """By region, `depths` gives the thinnest skin to resolve by default, and `reaches` how far heat gets."""
+@lru_cache(maxsize=64)
+def _breaks(value: Coefficient, coordinate: str, most: int) -> list[float]:
+    """A search of 60,000 places, which one set-up asks for several times."""
+    return breaks_of(value, coordinate, most)
+
+
+def build_mesh(request: Request, coarseness: float = 1.0, rules: int = RULES) -> Mesh:
+    problem, values = request.problem, request.values
     selections, settings = _selections(problem, problem.boundaries, values), values.at("mesh")
-    sizing = replace(_sizing(problem, values, depths), coarseness=coarseness, rules=rules)
-    mesh = replace(layout_of(problem, values, reaches, content).mesh(sizing), rules=rules)
+    sizing = replace(_sizing(problem, values, request.depths), coarseness=coarseness, rules=rules)
+    layout = layout_of(request)
+    method = _choose_method(problem, layout, sizing)
+    layout = layout_of(request, method) if isinstance(layout, Grid | Shells) and method == "gmsh" else layout
+    mesh = replace(layout.mesh(sizing), rules=rules, method=method)
     bore = values.at("geometry").number("inner_radius")
     if sizing.size and bore and not settings.get("tolerance") and min(sizing.size, mesh.extent) > bore:
         mesh = mesh.warned(
@@ -135,17 +198,10 @@ def build_mesh(
     return _without_empty(mesh)
 
 
-def restore_mesh(
-    stored: StoredMesh,
-    problem: Problem,
-    values: Values,
-    depths: Mapping[str, float],
-    reaches: Mapping[str, float],
-    content: Any,
-) -> Mesh:
+def restore_mesh(request: Request, stored: StoredMesh) -> Mesh:
     """A checkpoint's mesh, with the exact shape that it stands for."""
-    sizing = replace(_sizing(problem, values, depths), rules=stored.facts["rules"])
-    return stored.restore(layout_of(problem, values, reaches, content).outline(sizing, stored.facts["core"]))
+    sizing = replace(_sizing(request.problem, request.values, request.depths), rules=stored.facts["rules"])
+    return stored.restore(layout_of(request, stored.facts["method"]).outline(sizing, stored.facts["core"]))
 
 
 def _sizing(problem: Problem, values: Values, depths: Mapping[str, float]) -> Sizing:
@@ -162,15 +218,16 @@ def _sizing(problem: Problem, values: Values, depths: Mapping[str, float]) -> Si
 
 def _quiet_sides_and_axes(problem: Problem, values: Values) -> tuple[frozenset[str], frozenset[str]]:
     """The sides on which nothing happens, and the coordinates along which no value changes."""
-    listed = [*problem.boundaries.items(), *(item for own in problem.stages for item in own.boundaries.items())]
+    listed = _all_boundaries(problem)
     if (
         not problem.geometry.pieces
+        or problem.forms
         or any(boundary.on for _, boundary in listed)
         or any(piece.void for piece in problem.geometry.pieces)
     ):
         return frozenset(), frozenset()
     acting = {name for name, boundary in listed if not boundary.insulated}.union(
-        *(each.surfaces for each in problem.enclosures)
+        *(enclosure.surfaces for enclosure in problem.enclosures)
     )
     # A conductivity matrix turns the flux, and so makes even an insulated side felt.
     if any(values.get("regions", name, "conductivity", 0, 0) for name in problem.regions):
@@ -181,15 +238,15 @@ def _quiet_sides_and_axes(problem: Problem, values: Values) -> tuple[frozenset[s
 
 def stage_mesh(mesh: Mesh, problem: Problem, values: Values, index: int) -> Mesh:
     """The active regions of a stage, with its own selections. It is `mesh` itself if the stage changes nothing."""
-    stage, own = problem.stages[index], values.at("stages", index)
-    selections = _selections(problem, stage.boundaries, own)
+    stage, of_stage = problem.stages[index], values.at("stages", index)
+    selections = _selections(problem, stage.boundaries, of_stage)
     if stage.regions is not None and set(stage.regions) != set(mesh.regions):
         mesh, bared = keep_regions(mesh, stage.regions)
         faces = problem.geometry.faces if isinstance(problem.geometry, Layered) else SIDES[0]
         # A side that the stage lists moves to the end of the active part. A condition of the whole run stays put.
         listed = [name for name, boundary in stage.boundaries.items() if boundary.on is None]
         mesh = name_bared(mesh, bared, [faces, *SIDES[1:]], listed)
-    return _without_empty(_apply(mesh, problem, selections, own)) if selections else mesh
+    return _without_empty(_apply(mesh, problem, selections, of_stage)) if selections else mesh
 
 
 def _selections(problem: Problem, boundaries: Mapping[str, Boundary], values: Values) -> dict[str, list[Spans]]:
@@ -198,13 +255,13 @@ def _selections(problem: Problem, boundaries: Mapping[str, Boundary], values: Va
     selections: dict[str, list[Spans]] = {}
     for name, boundary in boundaries.items():
         for index in range(len(boundary.on or ())):
-            own = values.at("boundaries", name, "on", index)
-            spans = {axis: own.numbers(axis) for axis in "xyzr" if own.numbers(axis)}
+            place = values.at("boundaries", name, "on", index)
+            spans = {axis: place.numbers(axis) for axis in "xyzr" if place.numbers(axis)}
             for axis, span in spans.items():
                 if axis not in allowed:
-                    raise InputError(f"{own.key}.{axis}", "is not in this model", choices("", allowed, "coordinates"))
+                    raise InputError(f"{place.key}.{axis}", "is not in this model", choices("", allowed, "coordinates"))
                 if span[0] > span[-1] or (math.isinf(span[0]) and len(span) == 1):
-                    raise InputError(f"{own.key}.{axis}", "is no plane or range", "Give a number, or [low, high].")
+                    raise InputError(f"{place.key}.{axis}", "is no plane or range", "Give a number, or [low, high].")
                 spans[axis] = sorted(set(span))
             selections.setdefault(name, []).append(spans)
     return selections
@@ -217,7 +274,7 @@ def _apply(mesh: Mesh, problem: Problem, selections: Mapping[str, list[Spans]], 
         key = values.at("boundaries", name, "on").key
         faces, warnings = select(mesh, shape.coordinates, 3 if isinstance(shape, Sphere) else 2, key, places)
         mesh = mesh.warned(*warnings)
-        boundaries = {other: np.setdiff1d(own, faces) for other, own in boundaries.items()}
+        boundaries = {other: np.setdiff1d(before, faces) for other, before in boundaries.items()}
         if len(boundaries.get(name, ())) and not values.prefix:
             raise InputError(key, f"the geometry has a boundary {name!r} already", "Give the new one another name.")
         boundaries[name] = faces

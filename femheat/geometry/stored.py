@@ -26,6 +26,7 @@ class StoredMesh:
             "symmetry": mesh.symmetry,
             "warnings": mesh.warnings,
             "rules": mesh.rules,
+            "method": mesh.method,
             "core": mesh.outline.core,
             "thickness": mesh.thickness if isinstance(mesh, EnvelopeMesh) else None,
         }
@@ -49,5 +50,6 @@ class StoredMesh:
             "outline": outline,
             "warnings": tuple(facts["warnings"]),
             "rules": facts["rules"],
+            "method": facts["method"],
         }
         return EnvelopeMesh(**parts, thickness=facts["thickness"]) if facts["thickness"] else Mesh(**parts)

@@ -64,6 +64,7 @@ class Mesh:
     warnings: tuple[str, ...] = ()
     ancestry: tuple[Array, Sparse] | None = None  # if refined: the first mesh's nodes, and interpolation from them
     rules: int = RULES
+    method: str = "grid"  # or "gmsh", or "file"
 
     @property
     def order(self) -> int:

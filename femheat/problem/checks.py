@@ -17,7 +17,7 @@ def check_problem(problem: Problem, values: Values) -> None:
         check_names(problem, geometry.region_names, geometry.boundary_names)
     radiates = any(value.quantity == EMISSIVITY for value in values)
     if "temperature_unit" not in problem.model_fields_set and (
-        radiates or any(each.ratio is not None for each in problem.contacts)
+        radiates or any(contact.ratio is not None for contact in problem.contacts)
     ):
         cause = (
             f"must be stated, because {'radiation' if radiates else 'a ratio contact'} gives different answers in "
@@ -67,6 +67,14 @@ def check_names(problem: Problem, regions: Collection[str], boundaries: Collecti
         if isinstance(probe, Probe) and probe.region is not None:
             known_region(probe.region, "probes", name, "region")
     selected = [name for name, boundary in problem.boundaries.items() if boundary.on]
+    for index, form in enumerate(problem.forms):
+        of_stages = [name for stage in problem.stages for name in stage.boundaries]
+        known = [*regions, *boundaries, *selected, *of_stages]
+        if form.on not in known:
+            cause = f"the geometry has no region or boundary {form.on!r}"
+            raise InputError(f"forms[{index}].on", cause, choices(form.on, known, "names"))
+        if form.on in regions and form.on in boundaries:
+            raise InputError(f"forms[{index}].on", f"{form.on!r} is both a region and a boundary", "Rename the region.")
     for index, enclosure in enumerate(problem.enclosures):
         for name in enclosure.surfaces.keys() - {*boundaries, *selected}:
             remedy = choices(name, [*boundaries, *selected], "boundaries")

@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator
+from pydantic.json_schema import SkipJsonSchema
 
 from femheat.errors import InputError, choices, shorten
+from femheat.problem.forms import Form
 from femheat.problem.kinds import make_geometry
 from femheat.problem.physics import Boundary, Contact, Enclosure, Region
 from femheat.problem.resolving import check_overrides
@@ -44,6 +46,7 @@ class Problem(Statement):
     boundaries: Named[Boundary] = Field(default_factory=FrozenDict)
     contacts: Many[Contact] = ()
     enclosures: Many[Enclosure] = ()
+    forms: SkipJsonSchema[Many[Form]] = ()
     if TYPE_CHECKING:  # a bare point is turned into a Probe
         probes: Mapping[str, Probe | Sequence[float | str]] = Field(default_factory=FrozenDict)
     else:

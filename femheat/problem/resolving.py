@@ -6,9 +6,10 @@ from typing import Any, Protocol
 
 from femheat.errors import InputError
 from femheat.problem.builder import Built
+from femheat.problem.forms import Form, names_read
 from femheat.problem.shapes import Geometry
 from femheat.values.coefficient import Coefficient
-from femheat.values.quantities import INITIAL, STEADY, Quantity, Table
+from femheat.values.quantities import ANYTHING, INITIAL, STEADY, Quantity, Table
 from femheat.values.scope import Scope, Units
 from femheat.values.statement import Key, Statement, dotted
 from femheat.values.values import Values
@@ -27,6 +28,8 @@ class Case(Protocol):
     def temperature_unit(self) -> str: ...
     @property
     def length_unit(self) -> str: ...
+    @property
+    def transient(self) -> bool: ...
 
 
 def scope_of(problem: Case, shifts: Mapping[str, float] | None = None) -> Scope:
@@ -50,6 +53,10 @@ def resolve(problem: Case, shifts: Mapping[str, float] | None = None) -> Values:
             if key[-3:-2] == ("conductivity",) and isinstance(key[-2], int) and key[-2] != key[-1]:
                 quantity = replace(quantity, low=-float("inf"))  # off the diagonal, any sign will do
             table[key] = scope.bind(node, quantity, dotted(key))
+        elif isinstance(node, Form):  # what it reads are values too, so that all who ask know what it depends on
+            known = ["T", *scope.parameters, *scope.tables, *(["t"] if problem.transient else [])]
+            for name in sorted(names_read(node).intersection(known)):
+                table[(*key, name)] = scope.bind(name, ANYTHING, dotted(key))
         elif isinstance(node, Built):
             for name, typed, own in node.numbers():
                 visit(typed, (*key, name), own)

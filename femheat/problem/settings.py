@@ -16,10 +16,12 @@ class MeshSettings(Statement):
     """`size` is the spacing of the cells; without it they are graded to the shape. Cells of `order` 2 are curved.
 
     With `tolerance`, the mesh is refined until the probes and heat flows are that accurate, or it has `max_unknowns`.
+    The `method` is a graded grid, or gmsh's unstructured cells.
     """
 
     size: Annotated[Number | None, SIZE] = None
     order: Annotated[StrictInt, Field(ge=1, le=2)] = 2
+    method: Literal["grid", "gmsh"] | None = None
     tolerance: Annotated[Number | None, Quantity("", 1e-10, high=0.5)] = None
     max_unknowns: Annotated[StrictInt, Field(ge=10)] = 1_000_000
     timeout: Annotated[Number, Quantity("s", 0, above=True, high=1e6)] = 600.0
@@ -28,9 +30,11 @@ class MeshSettings(Statement):
 class Solver(Statement):
     """The iteration stops when its correction is below `tolerance` times the range of temperatures.
 
-    Unless `nonlinear` chooses, it is Picard's, and Newton's takes over if that is slow.
+    Unless `nonlinear` chooses, it is Picard's, and Newton's takes over if that is slow. Both routes of `assembly` give
+    the same matrices: scikit-fem's forms are the default where they cost little.
     """
 
+    assembly: Literal["scikit-fem", "tabulated"] | None = None
     nonlinear: Literal["picard", "newton"] | None = None
     tolerance: Annotated[Number, TOLERANCE] = 1e-8
     max_iterations: Annotated[StrictInt, Field(ge=1, le=100_000)] = 100

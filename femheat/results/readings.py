@@ -17,6 +17,9 @@ from femheat.problem.problem import Problem
 from femheat.values.statement import dotted
 from femheat.values.values import Values
 
+# The readings that have error bars and derivatives.
+GROUPS = ("probes", "heat_flow")
+
 
 def probe_points(problem: Problem, values: Values) -> Array:
     """In metres."""
@@ -44,7 +47,7 @@ class Readout:
             if moved
         ]
 
-    def following(self, problem: Problem, values: Values, space: Space) -> "Readout":
+    def moved(self, problem: Problem, values: Values, space: Space) -> "Readout":
         """For slightly different values, on a slightly moved mesh."""
         other = copy.copy(self)
         shifts = probe_points(problem, values)[self._rows] - self._points
@@ -82,15 +85,15 @@ def _lattice(dim: int) -> Array:
 def _statistics(
     temperature: Array, held: Array, nodes: Array, weights: Array, simplices: Array, dim: int, measure: str
 ) -> dict[str, float]:
-    own = temperature[nodes]
+    nodal = temperature[nodes]
     extremes = []
     for pick, extreme in ((np.argmin, np.min), (np.argmax, np.max)):
-        node = nodes[pick(own)]
+        node = nodes[pick(nodal)]
         value = temperature[node]
         # A peak may lie between nodes. Beside a held node, though, what lies between is overshoot.
         if simplices.shape[1] > dim + 1 and not held[node]:
             around = simplices[np.flatnonzero(simplices.ravel() == node) // simplices.shape[1]]
             value += extreme((temperature[around] - value) @ _lattice(dim))
         extremes.append(float(value))
-    mean = own[0] + weights @ (own - own[0]) / weights.sum()
+    mean = nodal[0] + weights @ (nodal - nodal[0]) / weights.sum()
     return {"min": extremes[0], "mean": float(mean), "max": extremes[1], measure: float(weights.sum())}

@@ -37,6 +37,7 @@ class Result:
 
     problem: Problem = field(repr=False)
     unknowns: int
+    method: dict[str, Any]
     times: Array | None = None
     probes: dict[str, Any]
     heat_flow: dict[str, Any]
@@ -84,20 +85,27 @@ class Result:
         """
         point = as_points(point, self._frames.systems[0].values.scope)
         if self.times is None or time is not None:
-            own = self._frames.at(time)
-            return own.sample(own.temperature, point, region)
+            frame = self._frames.at(time)
+            return frame.sample(frame.temperature, point, region)
         return self._frames.history(point, region)
 
     def elasticity_field(
         self, coordinate: str, at: Any = None, region: str | None = None, time: float | str | None = None
     ) -> Any:
         """ε(T, x) = (∂T/∂x)(x/T) for one coordinate: at a point, at rows of points, or else at each of `points`."""
-        own = self._frames.at(time)
-        return own.elasticity(coordinate, None if at is None else as_points(at, own.system.values.scope), region)
+        frame = self._frames.at(time)
+        return frame.elasticity(coordinate, None if at is None else as_points(at, frame.system.values.scope), region)
 
     def to_pyvista(self, time: float | str | None = None) -> Any:
         """A pyvista.UnstructuredGrid with `temperature`, `heat_flux` and `region`: at an output time, or at the end."""
         return self._frames.at(time).grid.to_pyvista()
+
+    def to_skfem(self, time: float | str | None = None) -> tuple[Any, Array]:
+        """A scikit-fem basis in metres, and the temperatures in it: at an output time, or at the end."""
+        from femheat.fem.export import to_skfem
+
+        frame = self._frames.at(time)
+        return to_skfem(frame.system.space.mesh, frame.temperature, bool(frame.system.space.bulges.any()))
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
@@ -110,8 +118,8 @@ class Result:
             "temperature_unit": self.temperature_unit,
             "heat_flow_unit": self.heat_flow_unit,
         }
-        own = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
-        return files.plain(head | {name: value for name, value in own.items() if value is not None})
+        keys = {key.name: getattr(self, key.name) for key in fields(self) if key.repr}
+        return files.plain(head | {name: value for name, value in keys.items() if value is not None})
 
     def write(self, folder: str | PathLike[str]) -> None:
         """Write summary.json, the history if there is one, and the fields unless `output.fields` is false."""
@@ -142,8 +150,8 @@ class Result:
         )
         chosen = np.unique(np.ceil(np.linspace(0, 1, 10) ** 2 * (len(frames) - 1)).astype(int))  # most changes early
         shown = [frames[index] for index in chosen] if several else [frames.at(time)]
-        times = None if self.times is None else [each.time for each in shown]
-        draw_fields([each.grid for each in shown], times, self.summary(), Path(path))
+        times = None if self.times is None else [frame.time for frame in shown]
+        draw_fields([frame.grid for frame in shown], times, self.summary(), Path(path))
 
     def plot_history(self, path: str | PathLike[str]) -> None:
         """Draw the temperatures and heat flows of a transient result against time."""

@@ -18,15 +18,16 @@ from femheat.geometry.sizing import unknowns_limit
 from femheat.mesh.mesh import Mesh
 from femheat.mesh.refine import Refined, linear, refine, with_midpoints
 from femheat.problem.problem import Problem
+from femheat.results.readings import GROUPS
 from femheat.results.result import Result
 from femheat.simulation.derivatives.linearisation import Linearisation
-from femheat.simulation.setup import Setup, set_up
+from femheat.simulation.plan import plan_of
+from femheat.simulation.setup import Setup, set_up_on
 from femheat.simulation.transient_run import run_transient
 from femheat.solvers.steady import Steady, solve_steady
 
 _ROUNDS = 30
 _BULK = 0.75  # the share of the error in the cells that a round refines
-_GROUPS = ("probes", "heat_flow")
 
 
 def _halved(problem: Problem, mesh: Mesh) -> Refined:
@@ -38,12 +39,13 @@ def _halved(problem: Problem, mesh: Mesh) -> Refined:
 
 
 def _on(problem: Problem, mesh: Mesh) -> Setup:
-    return set_up(problem, mesh if problem.mesh.order == 2 else linear(mesh))
+    return set_up_on(plan_of(problem), mesh if problem.mesh.order == 2 else linear(mesh))
 
 
 def refine_to_tolerance(problem: Problem) -> tuple[Setup, Steady, dict[str, Any]]:
     """The last solve, and the `error` of each probe and heat flow. A warning in the set-up tells of a shortfall."""
-    first = set_up(problem.replace(mesh=problem.mesh.replace(order=2)), rough=True)
+    plan = plan_of(problem.replace(mesh=problem.mesh.replace(order=2)))
+    first = set_up_on(plan, plan.build_mesh(coarseness=2.5))
     problem, mesh = first.system.problem.replace(mesh=problem.mesh), first.mesh
     tolerance, stopped = float(first.system.values.at("mesh")["tolerance"]), f"in {_ROUNDS} rounds"
     found = None
@@ -74,9 +76,7 @@ def refine_to_tolerance(problem: Problem) -> tuple[Setup, Steady, dict[str, Any]
     assert found
     fine, errors, achieved = found
     names = [name.split(".", 1) for name in fine.names if not name.startswith("regions.")]
-    error = {
-        group: {name: float(own) for (kind, name), own in zip(names, errors) if kind == group} for group in _GROUPS
-    }
+    error = {group: {name: float(own) for (kind, name), own in zip(names, errors) if kind == group} for group in GROUPS}
     shortfall = [f"mesh.tolerance: {tolerance:g} was not reached {stopped}; the estimated error is {achieved:.2g}."]
     return replace(fine.setup, warnings=fine.setup.warnings + shortfall * (achieved > tolerance)), fine.steady, error
 
@@ -173,7 +173,7 @@ def rerun_refined(setup: Setup, result: Result) -> Result:
     )
     error: dict[str, Any] = {}
     worst = 0.0
-    for group in _GROUPS:
+    for group in GROUPS:
         # The better run has an error too: up to a quarter of this one's, or a half at a singular corner.
         error[group] = {
             name: 1.4 * np.abs(own - getattr(better, group)[name]) for name, own in getattr(result, group).items()

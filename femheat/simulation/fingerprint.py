@@ -56,6 +56,8 @@ def _describe(node: Any, depth: int, thorough: bool) -> Iterator[str]:
         children = node
     elif isinstance(node, Builder) and thorough:
         children = [node.draw]
+    elif callable(getattr(node, "form", None)) and thorough:  # of scikit-fem
+        children = [node.form]
     elif isinstance(node, partial) and thorough:
         children = node.func, node.args, node.keywords
     elif isinstance(node, CodeType):

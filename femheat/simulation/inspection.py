@@ -7,7 +7,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.fem.space import Space
 from femheat.fem.unjoined import unjoined
-from femheat.geometry.build import build_mesh, with_model
+from femheat.geometry.build import Request, build_mesh, with_model
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve
 from femheat.problem.shapes import MeshFile
@@ -25,7 +25,7 @@ def check(problem: Problem) -> dict[str, Any]:
 def check_file(shape: MeshFile) -> dict[str, Any]:
     """The same for a bare file. `anchors` are boundaries that between them reach every body."""
     problem, content = with_model(Problem(geometry=shape))
-    space = Space(build_mesh(problem, resolve(problem), {}, {}, content), problem.geometry.coordinates)
+    space = Space(build_mesh(Request(problem, resolve(problem), {}, {}, content)), problem.geometry.coordinates)
     mesh, anchors = space.mesh, []
     reached = np.zeros(mesh.bodies.max() + 1, bool)
     for name, faces in mesh.boundaries.items():

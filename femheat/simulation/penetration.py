@@ -32,9 +32,9 @@ def _typical(value: Coefficient | None, values: Values) -> list[float]:
 def _conductivities(region: Values, values: Values) -> list[float]:
     return [
         size
-        for each in region.at("conductivity")
-        if each.quantity.above and each.quantity.low == 0
-        for size in _typical(each, values)
+        for value in region.at("conductivity")
+        if value.quantity.above and value.quantity.low == 0
+        for size in _typical(value, values)
     ]
 
 
@@ -53,16 +53,17 @@ def skin_depths(problem: Problem, values: Values, schedule: Schedule | None) -> 
     """
     depths = {}
     for name in problem.regions:
-        own = values.at("regions", name)
+        region = values.at("regions", name)
         candidates = [math.inf]
-        if (conductivities := _conductivities(own, values)) and (
-            loss := _typical(own.get("loss", "coefficient"), values)
+        if (conductivities := _conductivities(region, values)) and (
+            loss := _typical(region.get("loss", "coefficient"), values)
         ):
             candidates.append(math.sqrt(min(conductivities) / max(loss)))
         if schedule:
             candidates.append(math.sqrt(_diffusivities(name, values)[0] * schedule.briefest))
-        varies = not all(each.constant for each in own.at("conductivity"))
-        if len(candidates) > 1 or varies or any(own.get(key) for key in ("source", "power")):
+        varies = not all(value.constant for value in region.at("conductivity"))
+        varies = varies or any(form.on == name for form in problem.forms)
+        if len(candidates) > 1 or varies or any(region.get(key) for key in ("source", "power")):
             depths[name] = float(np.nanmin(candidates))
     return depths
 
@@ -80,14 +81,16 @@ def check_endless(problem: Problem, system: System, sides: list[str]) -> None:
         region = mesh.regions[mesh.tags[mesh.face_cells(mesh.boundaries[side])[0]]]
         if problem.regions[region].power is not None:
             raise InputError(f"regions.{region}.power", "cannot be spread over an endless region", "Give a source.")
-        if (own := system.boundaries.get(side)) and not own.get("temperature"):
-            raise InputError(own.key, "lies at an endless end, which no heat crosses", "Remove it.")
+        if (condition := system.boundaries.get(side)) and not condition.get("temperature"):
+            raise InputError(condition.key, "lies at an endless end, which no heat crosses", "Remove it.")
 
 
 def coarse_mesh(system: System, depths: dict[str, float], schedule: Schedule, several_starts: bool) -> list[str]:
     """A warning if the cells on a boundary that acts, or between regions that start apart, are deeper than the skin."""
     space, mesh = system.space, system.space.mesh
-    faces = [mesh.boundaries[name] for name in system.boundaries] + [*space.interfaces.values()] * several_starts
+    faces = [mesh.boundaries[name] for name in system.boundaries] + (
+        list(space.interfaces.values()) if several_starts else []
+    )
     if not faces or mesh.face_dim == mesh.dim:
         return []
     acting = np.concatenate(faces)

@@ -3,35 +3,27 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-import numpy as np
-
 from femheat.errors import InputError, choices
-from femheat.fem.conductivity import read_conductivity
-from femheat.fem.level import check_level, no_level
+from femheat.fem.level import check_level
 from femheat.fem.resolution import unresolved
 from femheat.fem.space import Space
 from femheat.fem.system import System, conditions
 from femheat.fem.terms.catalogue import jumping_contacts
 from femheat.fem.unjoined import unjoined
-from femheat.geometry.build import build_mesh, endless_sides, restore_mesh, stage_mesh, switches, with_model
-from femheat.geometry.stored import StoredMesh
-from femheat.mesh.mesh import RULES, Mesh
-from femheat.problem.checks import check_names, check_problem, idle_settings
+from femheat.geometry.build import endless_sides, stage_mesh
+from femheat.mesh.mesh import Mesh
+from femheat.problem.checks import check_names, idle_settings
 from femheat.problem.lengths import doubtful_lengths
 from femheat.problem.problem import Problem
-from femheat.problem.resolving import resolve
 from femheat.problem.schedule import Schedule, read_schedule
 from femheat.problem.slips import likely_slips
-from femheat.problem.starts import read_starts
 from femheat.results.readings import Readout
 from femheat.simulation import penetration
+from femheat.simulation.assembly import choose_assembly
+from femheat.simulation.plan import Plan, plan_of
 from femheat.solvers.time.transient import Phase
-from femheat.values.coefficient import Coefficient
-from femheat.values.quantities import TEMPERATURE
 from femheat.values.statement import dotted
 from femheat.values.values import Values
-
-Spaces = dict[Hashable, tuple[Mesh, Space]]
 
 
 @dataclass(frozen=True)
@@ -51,89 +43,87 @@ class Setup:
     def system(self) -> System:
         return self.phases[0].system
 
+    @property
+    def method(self) -> dict[str, str | int]:
+        """As summary.json gives it."""
+        return {"mesh": self.mesh.method, "order": self.mesh.order, "assembly": self.system.assembly}
 
-def set_up(
-    problem: Problem,
-    mesh: Mesh | None = None,
-    dynamic: bool = False,
-    rough: bool = False,
-    spaces: Spaces | None = None,
-    stored: StoredMesh | None = None,
-    rules: int = RULES,
-) -> Setup:
-    """With `dynamic`, a steady problem gets a mesh on which changes in time can be followed too; with `rough`, a coarse
-    one to refine. `spaces` keeps the latest mesh for variants of this problem that differ in parameters alone.
-    """
-    problem, content = (problem, None) if (mesh or spaces) and problem.geometry.model else with_model(problem)
-    values = resolve(problem)
-    check_problem(problem, values)
-    for name in problem.regions:
-        read_conductivity(values.at("regions", name))
-    schedule = read_schedule(problem, values) if problem.transient else None
-    starts, warnings = read_starts(problem, values) if schedule else ([{}], [])
-    if not schedule and problem.geometry.region_names and not any(_anchors(value) for value in values):
-        raise no_level(", ".join(map(repr, problem.regions)))
-    depths = dict.fromkeys(problem.regions if dynamic else (), np.inf) | penetration.skin_depths(
-        problem, values, schedule
-    )
-    reaches = penetration.reaches(problem, values, schedule)
-    key = _mesh_key(problem, values, depths, reaches)
-    mesh, whole = (spaces or {}).get(key, (mesh, None))
-    if stored:
-        mesh = restore_mesh(stored, problem, values, depths, reaches, content)
-    mesh = mesh or build_mesh(problem, values, depths, reaches, content, 2.5 if rough else 1.0, rules)
-    del content
+
+def set_up(problem: Problem) -> Setup:
+    plan = plan_of(problem)
+    return set_up_on(plan, plan.build_mesh())
+
+
+class MeshKeeper:
+    """Sets up variants of one problem, and keeps the latest mesh for as long as their parameters leave it alone."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, tuple[Mesh, Space]] = {}
+
+    def set_up(self, problem: Problem) -> Setup:
+        plan = plan_of(problem)
+        if (key := plan.mesh_key()) not in self._kept:
+            self._kept.clear()
+            mesh = plan.build_mesh()
+            check_names(plan.problem, mesh.regions, mesh.boundaries)
+            self._kept[key] = mesh, _space_on(plan, mesh)
+        return set_up_on(plan, *self._kept[key])
+
+
+def set_up_on(plan: Plan, mesh: Mesh, space: Space | None = None) -> Setup:
+    problem, values = plan.problem, plan.values
     check_names(problem, mesh.regions, mesh.boundaries)
-    warnings += [*values.scope.remarks(), *likely_slips(problem, values), *idle_settings(problem, values)]
-    warnings += [*doubtful_lengths(values, problem.length_unit, mesh.points), *mesh.warnings]
-
-    def space_on(own: Mesh) -> Space:
-        return Space(
-            own, problem.geometry.coordinates, jumping_contacts(problem), lumped=bool(schedule) and own.order == 1
-        )
-
-    whole = whole or space_on(mesh)
-    if spaces is not None:
-        spaces.clear()
-        spaces[key] = mesh, whole
-    warnings += unjoined(whole) if problem.geometry.kind == "file" else []
+    whole = space or _space_on(plan, mesh)
+    warnings = [*plan.warnings, *_doubts(plan, mesh), *mesh.warnings]
+    apart = unjoined(whole) if problem.geometry.kind == "file" else []
     everywhere = Readout(problem, values, whole)
-    phases, readouts = [], []
-    for index, start in enumerate(starts):
-        own = stage_mesh(mesh, problem, values, index) if problem.stages else mesh
-        space = whole if own is mesh else space_on(own)
-        system = System(problem, values, space, _conditions(problem, values, index, own))
-        if not schedule or any(each is None for each in start.values()):
-            check_level(system, hint=[note for note in warnings if "share no nodes" in note])
-        if schedule:
-            penetration.check_endless(problem, system, endless_sides(problem, values))
-            warnings += penetration.coarse_mesh(
-                system, depths, schedule, len(set(start.values())) > 1 or bool(index and start)
-            )
-        phases.append(Phase(system, start))
-        readouts.append(everywhere if own is mesh else Readout(problem, values, space, partial=True))
-        warnings += own.warnings
+    phases = [_phase(plan, mesh, whole, index, apart) for index in range(len(plan.starts))]
+    spaces = [phase.system.space for phase in phases]
+    readouts = [everywhere if space is whole else Readout(problem, values, space, partial=True) for space in spaces]
+    schedule = plan.schedule
     if schedule and any(value.spatial and "t" in value.variables for value in values):
         schedule = read_schedule(problem, values, mesh.samples())
-    if schedule or problem.mesh.tolerance is None:  # a steady refinement counts this among its errors
-        times = schedule.samples() if schedule else [0.0]
-        warnings += [note for phase in phases for note in unresolved(phase.system, times, phase.initial)]
-    return Setup(mesh, phases, readouts, schedule, list(dict.fromkeys(warnings + everywhere.warnings)))
+    warnings += [*apart, *_mesh_warnings(plan, phases, schedule), *everywhere.warnings]
+    return Setup(mesh, phases, readouts, schedule, list(dict.fromkeys(warnings)))
 
 
-def _mesh_key(problem: Problem, values: Values, depths: dict[str, float], reaches: dict[str, float]) -> Hashable:
-    """All that a parameter can change about the mesh."""
-    numbers = [
-        float(own) for key, own in values.table.items() if key[0] in ("geometry", "mesh") or own.quantity.endless
-    ]
-    graded = depths if problem.mesh.size is None and problem.geometry.pieces else {}
-    endless = [*reaches.values(), *map(float, values.at("probes"))] if endless_sides(problem, values) else []
-    return *numbers, *graded.values(), *endless, *(tuple(breaks) for *_, breaks in switches(problem, values))
+def _space_on(plan: Plan, mesh: Mesh) -> Space:
+    lumped = plan.schedule is not None and mesh.order == 1
+    return Space(mesh, plan.problem.geometry.coordinates, jumping_contacts(plan.problem), lumped)
 
 
-def _anchors(value: Coefficient) -> bool:
-    """Whether a value could fix the level of the temperatures. The mesh decides for each body later."""
-    return value.quantity.unit == TEMPERATURE or ("T" in value.variables and value.quantity.unit in ("W/m²", "W/m³"))
+def _doubts(plan: Plan, mesh: Mesh) -> list[str]:
+    """Warnings about the case as it was typed."""
+    problem, values = plan.problem, plan.values
+    typed = [*values.scope.remarks(), *likely_slips(problem, values), *idle_settings(problem, values)]
+    return typed + doubtful_lengths(values, problem.length_unit, mesh.points)
+
+
+def _phase(plan: Plan, mesh: Mesh, whole: Space, index: int, hint: list[str]) -> Phase:
+    """One stage, or the whole run. `hint` may explain a body whose level nothing fixes."""
+    problem, values, start = plan.problem, plan.values, plan.starts[index]
+    active = stage_mesh(mesh, problem, values, index) if problem.stages else mesh
+    space = whole if active is mesh else _space_on(plan, active)
+    system = System(problem, values, space, _conditions(problem, values, index, active), choose_assembly(plan, mesh))
+    needs_steady_state = not plan.schedule or any(initial is None for initial in start.values())
+    if needs_steady_state:
+        check_level(system, hint)
+    if plan.schedule:
+        penetration.check_endless(problem, system, endless_sides(problem, values))
+    return Phase(system, start)
+
+
+def _mesh_warnings(plan: Plan, phases: list[Phase], schedule: Schedule | None) -> list[str]:
+    """Where the cells are too large for a skin, or for a value that depends on position."""
+    warnings: list[str] = []
+    for index, phase in enumerate(phases):
+        if plan.schedule:
+            starts_apart = len(set(phase.initial.values())) > 1 or bool(index and phase.initial)
+            warnings += penetration.coarse_mesh(phase.system, plan.depths, plan.schedule, starts_apart)
+        warnings += phase.system.space.mesh.warnings
+        if schedule or plan.problem.mesh.tolerance is None:  # a steady refinement counts this among its errors
+            warnings += unresolved(phase.system, schedule.samples() if schedule else [0.0], phase.initial)
+    return warnings
 
 
 def _conditions(problem: Problem, values: Values, index: int, mesh: Mesh) -> dict[str, Values]:
@@ -141,12 +131,13 @@ def _conditions(problem: Problem, values: Values, index: int, mesh: Mesh) -> dic
     shared = conditions(problem.boundaries, values)
     if not problem.stages:
         return shared
-    own = problem.stages[index].boundaries
-    for name in own:
+    of_stage = problem.stages[index].boundaries
+    for name in of_stage:
         if name not in mesh.boundaries:
-            remedy = choices(name, mesh.boundaries, "boundaries of this stage")
-            raise InputError(
-                dotted(("stages", index, "boundaries", name)), "the active regions have no such boundary", remedy
+            key, remedy = (
+                dotted(("stages", index, "boundaries", name)),
+                choices(name, mesh.boundaries, "boundaries of this stage"),
             )
-    kept = {name: each for name, each in shared.items() if name in mesh.boundaries and name not in own}
-    return kept | conditions(own, values.at("stages", index))
+            raise InputError(key, "the active regions have no such boundary", remedy)
+    kept = {name: condition for name, condition in shared.items() if name in mesh.boundaries and name not in of_stage}
+    return kept | conditions(of_stage, values.at("stages", index))

@@ -22,8 +22,9 @@ from femheat.simulation.checkpoint import Checkpoint
 from femheat.simulation.derivatives.sensitivity import steady_sensitivity, transient_sensitivity
 from femheat.simulation.error_bars import refine_to_tolerance, rerun_refined
 from femheat.simulation.fingerprint import first_fingerprint
+from femheat.simulation.plan import plan_of
 from femheat.simulation.recorder import Recorder
-from femheat.simulation.setup import Setup, Spaces, set_up
+from femheat.simulation.setup import MeshKeeper, Setup, set_up_on
 from femheat.simulation.transient_run import run_transient
 from femheat.solvers.steady import Steady, solve_steady
 
@@ -46,7 +47,7 @@ def solve(
     if not isinstance(problem, Problem):
         raise InputError("problem", "is no Problem", "For a case file, use solve(load(path)).")
     with claim_for_run(problem, out, resume) as folder:
-        return solve_reusing(problem, None, folder, sensitivity, resume, progress)
+        return solve_reusing(problem, MeshKeeper(), folder, sensitivity, resume, progress)
 
 
 def claim_for_run(
@@ -62,20 +63,20 @@ def claim_for_run(
 @blas_threads(1)
 def solve_reusing(
     problem: Problem,
-    spaces: Spaces | None,
+    meshes: MeshKeeper,
     folder: ResultFolder | None = None,
     sensitivity: bool = False,
     resume: bool = False,
     progress: Callable[[float, float], None] | None = None,
 ) -> Result:
-    """`spaces` keeps the mesh from one variant of a problem to the next."""
+    """`meshes` keeps the mesh from one variant of a problem to the next."""
     refines = problem.mesh.tolerance is not None
     if problem.transient:
         recorder = Recorder(folder, problem, resume) if folder else None
         if recorder and recorder.resumed:
             setup = _set_up_again(problem, recorder.resumed, recorder.case)
         else:
-            setup = set_up(problem, spaces=spaces)
+            setup = meshes.set_up(problem)
 
         def complete(result: Result) -> Result:
             result = rerun_refined(setup, result) if refines else result
@@ -85,7 +86,7 @@ def solve_reusing(
     if refines:
         setup, steady, error = refine_to_tolerance(problem)
     else:
-        setup, error = set_up(problem, spaces=spaces), None
+        setup, error = meshes.set_up(problem), None
         steady = solve_steady(setup.system)
     result = replace(steady_result(setup, steady), error=error)
     result = steady_sensitivity(setup, steady, result) if sensitivity else result
@@ -96,10 +97,11 @@ def solve_reusing(
 
 def _set_up_again(problem: Problem, checkpoint: Checkpoint, case: str) -> Setup:
     """On the mesh of an interrupted run."""
+    plan = plan_of(problem)
     if checkpoint.mesh:
         checkpoint.check_case(case)
-        return set_up(problem, stored=checkpoint.mesh)
-    setup = set_up(problem, rules=FIRST_RULES)
+        return set_up_on(plan, plan.restore_mesh(checkpoint.mesh))
+    setup = set_up_on(plan, plan.build_mesh(rules=FIRST_RULES))
     checkpoint.check_case(first_fingerprint(setup.system.problem, setup.mesh))
     return setup
 
@@ -113,6 +115,7 @@ def steady_result(setup: Setup, steady: Steady) -> Result:
     return Result(
         problem=system.problem,
         unknowns=system.space.size,
+        method=setup.method,
         imbalance=imbalance(system, temperature, steady.residual),
         iterations=steady.iterations,
         view_factors=[cavity.view_factors() for cavity in system.cavities] or None,

@@ -67,6 +67,7 @@ def run_transient(
     result = Result(
         problem=problem,
         unknowns=max(system.space.size for system in systems),
+        method=setup.method,
         imbalance=ledger.imbalance(progress.noise),
         steps=progress.clock.steps,
         energy={"boundaries": ledger.boundaries, "sources": ledger.sources, "stored": ledger.stored},

@@ -15,6 +15,12 @@ from femheat.linalg.large import multiplier
 from femheat.linalg.solvers import Iterative, LinearSolver, beside, is_small, prepare
 from femheat.solvers.nonlinear import Settings, iterate, no_solution
 
+_PICARD_ITERATIONS = 20  # before Newton's method takes over, unless the user has chosen one of them
+_ROUGH = 1e-3  # the tolerance of a linear solve that an outer iteration corrects
+_CORRECTIONS = 4  # each gains three digits of the energy balance
+_WORST_IMBALANCE = 1e-4  # beyond it, round-off has reached the digits that are reported
+_DIP = 0.05  # of the response to heating, by which quadratic cells may undershoot in a stable state
+
 
 class SteadyEquations:
     """R(T) = 0. It keeps its latest matrix and solver for whoever comes next."""
@@ -61,7 +67,7 @@ class SteadyEquations:
 
     def _picard(self, temperature: Array) -> LinearSolver:
         matrix = self.unknowns.split(self.tangent(temperature, False)).free
-        return prepare(matrix, self.unknowns, self.unknowns.symmetric)
+        return prepare(matrix, self.unknowns, self.system.symmetric(False))
 
 
 @dataclass(frozen=True)
@@ -75,13 +81,13 @@ class Steady:
 def settings_of(system: System) -> Settings:
     solver, values = system.problem.solver, system.values
     tolerance = float(values.at("solver")["tolerance"])
-    newton_from = {"newton": 0, None: 20, "picard": np.inf}[solver.nonlinear]
+    newton_from = {"newton": 0, None: _PICARD_ITERATIONS, "picard": np.inf}[solver.nonlinear]
     return Settings(newton_from, tolerance, solver.max_iterations, values.scope.offset)
 
 
 def solve_steady(system: System, time: float = 0.0) -> Steady:
     equations, settings = SteadyEquations(system, time), settings_of(system)
-    temperature, iterations = _first_solve(equations, 1e-3 if system.nonlinear else settings.tolerance), 1
+    temperature, iterations = _first_solve(equations, _ROUGH if system.nonlinear else settings.tolerance), 1
     if system.nonlinear:
         temperature, iterations = iterate(equations, temperature, settings, used=1)
     temperature, residual = _close_balance(equations, temperature, settings.tolerance)
@@ -98,7 +104,7 @@ def _first_solve(equations: SteadyEquations, tolerance: float) -> Array:
             residual = np.zeros(len(uniform))
             for term in system.terms:
                 if term.account.kind != "conduction" or system.joints:  # a uniform body conducts nothing
-                    term.add_residual(residual, uniform, time)
+                    system.assembled(term).add_residual(residual, uniform, time)
             solver = equations.linearise(uniform, exact=False)
             break
         except RangeError as error:
@@ -172,14 +178,14 @@ def _close_balance(equations: SteadyEquations, temperature: Array, tolerance: fl
     residual = system.residual(temperature, equations.time)
     goal = 10 * tolerance if isinstance(solver, Iterative) or system.nonlinear else 1e-13
     plain = residual
-    for _ in range(4):
+    for _ in range(_CORRECTIONS):
         if imbalance(system, temperature, residual) <= goal:
             break
-        correction = -unknowns.expand(solver.solve(unknowns.restrict(plain.nodal), 1e-3))
+        correction = -unknowns.expand(solver.solve(unknowns.restrict(plain.nodal), _ROUGH))
         temperature, before = temperature + correction, temperature
         plain = system.residual(temperature, equations.time)
         residual = Residual(plain.nodal + equations.product(correction - (temperature - before)), plain.heats)
-    if not (missing := imbalance(system, temperature, residual)) <= max(1e-4, 100 * tolerance):
+    if not (missing := imbalance(system, temperature, residual)) <= max(_WORST_IMBALANCE, 100 * tolerance):
         remedy = "The coefficients span too many orders of magnitude. Hold a temperature in place of a huge h or λ."
         raise SolveError("solver", f"the energy balance misses by {missing:.2g} of its largest term", remedy)
     return temperature, residual
@@ -195,10 +201,12 @@ def _refuse_runaway(system: System, temperature: Array, time: float) -> None:
         for term in system.terms
         if isinstance(term, Exchange) and term.nonlinear and np.min(term.slopes(term.state(temperature, time))[0]) < 0
     ]
-    if rising and system.unknowns.count:
+    keys = [term.coefficients[0].key for term in rising]
+    keys += [term.key for term in system.user_terms if len(term.anchored_nodes(temperature, time))]
+    if keys and system.unknowns.count:
         heating = np.sum([system.space.region(name).load(1.0) for name in system.space.mesh.regions], axis=0)
         tangent = SteadyEquations(system, time).linearise(temperature, exact=True)
         response = tangent.solve(system.unknowns.restrict(heating), 1e-4)
-        if response.min() < -0.05 * np.abs(response).max():
+        if response.min() < -_DIP * np.abs(response).max():
             cause = "the heat gained rises with T faster than it is carried away, so the steady state found is unstable"
-            raise SolveError(rising[0].coefficients[0].key, cause, "This is thermal runaway. Follow it with [time].")
+            raise SolveError(keys[0], cause, "This is thermal runaway. Follow it with [time].")

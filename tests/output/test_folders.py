@@ -156,5 +156,5 @@ def test_a_checkpoint_carries_its_mesh(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         fh.solve(transient(), tmp_path, progress=interrupt)
     whole = fh.solve(transient())
-    monkeypatch.setattr("femheat.simulation.setup.build_mesh", None)
+    monkeypatch.setattr("femheat.geometry.build.build_mesh", None)
     assert np.array(fh.solve(transient(), tmp_path, resume=True).heat_flow["left"]) == approx(whole.heat_flow["left"])

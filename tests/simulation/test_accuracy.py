@@ -8,7 +8,7 @@ from pytest import approx
 import femheat as fh
 from femheat.fem.space import Space
 from femheat.mesh.refine import refine
-from femheat.simulation.setup import set_up
+from femheat.simulation.plan import plan_of
 
 
 def measures(mesh, coordinates):
@@ -40,7 +40,7 @@ def test_refinement_conforms_keeps_names_and_nears_the_true_shape(geometry, name
     regions = {
         region: {"conductivity": 1, "loss": {"coefficient": 1, "ambient": 0}} for region in geometry.region_names
     }
-    mesh = set_up(fh.Problem(geometry=geometry, regions=regions, mesh={"size": 0.6}), rough=True).mesh
+    mesh = plan_of(fh.Problem(geometry=geometry, regions=regions, mesh={"size": 0.6})).build_mesh(coarseness=2.5)
     before = measures(mesh, geometry.coordinates)
     partly = refine(mesh, np.random.default_rng(0).random(len(mesh.cells)) < 0.1).mesh
     assert measures(partly, geometry.coordinates) == approx(before, rel=2e-3)

@@ -54,7 +54,7 @@ def test_a_worker_needs_no_files_and_reuses_its_mesh(tmp_path, monkeypatch):
     for path in tmp_path.iterdir():
         path.unlink()
     assert jobs.solve_variant(job, {"hot": 10})["heat_flow.hot"] == approx(2)
-    monkeypatch.setattr("femheat.simulation.setup.build_mesh", None)
+    monkeypatch.setattr("femheat.geometry.build.build_mesh", None)
     assert jobs.solve_variant(job, {"hot": 20})["heat_flow.hot"] == approx(4)
 
 

@@ -1,4 +1,4 @@
-"""Conduction, −div(λ grad T): the fast route to `forms.conduction`.
+"""Conduction, −div(λ grad T): the tabulated route to `forms.conduction`.
 
 Each cell's geometry is boiled down to a few factors. All cell matrices then come from one matrix product of those
 factors with a table of the reference element.
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from femheat.arrays import Array, chunks
+from femheat.arrays import CHUNK, Array, chunks
 from femheat.fem.conductivity import Conductivity
 from femheat.fem.domain import Domain
 from femheat.fem.mapping import inverse, jacobian, product, transpose
@@ -36,7 +36,7 @@ class Metrics:
             domain, mesh, curved = self.domain, self.domain.mesh, bool(self.domain.curved[0])
             uniform = not curved and mesh.symmetry == "plane"
             factors = np.empty((len(self.pairs), len(domain.nodes), 1 if uniform else len(domain.rule.weights)))
-            for part in chunks(len(domain.nodes), 2048 if curved else 8192):
+            for part in chunks(len(domain.nodes), CHUNK // 4 if curved else CHUNK):
                 nodes = domain.nodes[part]
                 shape = (nodes, domain.rule.gradients) if curved else (nodes[:, : mesh.dim + 1], None)
                 back, scale = inverse(jacobian(mesh.points, *shape))
@@ -63,13 +63,13 @@ class Conduction(Term):
     def _factors(self, temperature: Array, time: float, slope: bool = False) -> Iterator[tuple[Array, Array, Any]]:
         """Chunk by chunk: the nodes, the factors with λ, and with `slope` those with dλ/dT."""
         domain = self.domain
-        positions = domain.positions if any(each.spatial for each in self.coefficients) else {}
-        for part in chunks(len(domain.nodes), 4096):
+        positions = domain.positions if any(value.spatial for value in self.coefficients) else {}
+        for part in chunks(len(domain.nodes), CHUNK // 2):
             nodes = domain.nodes[part]
             state = {"t": time, **{name: at[part] for name, at in positions.items()}}
             if self.nonlinear:
                 state["T"] = temperature[nodes] @ domain.shapes.T
-            if not all(each.constant for each in self.coefficients):
+            if not all(value.constant for value in self.coefficients):
                 self.conductivity.check(state)
             values, slopes = [], []
             for coefficient, direction in self.conductivity.parts:
@@ -104,8 +104,8 @@ class Conduction(Term):
         table, slope_table = self._tables
         newton = exact and self.nonlinear
         for nodes, factors, slopes in self._factors(temperature, time, newton):
-            own = table.sum(axis=1) if factors.shape[2] == 1 else table
-            entries = factors.transpose(1, 0, 2).reshape(len(nodes), -1) @ own.reshape(-1, count)
+            fitting = table.sum(axis=1) if factors.shape[2] == 1 else table
+            entries = factors.transpose(1, 0, 2).reshape(len(nodes), -1) @ fitting.reshape(-1, count)
             if newton:
                 entries += np.hstack(self._flux(slopes, temperature, nodes)) @ slope_table.reshape(-1, count)
             yield Block(nodes, entries)

@@ -19,33 +19,41 @@ class ContactResistance(Term):
 
     def __init__(self, name: str, domain: Domain, across: Array, ratio: float, resistance: Coefficient) -> None:
         self.account, self.domain, self.coefficients = Account("conduction", name), domain, [resistance]
-        self._across, self._ratio, self._resistance = across, ratio, resistance
+        self.across, self.ratio, self._resistance = across, ratio, resistance
         self.nonlinear, self.timed = depend_on("T", resistance), depend_on("t", resistance)
         self.symmetric = not self.nonlinear
 
     def _state(self, temperature: Array, time: float) -> tuple[Variables, Array]:
-        near, far, shapes = temperature[self.domain.nodes], temperature[self._across], self.domain.shapes
+        near, far, shapes = temperature[self.domain.nodes], temperature[self.across], self.domain.shapes
         state = {**self.domain.state(self.coefficients, time), "T": (near + far) / 2 @ shapes.T}
-        return state, (self._ratio * near - far) @ shapes.T
+        return state, (self.ratio * near - far) @ shapes.T
+
+    def flux(self, temperature: Array, time: float) -> Array:
+        state, jump = self._state(temperature, time)
+        return jump / self._resistance(state)
+
+    def slopes(self, temperature: Array, time: float) -> tuple[Array, Array]:
+        """The flux's derivatives by ratio · T_a − T_b, and by the mean temperature."""
+        state, jump = self._state(temperature, time)
+        resistance, slope = self._resistance.with_slope(state)
+        return 1 / resistance, -jump * slope / resistance**2
 
     def add_residual(self, out: Array, temperature: Array, time: float) -> Heat:
-        state, jump = self._state(temperature, time)
-        moments = self.domain.moments(jump / self._resistance(state))
+        moments = self.domain.moments(self.flux(temperature, time))
         add_moments(out, self.domain.nodes, moments)
-        add_moments(out, self._across, -moments)
+        add_moments(out, self.across, -moments)
         return Heat(0.0, 0.0)
 
     def tangent(self, temperature: Array, time: float, exact: bool) -> Iterator[Block]:
-        state, jump = self._state(temperature, time)
-        resistance, slope = self._resistance.with_slope(state)
-        through_mean = -jump * slope / resistance**2 / 2 if exact else 0.0
-        count = self._across.shape[1]
+        by_jump, by_mean = self.slopes(temperature, time)
+        through_mean = by_mean / 2 if exact else 0.0
+        count = self.across.shape[1]
         by_side = [
-            np.vstack([block.entries for block in self.domain.masses(factor / resistance + through_mean)])
-            for factor in (self._ratio, -1.0)
+            np.vstack([block.entries for block in self.domain.masses(factor * by_jump + through_mean)])
+            for factor in (self.ratio, -1.0)
         ]
         rows = np.concatenate([entries.reshape(-1, count, count) for entries in by_side], axis=2)
-        yield Block(np.hstack([self.domain.nodes, self._across]), np.hstack([rows, -rows]).reshape(len(rows), -1))
+        yield Block(np.hstack([self.domain.nodes, self.across]), np.hstack([rows, -rows]).reshape(len(rows), -1))
 
     def review(self, temperature: Array, time: float) -> list[str]:
         return self._resistance.beyond_tables(self._state(temperature, time)[0])

@@ -32,10 +32,14 @@ class Exchange(Term):
     def add_residual(self, out: Array, temperature: Array, time: float) -> Heat:
         return add_moments(out, self.domain.nodes, self.domain.moments(self.outflow(self.state(temperature, time))))
 
-    def tangent(self, temperature: Array, time: float, exact: bool) -> Iterator[Block]:
+    def coefficient(self, temperature: Array, time: float, exact: bool) -> Any:
+        """Of the tangent: dg/dT, or for Picard's matrix no less than with the coefficients frozen."""
         slope, frozen = self.slopes(self.state(temperature, time))
-        if np.any(slope := slope if exact else np.maximum(slope, frozen)):
-            yield from self.domain.masses(slope)
+        return slope if exact else np.maximum(slope, frozen)
+
+    def tangent(self, temperature: Array, time: float, exact: bool) -> Iterator[Block]:
+        if np.any(coefficient := self.coefficient(temperature, time, exact)):
+            yield from self.domain.masses(coefficient)
 
     @abstractmethod
     def anchors(self, time: float) -> Array:

@@ -15,7 +15,9 @@ from femheat.values.coefficient import Coefficient
 class Account(NamedTuple):
     """Where a term's heat is booked. A boundary term also has the patch of faces that it acts on."""
 
-    kind: Literal["conduction", "source", "loss", "contact", "flux", "convection", "radiation", "enclosure", "storage"]
+    kind: Literal[
+        "conduction", "source", "loss", "contact", "flux", "convection", "radiation", "enclosure", "storage", "form"
+    ]
     name: str
     patch: int | None = None
 
@@ -33,7 +35,8 @@ class Term(ABC):
     coefficients: Sequence[Coefficient]
     nonlinear: bool  # the tangent depends on T
     timed = False  # the tangent depends on t
-    symmetric = True  # the exact tangent is symmetric; Picard's always is
+    symmetric = True  # the exact tangent is symmetric
+    definite = True  # Picard's matrix is symmetric, and has no negative eigenvalue
 
     @abstractmethod
     def add_residual(self, out: Array, temperature: Array, time: float) -> Heat: ...

@@ -29,7 +29,9 @@ from femheat.problem.shapes import SIDES
 # By dimension: cells across the body, and round a circle, when no size is given.
 _ACROSS, _AROUND = {2: 40, 3: 12}, {2: 64, 3: 24}
 _CELLS_PER_CUBE = {2: 2.4, 3: 5.0}
-_ATTEMPTS = 4
+_ATTEMPTS = 4  # at a mesh with no inverted cell
+_CELLS_PER_EDGE = 4
+_MOST_GRADING = 3  # so that a thin plate does not fill its whole plane with small cells
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Drawing(Outline):
     unit: float = 1.0
     faceted: bool = False
     overlapping: bool = False  # whether named faces belong to the sides of the bounding box as well
+    graded: bool = False  # whether default cells in 3d shrink towards the corners of small parts
     sizing: Sizing | None = None  # what it was meshed with
 
     def flattened(self) -> Outline:
@@ -83,7 +86,7 @@ class Drawing(Outline):
         return replace(self, faceted=sizing.order == 1, sizing=sizing)
 
     def mesh(self, sizing: Sizing) -> Mesh:
-        draft = in_gmsh(_mesh_drawing, self, sizing, timeout=sizing.timeout)
+        draft = self.on_exact_faces(in_gmsh(_mesh_drawing, self, sizing, timeout=sizing.timeout))
         half = self.coordinates[0] == "r"
         if half:
             radius, slack = draft.points[:, 0], 1e-9 * np.abs(draft.points).max()
@@ -91,8 +94,16 @@ class Drawing(Outline):
                 raise InputError("geometry", "an axisymmetric shape reaches r < 0", "Draw the half with r ≥ 0.")
             radius[radius < slack] = 0.0
         mesh = connect(draft, sizing.order, "cylindrical" if half else "plane")
+        return replace(self.named(mesh), outline=self.outline(sizing))
+
+    def on_exact_faces(self, draft: Draft) -> Draft:
+        """A shape that knows its faces puts the nodes on them to the last digit."""
+        return draft
+
+    def named(self, mesh: Mesh) -> Mesh:
+        """With names for the faces that the sketch gave none."""
         sides = name_sides(replace(mesh, boundaries={}) if self.overlapping else mesh, SIDES[: mesh.dim]).boundaries
-        return replace(mesh, boundaries={**sides, **mesh.boundaries}, outline=self.outline(sizing))
+        return replace(mesh, boundaries={**sides, **mesh.boundaries})
 
 
 def _bonded(
@@ -155,6 +166,8 @@ def _mesh_drawing(geometry: Any, drawing: Drawing, sizing: Sizing) -> Draft:
     gmsh.option.setNumber("Mesh.MeshSizeMax", size)
     if dim == 2 and not sizing.size:
         _refine_corners(size)
+    elif drawing.graded and not sizing.size:
+        _size_by_edges(size)
     for _ in range(_ATTEMPTS):
         gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", around)
         generate(dim, order := sizing.order if dim == 2 else 1)
@@ -174,6 +187,15 @@ def _mesh_drawing(geometry: Any, drawing: Drawing, sizing: Sizing) -> Draft:
         raise MeshError("mesh", cause, "Use a smaller mesh.size, or a cylinder or sphere for thin concentric layers.")
     tags = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
     return Draft(points[:, :dim] * unit, cells, dim, tags, list(regions), faces, unused_settings(geometry))
+
+
+def _size_by_edges(size: float) -> None:
+    """At each corner, cells a fraction of the shortest edge that ends there."""
+    import gmsh
+
+    for corner in gmsh.model.getEntities(0):
+        shortest = min(gmsh.model.occ.getMass(1, edge) for edge in gmsh.model.getAdjacencies(*corner)[0])
+        gmsh.model.mesh.setSize([corner], float(np.clip(shortest / _CELLS_PER_EDGE, size / _MOST_GRADING, size)))
 
 
 def _refine_corners(size: float) -> None:

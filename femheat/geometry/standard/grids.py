@@ -22,6 +22,8 @@ from femheat.mesh.selection import name_sides
 from femheat.mesh.simplex import add_midpoints
 
 _BUDGETS = {1: math.inf, 2: 12_000, 3: 9_000}  # boxes in a default grid of quadratic cells
+_EXPLOSION = 5  # times the boxes that it should have, from which a grid gives way to unstructured cells
+_COARSE = 4  # times the default sizes, from which the fourth digit is gone
 _FINEST = 1e-9  # of the body's size: places that are closer differ by round-off
 
 
@@ -54,7 +56,7 @@ class Grid:
         if sizing.size is None:
             budget = _BUDGETS[dim] * (1 if sizing.order == 2 else 4)
             stations, factor = within_budget(axes, default_grading(dim, sizing), budget, self.layered)
-            if factor > 4 and not self.layered:
+            if factor > _COARSE and not self.layered:
                 warnings.append(
                     "mesh: with so many parts the default mesh is coarse. Check it with a smaller mesh.size."
                 )
@@ -74,13 +76,26 @@ class Grid:
             raise InputError("geometry.parts", "the voids leave nothing solid", "Later parts overwrite earlier ones.")
         return name_sides(connect(draft, sizing.order, self.symmetry), self.sides).warned(*warnings)
 
+    def explodes(self, sizing: Sizing) -> bool:
+        """Whether parts that do not line up, each of whose edges crosses the whole body, make far too many boxes."""
+        dim = len(self.coordinates)
+        if self.layered or dim == 1:
+            return False
+        axes = [self._axis(k, sizing) for k in range(dim)]
+        if sizing.size is None:
+            stations, _ = within_budget(axes, default_grading(dim, sizing), _BUDGETS[dim], self.layered)
+            return math.prod(len(along) - 1 for along in stations) > _EXPLOSION * _BUDGETS[dim]
+        boxes = math.prod(float(even_counts(axis.breaks, sizing.size).sum()) for axis in axes)
+        plain = math.prod(float(even_counts(ends, sizing.size).sum()) for ends in self.bounds)
+        return boxes > _EXPLOSION * max(plain, _BUDGETS[dim])
+
     def outline(self, sizing: Sizing, core: float) -> Outline:
         return Outline()
 
     def towards(self, other: Any, cuts: Cuts, others: Cuts, mesh: Mesh) -> Callable[[Array], Array]:
-        def places(grid: Grid, own: Cuts, k: int) -> Array:
+        def places(grid: Grid, lines: Cuts, k: int) -> Array:
             return np.clip(
-                [*np.ravel([box.bounds[k] for box in grid.boxes]), *own.get(self.coordinates[k], ())], *grid.bounds[k]
+                [*np.ravel([box.bounds[k] for box in grid.boxes]), *lines.get(self.coordinates[k], ())], *grid.bounds[k]
             )
 
         return lambda points: np.column_stack(

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -10,10 +9,10 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.geometry.drawn.drawing import Drawing
-from femheat.geometry.drawn.sketch import Sketch
 from femheat.geometry.standard.envelope import Envelope
 from femheat.geometry.standard.grids import Box, Grid
 from femheat.geometry.standard.shells import Shells
+from femheat.geometry.standard.unstructured import Ball, draw_parts
 from femheat.mesh.mesh import Symmetry
 from femheat.problem.shapes import SIDES, Composite, Cylinder, Geometry, Layered, Round, Wall
 from femheat.values.values import Values
@@ -33,7 +32,7 @@ class Cutoff:
             return ends
         if not self.reaches.get(name, np.nan) > 0:
             raise InputError(key, "must be finite here", _ENDLESS)
-        known = [each for each in (*finite, *self.positions) if np.isfinite(each)] or [0.0]
+        known = [place for place in (*finite, *self.positions) if np.isfinite(place)] or [0.0]
         return np.clip(ends, min(known) - self.reaches[name], max(known) + self.reaches[name])
 
 
@@ -83,58 +82,27 @@ def layered(shape: Layered, values: Values, cutoff: Cutoff) -> Grid | Shells | E
     return Grid(boxes, shape.coordinates, [shape.faces, *SIDES[1:]], symmetry, layered=True)
 
 
-@dataclass(frozen=True)
-class Ball(Box):
-    """The disc or ball that fills its bounds."""
-
-
 def composite(shape: Composite, values: Values, cutoff: Cutoff) -> Grid | Drawing:
     parts: list[Box] = []
     half = shape.model == "axisymmetric"
     for index, part in enumerate(shape.parts):
-        own = values.at("parts", index)
-        if (radius := own.number("radius")) is not None:
-            bounds = np.array(own.numbers("center"))[:, None] + np.array([-radius, radius])
+        numbers = values.at("parts", index)
+        if (radius := numbers.number("radius")) is not None:
+            bounds = np.array(numbers.numbers("center"))[:, None] + np.array([-radius, radius])
             if half and bounds[0].mean() < 0:
                 raise InputError(
-                    f"{own.key}.center", "r cannot be negative", "Put the centre on the axis or beside it."
+                    f"{numbers.key}.center", "r cannot be negative", "Put the centre on the axis or beside it."
                 )
             parts.append(Ball(part.name, bounds, part.void))
             continue
-        bounds = np.array([own.numbers(name) for name in shape.coordinates])
+        bounds = np.array([numbers.numbers(name) for name in shape.coordinates])
         for name, (low, high) in zip(shape.coordinates, bounds):
             if not low < high or (name == "r" and low < 0):
                 raise InputError(
-                    f"{own.key}.{name}", f"{low:g} to {high:g} m is no range for {name}", "Give [low, high]."
+                    f"{numbers.key}.{name}", f"{low:g} to {high:g} m is no range for {name}", "Give [low, high]."
                 )
         finite = [float(value) for value in values if value.quantity.endless] if np.isinf(bounds).any() else []
-        bounds = cutoff.cut(part.name, own.key, bounds, finite)
+        bounds = cutoff.cut(part.name, numbers.key, bounds, finite)
         parts.append(Box(part.name, bounds, part.void))
     grid = Grid(parts, shape.coordinates, SIDES, "cylindrical" if half else "plane")
-    if is_grid(shape):
-        return grid
-    unit = float(2.0 ** np.round(np.log2(np.ptp(grid.bounds, axis=1).max())))
-    for index, box in enumerate(parts):
-        if np.ptp(box.bounds, axis=1).min() < 1e-5 * unit:
-            cause = "is less than 1e-05 of the body, the limit in a composite with round parts"
-            raise InputError(f"geometry.parts[{index}]", cause, "Leave it out, or model it as a contact.")
-    return Drawing(partial(_draw_parts, parts, unit, half), shape.coordinates, unit)
-
-
-def _draw_parts(parts: Sequence[Box], unit: float, half: bool, sketch: Sketch) -> None:
-    geometry = sketch.geometry
-    for part in parts:
-        corner, sizes = part.bounds[:, 0] / unit, np.ptp(part.bounds, axis=1) / unit
-        if len(corner) == 3:
-            round_part = isinstance(part, Ball)
-            shape = (
-                geometry.add_ball(corner + sizes / 2, sizes[0] / 2) if round_part else geometry.add_box(corner, sizes)
-            )
-        elif isinstance(part, Ball):
-            shape = geometry.add_disk([*(corner + sizes / 2), 0], sizes[0] / 2)
-            if half and corner[0] < 0:
-                beside_axis = geometry.add_rectangle([0, corner[1] - sizes[1], 0], *(3 * sizes))
-                shape = geometry.boolean_intersection([shape, beside_axis])
-        else:
-            shape = geometry.add_rectangle([*corner, 0], *sizes)
-        (sketch.void if part.void else sketch.solid)(part.name, shape)
+    return grid if is_grid(shape) else draw_parts(grid)

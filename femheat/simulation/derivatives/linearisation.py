@@ -9,8 +9,9 @@ from femheat.fem.flows import heat_flows
 from femheat.fem.system import Residual
 from femheat.fem.terms.exchange import Exchange
 from femheat.fem.terms.term import Heat
+from femheat.linalg.solvers import LinearSolver, prepare
 from femheat.mesh.motion import TopologyChanges
-from femheat.simulation.derivatives.variation import Variation
+from femheat.simulation.derivatives.variation import RETRACING_STEP, Variation
 from femheat.simulation.setup import Setup
 from femheat.solvers.steady import Steady, SteadyEquations
 
@@ -37,9 +38,19 @@ class Linearisation:
         equations.linearise(self.temperature, exact=True)
         return equations
 
+    @cached_property
+    def _solver(self) -> LinearSolver:
+        return self.equations.solver or self.equations.linearise(self.temperature, exact=True)
+
     def solve(self, load: Array, tolerance: float = 1e-10) -> Array:
-        assert self.equations.solver
-        return self.equations.solver.solve(load, tolerance)
+        return self._solver.solve(load, tolerance)
+
+    @cached_property
+    def _transposed(self) -> LinearSolver:
+        """A form may carry heat one way, and its adjoint the other. femheat's own terms are nearly symmetric."""
+        if all(term.definite for term in self.system.terms):
+            return self._solver
+        return prepare(self.equations.matrix.free.T.tocsr(), self.unknowns, symmetric=False)
 
     def outputs(self, temperature: Array, variant: Setup | None = None, residual: Residual | None = None) -> Array:
         system, readouts = (variant or self.setup).system, (variant or self.setup).readouts[0]
@@ -62,17 +73,18 @@ class Linearisation:
     def _sides(self, name: str) -> tuple[list[tuple[float, Setup]], list[Array], list[Residual], Array]:
         """The parameter shifted down and up with the unknowns as they are: set-ups, fields, residuals, and ∂R/∂p."""
         variation, x = Variation(self.setup, name), self.unknowns.of(self.temperature)
-        sides = variation.either_side(1e-2 if variation.retraces else _STEP, lambda setup: setup, self.setup)
+        sides = variation.either_side(RETRACING_STEP if variation.retraces else _STEP, lambda setup: setup, self.setup)
         systems = [setup.system for _, setup in sides]
         fields = [system.unknowns.field(x, 0.0) for system in systems]
         # Where the field and the mesh stay, only the terms that hold the parameter change. The others cancel.
-        local = not variation.moves and not self.system.cavities and np.array_equal(fields[0], fields[1]) and all(
-            own.joints == self.system.joints and len(own.terms) == len(self.system.terms) for own in systems
-        )  # fmt: skip
+        alike = all(
+            other.joints == self.system.joints and len(other.terms) == len(self.system.terms) for other in systems
+        )
+        local = alike and not (variation.moves or self.system.cavities) and np.array_equal(fields[0], fields[1])
         residuals = [system.residual(field, 0.0, name if local else None) for system, field in zip(systems, fields)]
         if any(system.unknowns.count != self.unknowns.count for system in systems):
             raise TopologyChanges  # a resistance of zero
-        below, above = (system.unknowns.restrict(own.nodal) for system, own in zip(systems, residuals))
+        below, above = (system.unknowns.restrict(residual.nodal) for system, residual in zip(systems, residuals))
         return sides, fields, residuals, (above - below) / (sides[1][0] - sides[0][0])
 
     def static(self, name: str, tolerance: float = 1e-10) -> tuple[Array, Array]:
@@ -119,13 +131,13 @@ class Linearisation:
         """1 on the held nodes of a heat flow's boundary, and on those tied to them."""
         unknowns, space = self.unknowns, self.system.space
         patches = space.patches_of(self.names[index].partition(".")[2]) if self.is_flow[index] else []
-        own = np.concatenate(
+        chosen = np.concatenate(
             [np.zeros(0), *(np.full(len(space.patch(patch).support), patch in patches) for patch in unknowns.held)]
         )
-        return unknowns.held_test @ (np.bincount(unknowns.held_class, own) / np.bincount(unknowns.held_class))
+        return unknowns.held_test @ (np.bincount(unknowns.held_class, chosen) / np.bincount(unknowns.held_class))
 
     def _response(self, index: int, tolerance: float) -> Array:
-        """J⁻¹ g, for the gradient g of a probe or heat flow by the unknowns."""
+        """J⁻ᵀ g, for the gradient g of a probe or heat flow by the unknowns."""
         if index not in self._adjoints:
             system, space = self.system, self.system.space
             if self.is_flow[index]:
@@ -137,7 +149,8 @@ class Linearisation:
                     gradient -= term.domain.load(term.slopes(term.state(self.temperature, 0.0))[0])
             else:
                 gradient = self.setup.readouts[0].probes.weights[index - len(space.mesh.regions)].toarray()[0]
-            self._adjoints[index] = self.solve(self.unknowns.restrict(self.unknowns.scale * gradient), tolerance)
+            load = self.unknowns.restrict(self.unknowns.scale * gradient)
+            self._adjoints[index] = self._transposed.solve(load, tolerance)
         return self._adjoints[index]
 
     def adjoint(self, index: int, tolerance: float) -> Array | None:

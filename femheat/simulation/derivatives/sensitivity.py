@@ -9,15 +9,21 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import FemheatError
 from femheat.mesh.motion import TopologyChanges
+from femheat.results.readings import GROUPS
 from femheat.results.result import Result
 from femheat.simulation.derivatives.linearisation import Linearisation
-from femheat.simulation.derivatives.variation import Variation
+from femheat.simulation.derivatives.variation import RETRACING_STEP, Variation
 from femheat.simulation.setup import Setup
 from femheat.simulation.transient_run import run_transient
 from femheat.solvers.steady import Steady
 from femheat.solvers.time.stepping import StepSequence
 
-_GROUPS = ("probes", "heat_flow")
+# Of a parameter. It is short, since a melting range or pulse is narrow beside the temperature or time at which it lies.
+_SHIFT = 3e-5
+_SHIFT_FROM_ZERO = 1e-3  # of the size that stands in for a parameter of 0
+_BEND = 0.1  # a second difference above this part of the first shows a kink between the runs
+_NOISE = 1e-6  # of a result, from the steps' iterations
+_ROUND_OFF = 1e-9  # of the largest result of its kind
 
 
 def steady_sensitivity(setup: Setup, steady: Steady, result: Result) -> Result:
@@ -30,60 +36,68 @@ def transient_sensitivity(setup: Setup, result: Result) -> Result:
     """Central differences between runs that all take the steps of the unchanged one."""
     sequence = StepSequence()
 
-    def run(own: Setup) -> Array:
-        found = run_transient(own, sequence=sequence, keep=False)
+    def run(variant: Setup) -> Array:
+        found = run_transient(variant, sequence=sequence, keep=False)
         sequence.fixed = True
-        return np.array([values for group in _GROUPS for values in getattr(found, group).values()])
+        return np.array([values for group in GROUPS for values in getattr(found, group).values()])
 
     base = run(setup)
     kinked: list[str] = []
 
     def slopes(name: str) -> Array:
         variation = Variation(setup, name)
-        # A short shift, since a melting range or a pulse is narrow beside the temperature or time at which it lies.
-        fraction = 1e-2 if variation.retraces else 3e-5 if setup.system.values.scope.parameters[name].value else 1e-3
-        shifts, outputs = zip(*variation.either_side(fraction, run, base))
-        if outputs[0].shape != outputs[1].shape:
+        fraction = _SHIFT if setup.system.values.scope.parameters[name].value else _SHIFT_FROM_ZERO
+        (down, below), (up, above) = variation.either_side(
+            RETRACING_STEP if variation.retraces else fraction, run, base
+        )
+        if below.shape != above.shape:
             raise TopologyChanges
-        differences = (sum(outputs) - 2 * base, outputs[1] - outputs[0], base)
-        bend, rise, size = (np.abs(np.nan_to_num(own)).max(axis=-1, initial=0) for own in differences)
-        if all(shifts) and not variation.retraces and np.any(bend > 0.1 * rise + 1e-6 * size):
+        bend, rise, size = map(_largest_in_time, (below + above - 2 * base, above - below, base))
+        if down and up and not variation.retraces and np.any(bend > _BEND * rise + _NOISE * size):
             kinked.append(f"parameters.{name}: the results bend sharply here, so its derivatives are rough.")
-        return (outputs[1] - outputs[0]) / (shifts[1] - shifts[0])
+        return (above - below) / (up - down)
 
     result = _complete(setup, result, slopes)
     return replace(result, warnings=result.warnings + kinked)
 
 
+def _largest_in_time(histories: Array) -> Array:
+    return np.abs(np.nan_to_num(histories)).max(axis=-1, initial=0)
+
+
 def _complete(setup: Setup, result: Result, slopes: Callable[[str], Array]) -> Result:
-    keys = [(group, name) for group in _GROUPS for name in getattr(result, group)]
-    values = np.array([getattr(result, group)[name] for group, name in keys], float)
-    # What is zero but for round-off, such as the flow through an insulated face, has no elasticity.
-    largest = {
-        group: max((np.nanmax(np.abs(own)) for own in getattr(result, group).values()), default=0) for group in _GROUPS
-    }
-    defined = np.array(
-        [np.where(np.abs(own) > 1e-9 * largest[group], own, np.nan) for own, (group, _) in zip(values, keys)]
-    )
-    found: dict[str, Any] = {
-        kind: {group: {name: {} for name in getattr(result, group)} for group in _GROUPS}
-        for kind in ("derivative", "elasticity")
-    }
+    """`slopes` gives a parameter's derivatives, with a row for each probe and heat flow."""
     parameters = setup.system.values.scope.parameters
+    keys = [(group, name) for group in GROUPS for name in getattr(result, group)]
+    values = np.array([_without_round_off(getattr(result, group), name) for group, name in keys], float)
     warnings = [] if parameters else ["parameters: there are none, so there is nothing to differentiate by."]
-    for parameter, own in parameters.items():
+    derivatives = {}
+    for name in parameters:
         try:
-            derivatives = slopes(parameter)
+            derivatives[name] = slopes(name)
         except (TopologyChanges, FemheatError) as error:
             why = error.cause if isinstance(error, FemheatError) else "faces or times that coincide would part"
-            warnings.append(f"parameters.{parameter}: has no derivative here: {why}.")
-            derivatives = np.full(values.shape, np.nan)
-        for (group, name), derivative, value in zip(keys, derivatives, defined):
-            found["derivative"][group][name][parameter] = derivative
-            found["elasticity"][group][name][parameter] = np.where(
-                derivative == 0, 0.0, derivative * own.value / value
-            )[()]
-    for group in found["elasticity"].values():
-        for name, own in group.items():
-            group[name] = dict(sorted(own.items(), key=lambda item: -np.nan_to_num(np.abs(np.ravel(item[1])[-1]))))
-    return replace(result, **found, warnings=[*result.warnings, *warnings])
+            warnings.append(f"parameters.{name}: has no derivative here: {why}.")
+            derivatives[name] = np.full(values.shape, np.nan)
+    derivative: dict[str, Any] = {group: {} for group in GROUPS}
+    elasticity: dict[str, Any] = {group: {} for group in GROUPS}
+    for row, (group, name) in enumerate(keys):
+        derivative[group][name] = by_parameter = {parameter: rows[row] for parameter, rows in derivatives.items()}
+        elasticities = {
+            parameter: np.where(slope == 0, 0.0, slope * parameters[parameter].value / values[row])[()]
+            for parameter, slope in by_parameter.items()
+        }
+        elasticity[group][name] = _largest_first(elasticities)
+    return replace(result, derivative=derivative, elasticity=elasticity, warnings=[*result.warnings, *warnings])
+
+
+def _without_round_off(readings: dict[str, Any], name: str) -> Array:
+    """What is zero but for round-off, such as the flow through an insulated face, has no elasticity."""
+    largest = max(np.nanmax(np.abs(reading)) for reading in readings.values())
+    return np.where(np.abs(readings[name]) > _ROUND_OFF * largest, readings[name], np.nan)
+
+
+def _largest_first(elasticities: dict[str, Any]) -> dict[str, Any]:
+    """Of histories, by their last values."""
+    sizes = {name: np.nan_to_num(np.abs(np.ravel(values)[-1])) for name, values in elasticities.items()}
+    return {name: elasticities[name] for name in sorted(sizes, key=lambda name: -sizes[name])}

@@ -9,7 +9,7 @@ from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.fem.space import Space
 from femheat.fem.system import System
-from femheat.geometry.build import cuts_of, layout_of, switches
+from femheat.geometry.build import Request, cuts_of, layout_of, switches
 from femheat.geometry.standard.envelope import EnvelopeMesh
 from femheat.problem.resolving import resolve
 from femheat.problem.schedule import read_schedule
@@ -20,6 +20,7 @@ from femheat.solvers.time.transient import Phase
 from femheat.values.values import Values
 
 Found = TypeVar("Found")
+RETRACING_STEP = 1e-2  # of a parameter that moves an enclosure
 _PROBING = 1e-4  # of a parameter, to find how the shape moves with it
 
 
@@ -28,7 +29,7 @@ class Variation:
         self.setup, self.name, system = setup, name, setup.system
         self.problem, self.values = system.problem, system.values
         self.size = abs(self.values.scope.parameters[name].value)
-        shaping = [own for key, own in self.values.table.items() if key[0] == "geometry" or own.quantity.endless]
+        shaping = [value for key, value in self.values.table.items() if key[0] == "geometry" or value.quantity.endless]
         self.moves = any(name in value.parameters for value in shaping) or self._switches()
         # Rays that meet other faces change the view factors by leaps, so a moved enclosure needs a wide step.
         self.retraces = self.moves and bool(system.cavities) and setup.mesh.dim > 1
@@ -40,7 +41,7 @@ class Variation:
         if not (before := switches(self.problem, self.values)):
             return False
         after = switches(self.problem, resolve(self.problem, {self.name: _PROBING * (self.size or 1e-2)}))
-        return [each[1:] for each in before] != [each[1:] for each in after]
+        return before != after
 
     @cached_property
     def _velocity(self) -> Callable[[Array], Array]:
@@ -48,7 +49,10 @@ class Variation:
         problem, step = self.problem, _PROBING * self.size
         reaches = penetration.reaches(problem, self.values, self.setup.schedule)
         shifted = resolve(problem, {self.name: step})
-        before, after = (layout_of(problem, values, reaches) for values in (self.values, shifted))
+        before, after = (
+            layout_of(Request(problem, values, {}, reaches), self.setup.mesh.method)
+            for values in (self.values, shifted)
+        )
         move = before.towards(after, cuts_of(problem, self.values), cuts_of(problem, shifted), self.setup.mesh)
         return lambda points: (move(points) - points) / step
 
@@ -67,9 +71,11 @@ class Variation:
         spaces = {space: self._moved(space, values, shift) for space in spaces}
         phases = []
         for phase, start in zip(setup.phases, read_starts(problem, values)[0] if setup.schedule else [{}]):
-            boundaries = {name: values.at(*own.prefix) for name, own in phase.system.boundaries.items()}
-            phases.append(Phase(System(problem, values, spaces[phase.system.space], boundaries), start))
-        readouts = [own.following(problem, values, spaces[own.space]) for own in setup.readouts]
+            boundaries = {name: values.at(*before.prefix) for name, before in phase.system.boundaries.items()}
+            phases.append(
+                Phase(System(problem, values, spaces[phase.system.space], boundaries, phase.system.assembly), start)
+            )
+        readouts = [readout.moved(problem, values, spaces[readout.space]) for readout in setup.readouts]
         schedule = setup.schedule and read_schedule(problem, values, setup.mesh.samples())
         return replace(setup, phases=phases, readouts=readouts, schedule=schedule)
 

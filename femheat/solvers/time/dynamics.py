@@ -1,5 +1,6 @@
 """The system in time, dH/dt + R = 0, and the implicit solve that every scheme is built from."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,14 @@ from femheat.linalg.scatter import Block
 from femheat.linalg.solvers import LinearSolver, is_small, prepare
 from femheat.solvers.nonlinear import iterate
 from femheat.solvers.steady import SteadyEquations, settings_of
+
+_SAME_WEIGHT = 1e-10  # steps that differ by round-off share a factorisation
+_KEPT_SOLVERS = 3  # beside the latest: steps to outputs alternate between a few lengths
+_TOO_LARGE_TO_KEEP = 500_000  # unknowns, whose spare factorisations would double the memory
+_PATIENT, _IMPATIENT = 60, 15  # iterations for a fixed step, and for one that can be shortened instead
+_TRIALS = 14  # of a line search
+_RETREATS = 4  # in a line search, from temperatures at which a law fails
+_FLAT_ENOUGH = 0.3  # of the first slope of the energy along a step
 
 
 @dataclass(frozen=True)
@@ -73,7 +82,7 @@ class Dynamics:
             Block(nodes, weight * entries)
             for weight, term in weighted
             if weight
-            for nodes, entries in term.tangent(temperature, time, exact)
+            for nodes, entries in self.system.assembled(term).tangent(temperature, time, exact)
         )
         # All matrices of a space have one pattern. BLAS adds in place.
         if conductance and self._fixed:
@@ -87,7 +96,7 @@ class Dynamics:
             return multiplier(self._capacity)(temperature - self.storage[0].reference)
         nodal = np.zeros(len(temperature))
         for term in self.storage:
-            term.add_residual(nodal, temperature, 0.0)
+            self.system.assembled(term).add_residual(nodal, temperature, 0.0)
         return nodal
 
     def state_at(self, temperature: Array, time: float, known: State | None = None) -> State:
@@ -99,7 +108,7 @@ class Dynamics:
             multiplier(self._conductance)(temperature - temperature[0]) if self._fixed else np.zeros(len(temperature))
         )
         heats = [
-            Heat(0, 0) if term in self._fixed else term.add_residual(nodal, temperature, time)
+            Heat(0, 0) if term in self._fixed else self.system.assembled(term).add_residual(nodal, temperature, time)
             for term in self.system.terms
         ]
         return State(
@@ -117,14 +126,15 @@ class Dynamics:
 
     def solver(self, weight: float, state: State, fresh: bool = False) -> LinearSolver:
         """For capacity + weight · conductance, perhaps taken at an earlier field."""
-        known = [solver for own, solver in self._solvers if abs(own - weight) <= 1e-10 * weight]
+        known = [solver for used, solver in self._solvers if math.isclose(used, weight, rel_tol=_SAME_WEIGHT)]
         if known and not fresh:
             return known[0]
-        del self._solvers[3 if self.linear and self.unknowns.count < 500_000 else 0 :]
+        kept = _KEPT_SOLVERS if self.linear and self.unknowns.count < _TOO_LARGE_TO_KEEP else 0
+        del self._solvers[kept:]
         equations = Implicit(self, weight, state.time)
         if self.linear:
             matrix = self.unknowns.split(equations.tangent(state.temperature, False)).free
-            solver = prepare(matrix, self.unknowns, self.unknowns.symmetric, self.solves)
+            solver = prepare(matrix, self.unknowns, self.system.symmetric(False), self.solves)
         else:
             newton = self.settings.newton_from == 0 or (self.settings.newton_from < np.inf and is_small(self.unknowns))
             solver = equations.linearise(state.temperature, newton)
@@ -150,7 +160,9 @@ class Dynamics:
             change = self._recycler.solve(solver, defect, settings.tolerance)
             return self.state_at(start - unknowns.expand(change), time)
         try:
-            return self._iterate(state, target, weight, scale, min(settings.max_iterations, 60 if patient else 15))
+            return self._iterate(
+                state, target, weight, scale, min(settings.max_iterations, _PATIENT if patient else _IMPATIENT)
+            )
         except SolveError:
             if not patient:
                 raise
@@ -185,21 +197,24 @@ class Dynamics:
     def _search(self, state: State, defect: Array, change: Array, target: Array, weight: float) -> tuple[State, Array]:
         """The equations are nearly the slope of a convex energy. Stop short where the step passes its minimum."""
         step, downhill = self.unknowns.expand(change), float(change @ defect)
-        low, high, fraction = (0.0, downhill), (1.0, 0.0), 1.0
-        for attempt in range(14):
+        short, short_slope, far, far_slope, fraction = 0.0, downhill, 1.0, 0.0, 1.0
+        for attempt in range(_TRIALS):
             try:
                 trial = self.state_at(state.temperature + fraction * step, state.time)
             except RangeError:
-                if attempt > 4:
+                if attempt > _RETREATS:
                     raise
-                fraction = (low[0] + fraction) / 2
+                fraction = (short + fraction) / 2
                 continue
             defect = self._defect(trial, target, weight)
             slope = float(change @ defect)
-            if downhill >= 0 or abs(slope) <= -0.3 * downhill or (slope < 0 and not high[1]):
+            if downhill >= 0 or abs(slope) <= -_FLAT_ENOUGH * downhill or (slope < 0 and not far_slope):
                 break
-            low, high = ((fraction, slope), high) if slope < 0 else (low, (fraction, slope))
-            fraction = low[0] + (high[0] - low[0]) * float(np.clip(low[1] / (low[1] - high[1]), 0.1, 0.9))
+            if slope < 0:
+                short, short_slope = fraction, slope
+            else:
+                far, far_slope = fraction, slope
+            fraction = short + (far - short) * float(np.clip(short_slope / (short_slope - far_slope), 0.1, 0.9))
         return trial, defect
 
 

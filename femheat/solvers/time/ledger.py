@@ -48,16 +48,16 @@ class Ledger:
         return abs(self.boundaries + self.sources - self.stored) / largest if largest > noise else 0.0
 
     def widen(self, system: System, temperature: Array, time: float) -> None:
-        """Take in what the surroundings can bring the body to. A source lifts one bound, and a ratio both."""
+        """Take in what the surroundings can bring the body to. A source lifts one bound, and a ratio or a form both."""
         known = [system.unknowns.held_values(time)]
-        if any(joint.ratio != 1 for joint in system.joints.values()):
+        if system.user_terms or any(joint.ratio != 1 for joint in system.joints.values()):
             known.append(np.array([-math.inf, math.inf]))
         for term in system.terms:
             if isinstance(term, Exchange) and term.ambient:
                 known.append(np.ravel(term.ambient(term.domain.state([term.ambient], time))))
             elif isinstance(term, Supply) and (self.floor > -math.inf or self.ceiling < math.inf):
                 gain = np.ravel(-term.outflow(term.state(temperature, time)))
-                known.append(np.array([-math.inf] * bool(gain.min() < 0) + [math.inf] * bool(gain.max() > 0)))
+                known.append(np.copysign(math.inf, gain[gain != 0]))
         reach = np.concatenate(known)
         self.floor, self.ceiling = float(reach.min(initial=self.floor)), float(reach.max(initial=self.ceiling))
 

@@ -17,7 +17,8 @@ from femheat.problem.settings import Reduce
 from femheat.results.field import Field
 from femheat.simulation.derivatives.linearisation import Linearisation
 from femheat.simulation.derivatives.variation import Variation
-from femheat.simulation.setup import Setup, set_up
+from femheat.simulation.plan import plan_of
+from femheat.simulation.setup import Setup, set_up_on
 from femheat.simulation.transient_run import run_transient
 from femheat.solvers.steady import solve_steady
 from femheat.solvers.time.dynamics import Dynamics
@@ -55,7 +56,8 @@ def reduce(
         raise InputError("--verify", "needs an input and a step that is not zero", choices(verify[0], inputs, "inputs"))
     for name in problem.regions:
         capacity_factors(values.at("regions", name))
-    setup = set_up(problem, dynamic=True)
+    plan = plan_of(problem).for_dynamics()
+    setup = set_up_on(plan, plan.build_mesh())
     warnings += ["mesh.tolerance: a model is made on the first mesh, without refinement."] * (
         problem.mesh.tolerance is not None
     )
@@ -123,7 +125,7 @@ def _inputs(problem: Problem, settings: Reduce, values: Values) -> list[str]:
     parameters = values.scope.parameters
     fixed = frozenset().union(*(value.parameters for value in values if value.quantity.unit == "m"))
     physical = frozenset().union(
-        *(values.at(table).parameters for table in ("regions", "boundaries", "contacts", "enclosures"))
+        *(values.at(table).parameters for table in ("regions", "boundaries", "contacts", "enclosures", "forms"))
     )
     inputs = list(dict.fromkeys(settings.inputs or [name for name in parameters if name in physical - fixed]))
     if not inputs:

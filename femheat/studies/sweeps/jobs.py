@@ -15,6 +15,7 @@ from femheat.errors import FemheatError
 from femheat.problem.inputs import named_files, with_side_files
 from femheat.problem.problem import Problem
 from femheat.problem.shapes import MeshFile
+from femheat.simulation.setup import MeshKeeper
 from femheat.simulation.solve import solve_reusing
 from femheat.studies.sweeps.journal import Row
 from femheat.values.quantities import Table
@@ -63,7 +64,7 @@ def solve_variant(job: bytes, parameters: Mapping[str, float | str]) -> Row:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(content)
             paths[path] = str(folder / next(iter(own)))
-        _unpacked.problem, _unpacked.spaces, _unpacked.digest = _relocated(problem, paths), {}, digest
+        _unpacked.problem, _unpacked.spaces, _unpacked.digest = _relocated(problem, paths), MeshKeeper(), digest
     try:
         problem = _unpacked.problem.with_parameters(**parameters)
         summary = solve_reusing(problem, _unpacked.spaces, sensitivity=_unpacked.sensitivity).summary()

@@ -1,0 +1,90 @@
+"""Each physical term as weak forms, for `solver.assembly = "scikit-fem"`. The terms themselves take a faster route."""
+
+from typing import Any
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.fem import forms
+from femheat.fem.basis import cell_basis, value_basis
+from femheat.fem.space import Space
+from femheat.fem.terms.conduction import Conduction
+from femheat.fem.terms.contact import ContactResistance
+from femheat.fem.terms.exchange import Exchange
+from femheat.fem.terms.form_term import FormTerm, Integral, WeakForm
+from femheat.fem.terms.term import Term
+
+
+def through_forms(term: Term, space: Space) -> Term:
+    """The same term, assembled by scikit-fem."""
+    weak: WeakForm
+    if isinstance(term, Conduction):
+        weak = WeakConduction(term, space)
+    elif isinstance(term, ContactResistance):
+        weak = WeakContact(term)
+    elif isinstance(term, Exchange):
+        weak = WeakExchange(term)
+    else:
+        return term
+    return FormTerm(term.account, term.domain, term.coefficients, weak)
+
+
+class WeakConduction:
+    def __init__(self, term: Conduction, space: Space) -> None:
+        self._term = term
+        self.basis = space.keep(("basis", term.domain), lambda: cell_basis(term.domain))
+
+    def _keys(self, temperature: Array, time: float) -> dict[str, Any]:
+        term, field = self._term, self.basis.interpolate(temperature)
+        state = {**term.domain.state(term.coefficients, time), "T": np.asarray(field)}
+        term.conductivity.check(state)
+        conductivity = slope = 0.0
+        for coefficient, direction in term.conductivity.parts:
+            value, derivative = (np.broadcast_to(part, field.shape) for part in coefficient.with_slope(state))
+            conductivity += np.multiply.outer(direction, value)
+            slope += np.multiply.outer(direction, derivative)
+        return {"T": field, "conductivity": conductivity, "slope": slope}
+
+    def residual(self, temperature: Array, time: float) -> Integral:
+        return Integral(forms.conducted, self._keys(temperature, time))
+
+    def tangent(self, temperature: Array, time: float, exact: bool) -> list[Integral]:
+        keys = self._keys(temperature, time)
+        if exact and self._term.nonlinear:
+            return [Integral(forms.conduction, keys), Integral(forms.conduction_slope, keys)]
+        return [Integral(forms.conduction, keys)]
+
+
+class WeakExchange:
+    def __init__(self, term: Exchange) -> None:
+        self._term, self.basis = term, value_basis(term.domain)
+
+    def residual(self, temperature: Array, time: float) -> Integral:
+        outflow = self._term.outflow(self._term.state(temperature, time))
+        return Integral(forms.exchanged, {"outflow": np.broadcast_to(outflow, self.basis.dx.shape)})
+
+    def tangent(self, temperature: Array, time: float, exact: bool) -> list[Integral]:
+        slope = self._term.coefficient(temperature, time, exact)
+        if not np.any(slope):
+            return []
+        return [Integral(forms.exchange, {"coefficient": np.broadcast_to(slope, self.basis.dx.shape)})]
+
+
+class WeakContact:
+    """The test function is the jump v_a − v_b, and the trial function ratio · u_a − u_b."""
+
+    def __init__(self, term: ContactResistance) -> None:
+        self._term, near, far = term, term.domain.nodes, term.across
+        self.basis = value_basis(term.domain, [(near, 1.0), (far, -1.0)])
+        self._jump = value_basis(term.domain, [(near, term.ratio), (far, -1.0)])
+        self._mean = value_basis(term.domain, [(near, 0.5), (far, 0.5)])
+
+    def residual(self, temperature: Array, time: float) -> Integral:
+        return Integral(forms.exchanged, {"outflow": self._term.flux(temperature, time)})
+
+    def tangent(self, temperature: Array, time: float, exact: bool) -> list[Integral]:
+        by_jump, by_mean = (np.broadcast_to(part, self.basis.dx.shape) for part in self._term.slopes(temperature, time))
+        integrals = [Integral(forms.exchange, {"coefficient": by_jump}, self._jump)]
+        if exact and self._term.nonlinear:
+            integrals.append(Integral(forms.exchange, {"coefficient": by_mean}, self._mean))
+        return integrals

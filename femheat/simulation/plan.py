@@ -1,0 +1,81 @@
+"""All that is known of a problem before it has a mesh."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from femheat.fem.conductivity import read_conductivity
+from femheat.fem.level import no_level
+from femheat.geometry import build
+from femheat.geometry.stored import StoredMesh
+from femheat.mesh.mesh import RULES, Mesh
+from femheat.problem.checks import check_problem
+from femheat.problem.problem import Problem
+from femheat.problem.resolving import resolve
+from femheat.problem.schedule import Schedule, read_schedule
+from femheat.problem.starts import read_starts
+from femheat.simulation import penetration
+from femheat.values.coefficient import Coefficient
+from femheat.values.quantities import TEMPERATURE
+from femheat.values.values import Values
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A problem whose values are resolved and checked."""
+
+    problem: Problem
+    values: Values
+    schedule: Schedule | None
+    starts: list[Mapping[str, Coefficient | None]]  # for each stage, the regions that start anew
+    depths: dict[str, float]  # by region, the thinnest skin that the default mesh must resolve
+    reaches: dict[str, float]  # by region, how far heat gets
+    content: list[Any]  # of a mesh file that had to be read already; the first mesh takes it, to free the memory
+    warnings: list[str]
+
+    def _request(self) -> build.Request:
+        return build.Request(
+            self.problem, self.values, self.depths, self.reaches, self.content.pop() if self.content else None
+        )
+
+    def build_mesh(self, coarseness: float = 1.0, rules: int = RULES) -> Mesh:
+        """`coarseness` is a factor on the default sizes."""
+        return build.build_mesh(self._request(), coarseness, rules)
+
+    def restore_mesh(self, stored: StoredMesh) -> Mesh:
+        return build.restore_mesh(self._request(), stored)
+
+    def for_dynamics(self) -> "Plan":
+        """A steady plan whose mesh can follow changes in time too."""
+        return replace(self, depths=dict.fromkeys(self.problem.regions, math.inf) | self.depths)
+
+    def mesh_key(self) -> Hashable:
+        """All that a parameter can change about the mesh."""
+        problem, values = self.problem, self.values
+        shaping = [
+            value for key, value in values.table.items() if key[0] in ("geometry", "mesh") or value.quantity.endless
+        ]
+        graded = self.depths if problem.mesh.size is None and problem.geometry.pieces else {}
+        cut_off = [*self.reaches.values(), *values.at("probes")] if build.endless_sides(problem, values) else []
+        lines = (tuple(switch.places) for switch in build.switches(problem, values))
+        return *map(float, shaping), *graded.values(), *map(float, cut_off), *lines
+
+
+def plan_of(problem: Problem) -> Plan:
+    problem, content = build.with_model(problem) if problem.geometry.model is None else (problem, None)
+    values = resolve(problem)
+    check_problem(problem, values)
+    for name in problem.regions:
+        read_conductivity(values.at("regions", name))
+    schedule = read_schedule(problem, values) if problem.transient else None
+    starts, warnings = read_starts(problem, values) if schedule else ([{}], [])
+    if not (schedule or problem.forms or any(map(_could_fix_the_level, values))) and problem.geometry.region_names:
+        raise no_level(", ".join(map(repr, problem.regions)))
+    depths, reaches = penetration.skin_depths(problem, values, schedule), penetration.reaches(problem, values, schedule)
+    return Plan(problem, values, schedule, list(starts), depths, reaches, [content], warnings)
+
+
+def _could_fix_the_level(value: Coefficient) -> bool:
+    """The mesh decides for each body later."""
+    return value.quantity.unit == TEMPERATURE or ("T" in value.variables and value.quantity.unit in ("W/m²", "W/m³"))
