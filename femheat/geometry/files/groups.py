@@ -20,6 +20,8 @@ from femheat.values.statement import printable
 
 UNNAMED = "body"  # the cells in no group
 _NO_GROUPS = f"The file puts no cell in a group, so its one region is {UNNAMED!r}. MSH 2.2 loses groups with save-all."
+_LONGEST_NAME = 190  # of a group; a name in a case has at most 200 characters
+_ROUND_OFF = 1e-7  # of the mesh's size: a node this near to a plane or to the axis lies on it
 
 
 @dataclass(frozen=True)
@@ -35,51 +37,72 @@ class _Faceted(Outline):
 
 
 def _labelled(groups: Sequence[Group], wanted: Collection[str]) -> list[tuple[str, Group]]:
+    """Each group with the name by which the case knows it, or else with the file's."""
     names = [
-        unicodedata.normalize("NFC", printable(group.name or "").strip()[:190]) or str(group.number) for group in groups
+        unicodedata.normalize("NFC", printable(group.name or "").strip()[:_LONGEST_NAME]) or str(group.number)
+        for group in groups
     ]
-    spare = {name.casefold(): name for name in wanted if name not in names}
-    return [
-        (name if name in wanted else spare.get(name.casefold()) or spare.get(str(group.number)) or name, group)
-        for name, group in zip(names, groups)
-    ]
+    unmatched = {name.casefold(): name for name in wanted if name not in names}
+
+    def label(name: str, group: Group) -> str:
+        if name in wanted:
+            return name
+        return unmatched.get(name.casefold()) or unmatched.get(str(group.number)) or name
+
+    return [(label(name, group), group) for name, group in zip(names, groups)]
 
 
 def to_mesh(raw: RawMesh, in_case: NamesInCase, metres: float, order: int, axisymmetric: bool) -> Mesh:
     dim = raw.dim
-    own = {k: block for k, block in enumerate(raw.blocks) if SHAPES[block[0]].dim == dim and len(block[1])}
-    check_fits(
-        sum(len(nodes) * (SHAPES[name].vertices - dim) for name, nodes in own.values()), dim, order, "geometry.path"
-    )
-    starts = dict(zip(own, np.cumsum([0, *(len(nodes) for _, nodes in own.values())])))
-    pieces = [simplices(*block) for block in own.values()]
-    cells = np.vstack([piece for piece, _ in pieces])
-    parents = np.concatenate([rows + start for (_, rows), start in zip(pieces, starts.values())])
+    blocks = {k: (name, nodes) for k, (name, nodes) in enumerate(raw.blocks) if SHAPES[name].dim == dim and len(nodes)}
+    simplex_count = sum(len(nodes) * (SHAPES[name].vertices - dim) for name, nodes in blocks.values())
+    check_fits(simplex_count, dim, order, "geometry.path")
+
+    cells, members = _grouped_simplices(raw, blocks, in_case.regions)
     points = _flatten(raw.points, cells, dim, axisymmetric) * metres
-    members: dict[str, Array] = {}
-    for name, group in _labelled([group for group in raw.groups if group.dim == dim], in_case.regions):
-        chosen = np.zeros(parents.max() + 1, bool)
-        for block, rows in group.members.items():
-            chosen[starts.get(block, 0) + rows] = True
-        members[name] = members.get(name, False) | chosen[parents]
     kept = _first_copies(cells, len(points), members)
-    tags, regions = _regions(
-        {name: chosen[kept] for name, chosen in members.items() if chosen.any()}, in_case.regions, len(kept)
-    )
-    curved = order == 2 and any(nodes.shape[1] > SHAPES[name].vertices for name, nodes in own.values())
-    full = (dim + 1) * (dim + 2) // 2
-    if curved and all(SHAPES[name].vertices == dim + 1 and nodes.shape[1] >= full for name, nodes in own.values()):
-        cells = np.vstack([nodes[:, :full] for _, nodes in own.values()])[kept]
+    members = {name: chosen[kept] for name, chosen in members.items() if chosen.any()}
+    tags, regions = _regions(members, in_case.regions, len(kept))
+
+    curved = order == 2 and any(nodes.shape[1] > SHAPES[name].vertices for name, nodes in blocks.values())
+    if curved:
+        points, cells = _quadratic(points, cells, kept, list(blocks.values()))
     else:
-        points, cells = curve(points, cells[kept], list(own.values())) if curved else (points, cells[kept])
+        cells = cells[kept]
     faces = _faces(raw, in_case.boundaries, cells[:, : dim + 1])
     mesh = connect(Draft(points, cells, dim, tags, regions, faces), order, "cylindrical" if axisymmetric else "plane")
     return _outer(replace(mesh, outline=Outline() if curved or dim == 1 else _Faceted()), in_case.boundaries)
 
 
+def _grouped_simplices(
+    raw: RawMesh, blocks: dict[int, tuple[str, Array]], wanted: Collection[str]
+) -> tuple[Array, dict[str, Array]]:
+    """The cells of the blocks cut into simplices, and for each group a mask over those."""
+    starts = dict(zip(blocks, np.cumsum([0, *(len(nodes) for _, nodes in blocks.values())])))
+    pieces = [simplices(*block) for block in blocks.values()]
+    parents = np.concatenate([rows + start for (_, rows), start in zip(pieces, starts.values())])
+    dim = raw.dim
+    members: dict[str, Array] = {}
+    for name, group in _labelled([group for group in raw.groups if group.dim == dim], wanted):
+        chosen = np.zeros(parents.max() + 1, bool)
+        for block, rows in group.members.items():
+            chosen[starts.get(block, 0) + rows] = True
+        members[name] = members.get(name, False) | chosen[parents]
+    return np.vstack([cells for cells, _ in pieces]), members
+
+
+def _quadratic(points: Array, cells: Array, kept: Array, blocks: list[tuple[str, Array]]) -> tuple[Array, Array]:
+    """The kept simplices with midside nodes: the file's, if all of its cells are quadratic simplices already."""
+    dim = cells.shape[1] - 1
+    width = (dim + 1) * (dim + 2) // 2
+    if all(SHAPES[name].vertices == dim + 1 and nodes.shape[1] >= width for name, nodes in blocks):
+        return points, np.vstack([nodes[:, :width] for _, nodes in blocks])[kept]
+    return curve(points, cells[kept], blocks)
+
+
 def _flatten(points: Array, cells: Array, dim: int, axisymmetric: bool) -> Array:
     used = points[np.flatnonzero(np.bincount(cells.ravel()))]
-    slack = 1e-7 * np.ptp(used, axis=0).max()
+    slack = _ROUND_OFF * np.ptp(used, axis=0).max()
     if points.shape[1] < dim or np.ptp(used[:, dim:], axis=0).max(initial=0) > slack:
         remedy = (
             "A 2d mesh lies in a plane z = constant, and a 1d mesh along x. If it is a solid, save its volume "
@@ -98,10 +121,9 @@ def _flatten(points: Array, cells: Array, dim: int, axisymmetric: bool) -> Array
 
 def _first_copies(cells: Array, count: int, members: dict[str, Array]) -> Array:
     """MSH 2.2 repeats a cell for each of its groups. The first copy stays, and joins them all."""
+    # Cells whose sums of random weights differ are distinct, and that is much quicker to test than the rows.
     weights = np.random.default_rng(0).integers(2**60, size=count)
-    if np.diff(
-        np.sort(weights[cells].sum(axis=1))
-    ).all():  # much quicker than the exact test, and as sure when it passes
+    if np.diff(np.sort(weights[cells].sum(axis=1))).all():
         return np.arange(len(cells))
     _, first, same = np.unique(row_keys(cells, count), return_index=True, return_inverse=True)
     for chosen in members.values():
@@ -120,7 +142,9 @@ def _regions(members: dict[str, Array], wanted: Collection[str], count: int) -> 
                 f"the mesh has no region {name!r}",
                 choices(name, members, "regions") if members else _NO_GROUPS,
             )
-    for name in sorted(members, key=lambda name: (name not in wanted, name not in wanted and members[name].sum())):
+    named = [name for name in members if name in wanted]
+    others = sorted((name for name in members if name not in wanted), key=lambda name: members[name].sum())
+    for name in named + others:
         if (taken := tags[members[name]].max()) < 0:
             tags[members[name]] = len(regions)
             regions.append(name)
@@ -128,7 +152,7 @@ def _regions(members: dict[str, Array], wanted: Collection[str], count: int) -> 
             raise InputError(f"regions.{name}", f"shares cells with {regions[taken]!r}", "Give each cell one material.")
     if tags.min() < 0:
         tags[tags < 0] = len(regions)
-        regions.append(UNNAMED + "_rest" * (UNNAMED in regions))
+        regions.append(f"{UNNAMED}_rest" if UNNAMED in regions else UNNAMED)
     return tags, regions
 
 

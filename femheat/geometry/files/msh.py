@@ -23,6 +23,7 @@ _EDGES = {
     "wedge": "01 02 03 12 14 25 34 35 45",
     "pyramid": "01 03 04 12 14 23 24 34",
 }
+_FIRST_WINDOW = 64  # rows looked at for a run of one type; it doubles while the run lasts
 Block = tuple[int, Array, list[int]]  # a type, rows of node numbers, and the groups that they all belong to
 
 
@@ -74,16 +75,17 @@ def read_msh(data: bytes) -> RawMesh:
         raise Corrupt("it is partitioned; save it whole")
     if modern:
         tags, points = _nodes_4(numbers(section(b"Nodes")))
-        entities = _entities(numbers(own)) if (own := section(b"Entities", required=False)) else {}
+        listed = section(b"Entities", required=False)
+        entities = _entities(numbers(listed)) if listed else {}
         blocks = list(_elements_4(numbers(section(b"Elements")), entities))
     else:
         (count, nodes), (_, elements) = (_counted(section(name)) for name in (b"Nodes", b"Elements"))
         tags, points = _nodes_2(nodes, count, binary)
         blocks = _elements_2(numbers(elements).rest(), bool(binary))
     named = re.findall(rb'(\d+)\s+(\d+)\s+"(.*)"', section(b"PhysicalNames", required=False))
-    return _assemble(
-        Numbering(tags, "node"), points, blocks, {(int(dim), int(tag)): _text(name) for dim, tag, name in named}
-    )
+    index = Numbering(tags, "node")
+    names = {(int(dim), int(tag)): _text(name) for dim, tag, name in named}
+    return _assemble(index, points, blocks, names)
 
 
 def _text(name: bytes) -> str:
@@ -105,7 +107,7 @@ def _nodes_4(section: _Section) -> tuple[Array, Array]:
     for _ in range(blocks):
         dim, _, parametric, count = section.some("iiis")
         tags.append(section.take("s", count))
-        width = 3 + dim * bool(parametric)
+        width = 3 + dim if parametric else 3
         points.append(section.take("d", count * width).reshape(count, width)[:, :3])
     if total != sum(map(len, tags)):
         raise Corrupt(f"it claims {total:,} nodes, and holds {sum(map(len, tags)):,}")
@@ -117,9 +119,10 @@ def _entities(section: _Section) -> dict[tuple[int, int], list[int]]:
     for dim, count in enumerate(section.some("ssss")):
         for _ in range(count):
             (tag,) = section.some("i")
-            section.take("d", 6 if dim else 3)
+            section.take("d", 6 if dim else 3)  # skips its box, or its point
             groups[dim, tag] = np.abs(section.take("i", *section.some("s"))).tolist()
-            section.take("i", section.some("s")[0] if dim else 0)
+            if dim:
+                section.take("i", *section.some("s"))  # skips the entities that bound it
     return groups
 
 
@@ -128,11 +131,9 @@ def _elements_4(section: _Section, entities: dict[tuple[int, int], list[int]]) -
     for _ in range(blocks):
         dim, tag, kind, count = section.some("iiis")
         total -= count
-        yield (
-            kind,
-            section.take("s", count * (1 + _width(kind))).reshape(count, 1 + _width(kind))[:, 1:],
-            entities.get((dim, tag), []),
-        )
+        width = 1 + _width(kind)  # a cell's number, then its nodes
+        rows = section.take("s", count * width).reshape(count, width)
+        yield kind, rows[:, 1:], entities.get((dim, tag), [])
     if total:
         raise Corrupt("it claims another number of cells than it holds")
 
@@ -154,28 +155,38 @@ def _nodes_2(data: memoryview, count: int, binary: str) -> tuple[Array, Array]:
 
 
 def _elements_2(numbers: Array, binary: bool) -> list[Block]:
-    """Rows differ in length with their type, so they are taken in runs of one type."""
+    """Rows differ in length with their type, so they are taken in runs of one type.
+
+    As text, each cell is: number, type, count of labels, labels, nodes. In binary, a head of type, count of cells and
+    count of labels is followed by those cells, each: number, labels, nodes. The first label is the group.
+    """
     runs: dict[int, list[Array]] = {}
-    at, window = 0, 64
+    first_label = 1 if binary else 0  # within a row
+    compared = slice(0, 3) if binary else slice(1, 3)  # the part of the head that a run shares
+    at, window = 0, _FIRST_WINDOW
     while at < len(numbers):
         head = [*numbers[at : at + 3].tolist(), 0, 0]
         kind, follow, labels = head[:3] if binary else (head[1], 1, head[2])
-        row = labels + _width(kind) + binary
+        row = first_label + labels + _width(kind)
         stride = 3 + follow * row
         count = min(window, (len(numbers) - at) // stride) if follow > 0 and labels >= 0 else 0
         if not count:
             raise Corrupt("its cells are cut short or damaged")
         table = numbers[at : at + count * stride].reshape(count, stride)
-        alike = (table[:, 1 - binary : 3] == table[0, 1 - binary : 3]).all(axis=1)
-        count, window = (count, 2 * window) if alike.all() else (int(np.argmin(alike)), 64)
-        rows = table[:count, 3:].reshape(-1, row)[:, binary:]
-        runs.setdefault(kind, []).append(np.column_stack([rows[:, 0] * (labels > 0), rows[:, labels:]]))
+        alike = (table[:, compared] == table[0, compared]).all(axis=1)
+        if alike.all():
+            window *= 2
+        else:
+            count, window = int(np.argmin(alike)), _FIRST_WINDOW
+        rows = table[:count, 3:].reshape(-1, row)[:, first_label:]
+        groups = rows[:, 0] if labels else np.zeros_like(rows[:, 0])
+        runs.setdefault(kind, []).append(np.column_stack([groups, rows[:, labels:]]))
         at += count * stride
-    tables = {kind: np.vstack(own) for kind, own in runs.items()}
+    tables = {kind: np.vstack(pieces) for kind, pieces in runs.items()}
     return [
-        (kind, own[own[:, 0] == tag, 1:], [int(tag)] if tag else [])
-        for kind, own in tables.items()
-        for tag in np.unique(own[:, 0])
+        (kind, table[table[:, 0] == tag, 1:], [int(tag)] if tag else [])
+        for kind, table in tables.items()
+        for tag in np.unique(table[:, 0])
     ]
 
 
@@ -187,12 +198,10 @@ def _assemble(index: Numbering, points: Array, blocks: list[Block], names: dict[
         shape = SHAPES[name]
         if nodes.shape[1] > shape.vertices and name in _EDGES:
             edges = _EDGES[name].split()
-            nodes = nodes[
-                :, [*range(shape.vertices), *(shape.vertices + edges.index(f"{min(e)}{max(e)}") for e in shape.edges)]
-            ]
+            middles = [shape.vertices + edges.index(f"{min(edge)}{max(edge)}") for edge in shape.edges]
+            nodes = nodes[:, [*range(shape.vertices), *middles]]
         for tag in tags:
-            groups.setdefault((dim, tag), Group(dim, names.get((dim, tag)), tag)).members[len(cells)] = np.arange(
-                len(nodes)
-            )
+            group = groups.setdefault((dim, tag), Group(dim, names.get((dim, tag)), tag))
+            group.members[len(cells)] = np.arange(len(nodes))
         cells.append((name, index(nodes)))
     return RawMesh(points, cells, list(groups.values()))

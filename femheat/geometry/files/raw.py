@@ -102,11 +102,9 @@ class Numbering:
 
     def __call__(self, numbers: Array) -> Array:
         known, numbers = self._sorted, numbers.astype(np.int64, copy=False)
-        if known[-1] - known[0] == len(known) - 1:
-            places, valid = (
-                numbers - known[0],
-                numbers.min(initial=known[0]) >= known[0] and numbers.max(initial=known[0]) <= known[-1],
-            )
+        if known[-1] - known[0] == len(known) - 1:  # without gaps, no search is needed
+            places = numbers - known[0]
+            valid = numbers.min(initial=known[0]) >= known[0] and numbers.max(initial=known[0]) <= known[-1]
         else:
             places = np.minimum(np.searchsorted(known, numbers), len(known) - 1)
             valid = np.array_equal(known[places], numbers)

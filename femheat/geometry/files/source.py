@@ -27,6 +27,9 @@ from femheat.values.text import decode, read_bytes
 
 _KEY = "geometry.path"
 _CAD = {".step": "step", ".stp": "step", ".brep": "brep"}
+_UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
+# The time allowed for reading a part grows with its size, so that a damaged one cannot use up the whole timeout.
+_SURVEY_SECONDS, _SURVEY_BYTES_PER_SECOND = 20, 2e5
 
 
 @dataclass(frozen=True)
@@ -40,37 +43,14 @@ class Part:
 def open_file(shape: MeshFile, size: float | None, timeout: float) -> RawMesh | Part:
     """`size` is for a script, in its own unit."""
     path, ending = Path(shape.path), Path(shape.path).suffix.lower()
-    if ending not in MESH_ENDINGS:
-        raise InputError(
-            _KEY, f"{path.name} is no kind of file that femheat reads", choices(ending, MESH_ENDINGS, "endings")
-        )
-    for key, endings in (("name", (".med",)), ("tags", (".vtu", ".xdmf", ".xmf"))):
-        if getattr(shape, key) is not None and ending not in endings:
-            raise InputError(f"geometry.{key}", f"has no meaning for a {ending} file", "Remove it.")
-    if ending == ".geo" and not shape.allow_scripts:
-        raise InputError(
-            _KEY, f"{path.name} is a script, which can run any command", "If you trust it, add --allow-scripts."
-        )
+    _check_keys(shape, path, ending)
     data = read_bytes(path, _KEY, memory() // 8)
     try:
         if ending in _CAD:
-            if ending != ".brep" and not (b"ISO-10303-21" in data[:200] and b"END-ISO-10303-21" in data[-1000:]):
-                raise Corrupt("it is no STEP file, or is cut short")
-            return Part(
-                data, _CAD[ending], *in_gmsh(cad.survey, data, _CAD[ending], timeout=min(timeout, 20 + len(data) / 2e5))
-            )
+            return _read_part(data, _CAD[ending], timeout)
         if ending == ".geo":
             data = in_gmsh(cad.run_script, str(path.absolute()), size, timeout=timeout)
-        if ending in (".msh", ".geo"):
-            raw = read_msh(decode(data, _KEY).encode() if data[:2] in (b"\xff\xfe", b"\xfe\xff") else data)
-        else:
-            raw = (
-                read_inp(decode(data, _KEY))
-                if ending == ".inp"
-                else read_med(path, shape.name)
-                if ending == ".med"
-                else read_tagged(path, shape.tags)
-            )
+        raw = _read_mesh(shape, path, ending, data)
         _check(raw)
         return raw
     except Corrupt as error:
@@ -86,6 +66,36 @@ def open_file(shape: MeshFile, size: float | None, timeout: float) -> RawMesh | 
     raise InputError(_KEY, f"cannot read {path.name}: {cause}", "Export it again.")
 
 
+def _check_keys(shape: MeshFile, path: Path, ending: str) -> None:
+    if ending not in MESH_ENDINGS:
+        cause = f"{path.name} is no kind of file that femheat reads"
+        raise InputError(_KEY, cause, choices(ending, MESH_ENDINGS, "endings"))
+    for key, endings in (("name", (".med",)), ("tags", (".vtu", ".xdmf", ".xmf"))):
+        if getattr(shape, key) is not None and ending not in endings:
+            raise InputError(f"geometry.{key}", f"has no meaning for a {ending} file", "Remove it.")
+    if ending == ".geo" and not shape.allow_scripts:
+        cause = f"{path.name} is a script, which can run any command"
+        raise InputError(_KEY, cause, "If you trust it, add --allow-scripts.")
+
+
+def _read_part(data: bytes, kind: str, timeout: float) -> Part:
+    if kind == "step" and not (b"ISO-10303-21" in data[:200] and b"END-ISO-10303-21" in data[-1000:]):
+        raise Corrupt("it is no STEP file, or is cut short")
+    timeout = min(timeout, _SURVEY_SECONDS + len(data) / _SURVEY_BYTES_PER_SECOND)
+    dim, size = in_gmsh(cad.survey, data, kind, timeout=timeout)
+    return Part(data, kind, dim, size)
+
+
+def _read_mesh(shape: MeshFile, path: Path, ending: str, data: bytes) -> RawMesh:
+    if ending in (".msh", ".geo"):
+        return read_msh(decode(data, _KEY).encode() if data.startswith(_UTF16_MARKS) else data)
+    if ending == ".inp":
+        return read_inp(decode(data, _KEY))
+    if ending == ".med":
+        return read_med(path, shape.name)
+    return read_tagged(path, shape.tags)
+
+
 def _check(raw: RawMesh) -> None:
     if not raw.dim:
         raise Corrupt("it holds no cells")
@@ -96,8 +106,12 @@ def _check(raw: RawMesh) -> None:
 
 
 def model_of(shape: MeshFile, content: RawMesh | Part) -> str:
-    revolved = isinstance(content, RawMesh) and content.axisymmetric
-    fitting = ["axisymmetric"] if revolved else [f"{content.dim}d", *["axisymmetric"] * (content.dim == 2)]
+    if isinstance(content, RawMesh) and content.axisymmetric:
+        fitting = ["axisymmetric"]
+    elif content.dim == 2:
+        fitting = ["2d", "axisymmetric"]
+    else:
+        fitting = [f"{content.dim}d"]
     if shape.model not in (None, *fitting):
         raise InputError("geometry.model", f"the file's mesh is {fitting[0]}, not {shape.model}", "Remove this key.")
     return shape.model or fitting[0]
@@ -131,8 +145,8 @@ class FileLayout:
             # A part may have thousands of faces. Once the case uses some boundaries, the other numbers are left out.
             wanted = self.in_case.boundaries
             kept = {
-                name: own
-                for name, own in mesh.boundaries.items()
+                name: faces
+                for name, faces in mesh.boundaries.items()
                 if name in wanted or not (wanted and name.startswith("face"))
             }
             return replace(mesh, boundaries=kept if set(wanted) <= set(kept) else mesh.boundaries)

@@ -38,25 +38,32 @@ def simplices(name: str, nodes: Array) -> tuple[Array, Array]:
     return cells[solid], parents[solid]
 
 
+def _bends(points: Array, name: str, nodes: Array) -> list[tuple[list[int], Array]]:
+    """Each edge and diagonal of some quadratic cells: its local ends, and how far its middle is off the chord."""
+    shape = SHAPES[name]
+    edges = {
+        frozenset(edge): points[nodes[:, middle]] - points[nodes[:, list(edge)]].mean(axis=1)
+        for middle, edge in enumerate(shape.edges, shape.vertices)
+    }
+    lines = [(list(edge), bend) for edge, bend in edges.items()]
+    for face in shape.faces:
+        if len(face) == 4:
+            bend = np.sum([edges[frozenset((face[k - 1], face[k]))] for k in range(4)], axis=0) / 2
+            lines += [(face[::2], bend), (face[1::2], bend)]
+    if name == "hexahedron":
+        bend = np.sum(list(edges.values()), axis=0) / 4
+        lines += [(list(pair), bend) for pair in _BODY_DIAGONALS]
+    return lines
+
+
 def curve(points: Array, cells: Array, blocks: Sequence[tuple[str, Array]]) -> tuple[Array, Array]:
     """Quadratic simplices from linear ones, bent as the quadratic cells among `blocks` are."""
     ends, bends = [], []
     for name, nodes in blocks:
-        shape = SHAPES[name]
-        if nodes.shape[1] > shape.vertices:
-            own = {
-                frozenset(edge): points[nodes[:, middle]] - points[nodes[:, list(edge)]].mean(axis=1)
-                for middle, edge in enumerate(shape.edges, shape.vertices)
-            }
-            lines = [(list(edge), bend) for edge, bend in own.items()]
-            for face in (face for face in shape.faces if len(face) == 4):
-                bend = np.sum([own[frozenset((face[k - 1], face[k]))] for k in range(4)], axis=0) / 2
-                lines += [(face[::2], bend), (face[1::2], bend)]
-            lines += [
-                (list(pair), np.sum(list(own.values()), axis=0) / 4) for pair in _BODY_DIAGONALS if name == "hexahedron"
-            ]
-            ends += [nodes[:, pair] for pair, _ in lines]
-            bends += [bend for _, bend in lines]
+        if nodes.shape[1] > SHAPES[name].vertices:
+            for pair, bend in _bends(points, name, nodes):
+                ends.append(nodes[:, pair])
+                bends.append(bend)
     count, dim = len(points), cells.shape[1] - 1
     points, cells = add_midpoints(points, cells)
     known, first = np.unique(row_keys(np.vstack(ends), count), return_index=True)
