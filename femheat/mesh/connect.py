@@ -12,6 +12,8 @@ from femheat.errors import InputError, MeshError
 from femheat.mesh.mesh import Mesh, Symmetry
 from femheat.mesh.simplex import add_midpoints, face_table, nodes_of, row_keys, signed_sizes
 
+_Z_BITS = 10  # of each coordinate, in a node's place along the Z curve
+
 
 @dataclass(frozen=True)
 class Draft:
@@ -52,9 +54,8 @@ def connect(draft: Draft, order: int, symmetry: Symmetry = "plane") -> Mesh:
         cells = number[cells]
     used = np.flatnonzero(np.bincount(tags, minlength=len(draft.regions)))
     regions = tuple(draft.regions[tag] for tag in used.tolist())
-    return Mesh(
-        points, cells, dim, np.searchsorted(used, tags).astype(np.int32), regions, twins, body, symmetry, boundaries
-    ).warned(*draft.warnings)
+    tags = np.searchsorted(used, tags).astype(np.int32)
+    return Mesh(points, cells, dim, tags, regions, twins, body, symmetry, boundaries).warned(*draft.warnings)
 
 
 def carve(draft: Draft, voids: Collection[str]) -> Draft:
@@ -65,13 +66,13 @@ def carve(draft: Draft, voids: Collection[str]) -> Draft:
     corners = draft.cells[:, face_table(draft.dim, 1)].reshape(-1, draft.dim)
     twins = find_twins(draft.points, corners)
     faces = np.flatnonzero((twins >= 0) & np.repeat(~empty, draft.dim + 1) & empty[twins // (draft.dim + 1)])
-    own, other = draft.tags[faces // (draft.dim + 1)], draft.tags[twins[faces] // (draft.dim + 1)]
+    solid_side, void_side = draft.tags[faces // (draft.dim + 1)], draft.tags[twins[faces] // (draft.dim + 1)]
     named = dict(draft.faces)
-    for void in np.unique(other):
+    for void in np.unique(void_side):
         if name := draft.regions[void]:  # space that no part covers has no name
-            named[name] = corners[faces[other == void]]
-            for region in np.unique(own[other == void]):
-                named[f"{name}_{draft.regions[region]}"] = corners[faces[(other == void) & (own == region)]]
+            named[name] = corners[faces[void_side == void]]
+            for region in np.unique(solid_side[void_side == void]):
+                named[f"{name}_{draft.regions[region]}"] = corners[faces[(void_side == void) & (solid_side == region)]]
     return replace(draft, cells=draft.cells[~empty], tags=draft.tags[~empty], faces=named)
 
 
@@ -85,9 +86,17 @@ def keep_regions(mesh: Mesh, names: Collection[str]) -> tuple[Mesh, Array]:
     nodes, cells = np.unique(mesh.cells[kept], return_inverse=True)
     points, cells, body = _part_bodies(mesh.points[nodes], cells.reshape(kept.sum(), -1).astype(np.int32), twins)
     boundaries = {name: number[faces[sides[faces]]] for name, faces in mesh.boundaries.items() if sides[faces].any()}
-    regions, own = tuple(mesh.regions[tag] for tag in tags), np.searchsorted(tags, mesh.tags[kept])
+    regions = tuple(mesh.regions[tag] for tag in tags)
+    new_tags = np.searchsorted(tags, mesh.tags[kept])
     part = replace(
-        mesh, points=points, cells=cells, tags=own, regions=regions, twins=twins, bodies=body, boundaries=boundaries
+        mesh,
+        points=points,
+        cells=cells,
+        tags=new_tags,
+        regions=regions,
+        twins=twins,
+        bodies=body,
+        boundaries=boundaries,
     )
     return part, np.flatnonzero((twins < 0) & (mesh.twins[sides] >= 0))
 
@@ -98,18 +107,24 @@ def number_nodes(points: Array, cells: Array) -> tuple[Array, Array]:
     used[cells] = True
     nodes = np.flatnonzero(used)
     at = points[nodes]
-    key = at[:, 0]
-    if at.shape[1] > 1:
-        bits = np.arange(1024)
-        spread = sum(((bits >> bit) & 1) << (at.shape[1] * bit) for bit in range(10))
-        key = np.zeros(len(at), np.int64)
-        for axis, column in enumerate(at.T):
-            boxes = ((column - column.min()) * (1023 / (np.ptp(column) or 1.0))).astype(int)
-            key |= np.asarray(spread)[boxes] << axis
-    sequence = np.argsort(key, kind="stable")
+    sequence = np.argsort(_z_keys(at), kind="stable")
     number = np.full(len(points), -1, np.int32)
     number[nodes[sequence]] = np.arange(len(nodes))
     return number, at[sequence]
+
+
+def _z_keys(points: Array) -> Array:
+    """Each point's place along the Z curve: the bits of its coordinates, interleaved."""
+    axes = points.shape[1]
+    if axes == 1:
+        return points[:, 0]
+    levels = np.arange(2**_Z_BITS)
+    spaced = np.asarray(sum(((levels >> bit) & 1) << (axes * bit) for bit in range(_Z_BITS)))
+    keys = np.zeros(len(points), np.int64)
+    for axis, column in enumerate(points.T):
+        boxes = ((column - column.min()) * ((2**_Z_BITS - 1) / (np.ptp(column) or 1.0))).astype(int)
+        keys |= spaced[boxes] << axis
+    return keys
 
 
 def _orient(points: Array, cells: Array, dim: int) -> None:

@@ -26,8 +26,9 @@ def sweep(base: Array, dim: int, node_count: int, steps: int) -> tuple[Array, Ar
     for turn in range(dim + 1):
         corners = [(v, 0) for v in range(turn + 1)] + [(v, 1) for v in range(turn, dim + 1)]
         ends = [(corners[a], corners[b]) for a, b in node_pairs(dim + 1, 2)]
-        below = [pairs.index((a[0], b[0])) for a, b in ends]
-        simplices.append(rising[:, below] + node_count * np.array([a[1] + b[1] for a, b in ends]))
+        below = [pairs.index((a, b)) for (a, _), (b, _) in ends]
+        levels = np.array([level_a + level_b for (_, level_a), (_, level_b) in ends])
+        simplices.append(rising[:, below] + node_count * levels)
     layer = np.vstack(simplices)
     cells = (layer + 2 * node_count * np.arange(steps)[:, None, None]).reshape(-1, layer.shape[1])
     return cells, np.tile(np.arange(len(base)), steps * (dim + 1)), np.repeat(np.arange(steps), len(layer))

@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_matrix, identity, vstack
 
-from femheat.arrays import Array
+from femheat.arrays import Array, Sparse
 from femheat.mesh.connect import find_twins, number_nodes
 from femheat.mesh.mesh import Mesh
 from femheat.mesh.simplex import EDGES, add_midpoints, face_table, node_pairs
+
+_SQUASHED = 0.3  # a cell is squashed if its Jacobian at a corner falls below this part of what it was
+_WELL_SHAPED = 4  # a cell's longest edge is less than so many times its shortest
 
 
 @dataclass(frozen=True)
@@ -35,14 +38,7 @@ def refine(mesh: Mesh, marked: Array) -> Refined:
     parents, corners = _bisect(mesh, marked)
     vertices = mesh.cells[parents[:, None], corners]
     straight, cells = add_midpoints(mesh.points, vertices)
-    table, which = Refined(mesh, parents, corners).weights(2)
-    cell, local = np.zeros((2, len(straight)), int)
-    cell[cells], local[cells] = np.arange(len(cells))[:, None], np.arange(cells.shape[1])
-    new = slice(len(mesh.points), None)
-    rows, columns = table[which[cell[new]], local[new]], mesh.cells[parents[cell[new]]]
-    between = csr_matrix(
-        (rows.ravel(), columns.ravel(), np.arange(0, rows.size + 1, rows.shape[1])), (len(rows), len(mesh.points))
-    )
+    between = _new_node_weights(Refined(mesh, parents, corners), cells, len(straight))
     number, _ = number_nodes(straight, cells)
     carry = vstack([identity(len(mesh.points)), between], format="csr")[np.argsort(number)[(number < 0).sum() :]]
     cells = number[cells]
@@ -59,6 +55,18 @@ def refine(mesh: Mesh, marked: Array) -> Refined:
             "estimate. Start from a smaller mesh.size."
         )
     return Refined(finer, parents, corners)
+
+
+def _new_node_weights(cut: Refined, cells: Array, count: int) -> Sparse:
+    """Interpolation from the nodes of `cut.mesh`, the coarser one, to the further nodes of its children `cells`."""
+    coarse = cut.mesh
+    table, which = cut.weights(2)
+    cell, local = np.zeros((2, count), int)  # for each node, one child that has it, and its place there
+    cell[cells], local[cells] = np.arange(len(cells))[:, None], np.arange(cells.shape[1])
+    new = slice(len(coarse.points), None)
+    rows, columns = table[which[cell[new]], local[new]], coarse.cells[cut.parents[cell[new]]]
+    starts = np.arange(0, rows.size + 1, rows.shape[1])
+    return csr_matrix((rows.ravel(), columns.ravel(), starts), (len(rows), len(coarse.points)))
 
 
 def _where_safe(mesh: Mesh, snapped: Array) -> Array:
@@ -79,13 +87,13 @@ def _where_safe(mesh: Mesh, snapped: Array) -> Array:
         return np.array(sizes)
 
     before, snapped = corner_sizes(mesh.points), snapped.copy()
-    while (squashed := (corner_sizes(snapped) / before < 0.3).any(axis=0)).any():
+    while (squashed := (corner_sizes(snapped) / before < _SQUASHED).any(axis=0)).any():
         snapped[mesh.cells[squashed]] = mesh.points[mesh.cells[squashed]]
     return snapped
 
 
-def _bisect(mesh: Mesh, marked: Array) -> tuple[Array, Array]:
-    """Every cell cuts its marked edges longest first, so two cells cut the face between them alike."""
+def _rank_edges(mesh: Mesh, marked: Array) -> Array:
+    """By midside node, the rank in length of each edge that is to be cut; -1 for the others."""
     dim, edges = mesh.dim, np.array(EDGES[mesh.dim])
     middles = mesh.cells[:, dim + 1 :]  # a midside node stands for its edge
     lengths = np.zeros(len(mesh.points))
@@ -93,14 +101,20 @@ def _bisect(mesh: Mesh, marked: Array) -> tuple[Array, Array]:
     cut = np.zeros(len(lengths), bool)
     cut[middles[marked]] = True
     # A well-shaped cell stays so if its longest edge is cut too. In a thin layer that rule would spread without end.
-    shapely = middles[lengths[middles].max(axis=1) < 4 * lengths[middles].min(axis=1)]
+    shapely = middles[lengths[middles].max(axis=1) < _WELL_SHAPED * lengths[middles].min(axis=1)]
     longest = np.take_along_axis(shapely, lengths[shapely].argmax(axis=1)[:, None], axis=1)[:, 0]
     while (missing := cut[shapely].any(axis=1) & ~cut[longest]).any():
         cut[longest[missing]] = True
-    rank = np.where(cut, np.argsort(np.argsort(lengths, kind="stable")), -1)
+    return np.where(cut, np.argsort(np.argsort(lengths, kind="stable")), -1)
+
+
+def _bisect(mesh: Mesh, marked: Array) -> tuple[Array, Array]:
+    """Every cell cuts its marked edges longest first, so two cells cut the face between them alike."""
+    dim, edges, count = mesh.dim, np.array(EDGES[mesh.dim]), len(mesh.cells)
+    rank = _rank_edges(mesh, marked)
     local = np.zeros((len(node_pairs(dim, 2)),) * 2, int)  # the midside node between two vertices; 0 if there is none
     local[edges[:, 0], edges[:, 1]] = local[edges[:, 1], edges[:, 0]] = np.arange(dim + 1, len(local))
-    parents, corners = np.arange(len(middles)), np.tile(np.arange(dim + 1), (len(middles), 1))
+    parents, corners = np.arange(count), np.tile(np.arange(dim + 1), (count, 1))
     finished = []
     while len(parents):
         nodes = local[corners[:, edges[:, 0]], corners[:, edges[:, 1]]]
@@ -124,10 +138,10 @@ def _inherit(mesh: Mesh, parents: Array, corners: Array) -> dict[str, Array]:
     else:  # a child's face lies in the parent's face opposite the one vertex that none of its corners leans on
         leans = np.array([1 << a | 1 << b for a, b in node_pairs(mesh.dim, 2)])[corners]
         free = np.bitwise_or.reduce(leans[:, face_table(mesh.dim, 1)], axis=2) ^ (2**sides - 1)
-        within = np.frexp(free)[1] - 1
+        within = np.frexp(free)[1] - 1  # the number of the bit that is set; -1 if none is
     faces = np.flatnonzero(within >= 0)
     sources = (parents[:, None] * sides + within).ravel()[faces]
-    return {name: faces[np.isin(sources, own)] for name, own in mesh.boundaries.items()}
+    return {name: faces[np.isin(sources, coarse_faces)] for name, coarse_faces in mesh.boundaries.items()}
 
 
 def linear(mesh: Mesh) -> Mesh:

@@ -11,6 +11,10 @@ from femheat.mesh.mesh import Mesh
 from femheat.problem.shapes import EXPOSED
 
 Spans = Mapping[str, Sequence[float]]  # by coordinate: one value for a plane, or the two ends of a range
+# As fractions of the mesh's extent. A file's nodes have a few digits only, so a place is matched loosely.
+_LOOSE, _ROUND_OFF = 1e-6, 1e-10
+_OVERHANG = 1e-3  # of a face's own width, so that the tolerance does not reach across a thin layer
+_MOST_BULGE = 0.2  # of a face's size: how far off the plane or cylinder its midside nodes may lie
 
 
 def name_sides(mesh: Mesh, sides: Sequence[tuple[str, str]]) -> Mesh:
@@ -19,11 +23,12 @@ def name_sides(mesh: Mesh, sides: Sequence[tuple[str, str]]) -> Mesh:
     named = {}
     for column, pair in zip(mesh.points.T, sides):
         for name, value in zip(pair, (column.min(), column.max())):
-            tolerance = 1e-10 * np.ptp(column) + 1e-14 * abs(value)
+            tolerance = _ROUND_OFF * np.ptp(column) + 1e-14 * abs(value)
             on_side = (np.abs(column[mesh.face_nodes(free)] - value) <= tolerance).all(axis=1)
             if name not in mesh.boundaries:
                 named[name], free = free[on_side], free[~on_side]
-    boundaries = {**named, **mesh.boundaries, **({} if EXPOSED in mesh.boundaries else {EXPOSED: free})}
+    boundaries = {**named, **mesh.boundaries}
+    boundaries.setdefault(EXPOSED, free)
     return replace(mesh, boundaries={name: faces for name, faces in boundaries.items() if len(faces)})
 
 
@@ -32,7 +37,8 @@ def name_bared(mesh: Mesh, bared: Array, sides: Sequence[tuple[str, str]], wante
     boundaries = dict(mesh.boundaries)
     for column, pair in zip([mesh.outline.across(mesh.points), *mesh.points.T[1:]], sides):
         for name, value in zip(pair, (column.min(), column.max())):
-            on_side = (np.abs(column[mesh.face_nodes(bared)[:, : mesh.dim]] - value) <= 1e-10 * mesh.extent).all(axis=1)
+            corners = column[mesh.face_nodes(bared)[:, : mesh.dim]]
+            on_side = (np.abs(corners - value) <= _ROUND_OFF * mesh.extent).all(axis=1)
             if name in wanted and on_side.any():
                 boundaries[name], bared = np.union1d(boundaries.get(name, bared[:0]), bared[on_side]), bared[~on_side]
     if len(bared):
@@ -52,23 +58,15 @@ def select(
     for index, spans in enumerate(places):
         inside, touched, whole = (np.ones(len(faces), bool) for _ in range(3))
         for name, span in spans.items():
-            # A file's nodes have a few digits only; but the tolerance must not reach across a thin layer.
-            values = along[name]
-            tolerance = 1e-6 * mesh.extent
             if len(span) == 1:
-                corners = np.abs(values[:, : mesh.dim] - span[0]).max(axis=1)
-                on_plane = corners <= min(tolerance, 100 * corners.min() + 1e-10 * mesh.extent)
-                # A flat face whose corners lie on a circle is no part of a cylinder.
-                on_plane &= np.abs(values - span[0]).max(axis=1) <= tolerance + 0.2 * np.ptp(points, axis=1).max(axis=1)
-                inside, touched = inside & on_plane, touched & on_plane
-                continue
-            low, high = values.min(axis=1), values.max(axis=1)
-            tolerance = np.minimum(tolerance, 1e-3 * (high - low) + 1e-10 * mesh.extent)
-            centre = values.mean(axis=1)
-            contained = (low >= span[0] - tolerance) & (high <= span[1] + tolerance)
-            inside &= (centre >= span[0] - tolerance) & (centre <= span[1] + tolerance)
-            touched &= contained | ((high > span[0] + tolerance) & (low < span[1] - tolerance))
-            whole &= contained
+                on_plane = _on_plane(mesh, points, along[name], span[0])
+                inside &= on_plane
+                touched &= on_plane
+            else:
+                centred, contained, overlapping = _in_range(mesh, along[name], span[0], span[1])
+                inside &= centred
+                touched &= contained | overlapping
+                whole &= contained
         if not inside.any():
             reach = ", ".join(f"{name} {along[name].min():.6g} to {along[name].max():.6g} m" for name in spans)
             raise InputError(f"{key}[{index}]", "no surface face lies there", f"The surface spans {reach}.")
@@ -79,3 +77,24 @@ def select(
         "Check the boundary's area, or refine the mesh."
     )
     return faces[chosen], [warning] if ragged.any() else []
+
+
+def _on_plane(mesh: Mesh, points: Array, values: Array, level: float) -> Array:
+    """The faces at whose nodes one coordinate, given as `values`, is at this level."""
+    tolerance = _LOOSE * mesh.extent
+    distance = np.abs(values[:, : mesh.dim] - level).max(axis=1)
+    # Not much farther than the nearest face, so that the other side of a thin layer is left out.
+    near = distance <= min(tolerance, 100 * distance.min() + _ROUND_OFF * mesh.extent)
+    # A flat face whose corners lie on a circle is no part of a cylinder.
+    sizes = np.ptp(points, axis=1).max(axis=1)
+    return near & (np.abs(values - level).max(axis=1) <= tolerance + _MOST_BULGE * sizes)
+
+
+def _in_range(mesh: Mesh, values: Array, start: float, end: float) -> tuple[Array, Array, Array]:
+    """For each face, whether its centre is in the range, whether all of it is, and whether it overlaps the range."""
+    low, high, centre = values.min(axis=1), values.max(axis=1), values.mean(axis=1)
+    tolerance = np.minimum(_LOOSE * mesh.extent, _OVERHANG * (high - low) + _ROUND_OFF * mesh.extent)
+    centred = (centre >= start - tolerance) & (centre <= end + tolerance)
+    contained = (low >= start - tolerance) & (high <= end + tolerance)
+    overlapping = (high > start + tolerance) & (low < end - tolerance)
+    return centred, contained, overlapping

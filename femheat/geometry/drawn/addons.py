@@ -21,11 +21,11 @@ def drawing_of(shape: Built, values: Values) -> Drawing:
     arguments = {name: shape.arguments.get(name, default) for name, (_, default) in known.items()}
     for name, _, _ in shape.numbers():
         arguments[name] = number = float(values[name])
-        if known[name][0] is int:
+        hint, _ = known[name]
+        if hint is int:
             if number != round(number) or abs(number) > 1e6:
-                raise InputError(
-                    values[name].key, f"must be a whole number up to a million, not {number:g}", "Correct it."
-                )
+                cause = f"must be a whole number up to a million, not {number:g}"
+                raise InputError(values[name].key, cause, "Correct it.")
             arguments[name] = round(number)
     lengths = [name for name, (hint, _) in known.items() if (quantity := quantity_of(hint)) and quantity.unit == "m"]
     largest = max((abs(arguments[name]) for name in lengths if arguments[name]), default=1.0)
@@ -38,10 +38,10 @@ def drawing_of(shape: Built, values: Values) -> Drawing:
 def _draw(
     builder: Builder, model: str, arguments: dict[str, Any], lengths: list[str], unit: float, sketch: Sketch
 ) -> None:
-    def call(own: Sketch, unit: float) -> None:
-        own.model = model
+    def call(target: Sketch, unit: float) -> None:
+        target.model = model
         try:
-            builder.draw(own, **arguments | {name: arguments[name] / unit for name in lengths if arguments[name]})
+            builder.draw(target, **arguments | {name: arguments[name] / unit for name in lengths if arguments[name]})
         except FemheatError:
             raise
         except ValueError as error:
@@ -57,6 +57,7 @@ def _draw(
     if unit == 1:
         call(sketch, unit)
         return
+    # A trial in another unit shows which lengths and sizes follow no argument.
     call(Sketch(sketch.geometry), unit / 2)
     trial, trial_sizes = extent(unit / 2), take_sizes(sketch.geometry)
     sketch.geometry.env.remove(sketch.geometry.env.getEntities(), recursive=True)

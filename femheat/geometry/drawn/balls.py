@@ -11,6 +11,10 @@ from femheat.geometry.drawn.extract import Entity, Extractor, generate
 from femheat.geometry.drawn.sketch import cut_by_planes
 from femheat.mesh.simplex import EDGES
 
+_EDGE_ANGLE = 1.107  # radians that an edge of an icosahedron spans
+_NEIGHBOURS = 0.4  # the cosine between two of its corners is 0.447 along an edge, and negative otherwise
+_ON_CUT = 1e-6  # of the radius: a node this near to a plane lies on it
+
 
 def draw_ball(
     geometry: Any, dim: int, half: bool, solid: bool, angle: float, inside: float, cuts: list[tuple[int, float]]
@@ -33,17 +37,28 @@ def draw_ball(
     points, faces = found.points[:, :dim], found.cells(surface)
     filling = found.cells(gmsh.model.getEntities(dim)) if solid else None
     if normals is not None:
-        points *= ((points @ normals.T).max(axis=1) / np.maximum(np.linalg.norm(points, axis=1), 1e-30))[:, None]
-        for middle, edge in enumerate(EDGES[3], 4) if filling is not None else ():
-            points[filling[:, middle]] = points[filling[:, edge]].mean(axis=1)  # type: ignore[index]
-    # gmsh halves an edge in longitude and latitude, which is far off near a pole. Edges along a cut stay on it.
+        _inflate(points, normals, filling)
+    _centre_midside_nodes(points, faces, cuts)
+    return points, faces, filling
+
+
+def _inflate(points: Array, normals: Array, filling: Array | None) -> None:
+    """Move the icosahedron's points along their rays, so that it becomes a ball. Inner edges stay straight."""
+    points *= ((points @ normals.T).max(axis=1) / np.maximum(np.linalg.norm(points, axis=1), 1e-30))[:, None]
+    if filling is not None:
+        for middle, edge in enumerate(EDGES[3], 4):
+            points[filling[:, middle]] = points[filling[:, edge]].mean(axis=1)
+
+
+def _centre_midside_nodes(points: Array, faces: Array, cuts: list[tuple[int, float]]) -> None:
+    """gmsh halves an edge in longitude and latitude, which is far off near a pole. Edges along a cut stay on it."""
+    dim = points.shape[1]
     for middle, edge in enumerate(EDGES[dim - 1], dim):
         free = np.ones(len(faces), bool)
         for axis, value in cuts:
-            free &= (np.abs(points[faces[:, edge], axis] - value) > 1e-6).any(axis=1)
+            free &= (np.abs(points[faces[:, edge], axis] - value) > _ON_CUT).any(axis=1)
         chord = points[faces[free][:, edge]].sum(axis=1)
         points[faces[free, middle]] = chord / np.linalg.norm(chord, axis=1, keepdims=True)
-    return points, faces, filling
 
 
 def _round(geometry: Any, dim: int, half: bool, cuts: list[tuple[int, float]]) -> list[Entity]:
@@ -66,7 +81,7 @@ def _icosahedron(geometry: Any, angle: float) -> Array:
     corners = np.array([np.roll([0, a, b * golden], k) for a, b, k in product((1, -1), (1, -1), range(3))])
     corners /= np.linalg.norm(corners[0])
     points = [geometry.add_point(corner) for corner in corners]
-    pairs = [(a, b) for a, b in combinations(range(12), 2) if corners[a] @ corners[b] > 0.4]
+    pairs = [(a, b) for a, b in combinations(range(12), 2) if corners[a] @ corners[b] > _NEIGHBOURS]
     lines = {(a, b): geometry.add_line(points[a], points[b]) for a, b in pairs}
     triples = [triple for triple in combinations(range(12), 3) if set(combinations(triple, 2)) <= lines.keys()]
     loops = [geometry.add_curve_loop([lines[a, b], lines[b, c], -lines[a, c]]) for a, b, c in triples]
@@ -74,7 +89,7 @@ def _icosahedron(geometry: Any, angle: float) -> Array:
     geometry.env.synchronize()
     gmsh.option.setNumber("Mesh.TransfiniteTri", 1)
     for _, line in gmsh.model.getEntities(1):
-        gmsh.model.mesh.setTransfiniteCurve(line, math.ceil(1.107 / angle) + 1)  # an edge spans 1.107 radians
+        gmsh.model.mesh.setTransfiniteCurve(line, math.ceil(_EDGE_ANGLE / angle) + 1)
     for _, face in gmsh.model.getEntities(2):
         gmsh.model.mesh.setTransfiniteSurface(face)
     centres = corners[triples].mean(axis=1)

@@ -58,19 +58,23 @@ def convert_fixed_sizes(geometry: Any, trial: list[float], unit: float) -> None:
 
 def _boolean(geometry: Any, operation: Callable[..., Any], *shapes: Any, **options: Any) -> Any:
     """The corners of the result that lie on a shape take that shape's size."""
-    occ, operands = (
-        geometry.env,
-        set(entities_of([*shapes, *(own for own in options.values() if not isinstance(own, bool))])),
-    )
+    occ = geometry.env
+    keyword_shapes = [option for option in options.values() if not isinstance(option, bool)]
+    operands = set(entities_of([*shapes, *keyword_shapes]))
     copies = [(occ.copy([entity])[0], size) for entity, size in queued(geometry) if entity in operands]
     result = operation(*shapes, **options)
     if copies:
         occ.synchronize()
         corners = _corners(entities_of([result]))
-        for copy, size in sorted(copies, key=lambda each: -each[1]):  # so that the finest has the last word
-            occ.mesh.setSize([each for each in corners if occ.getDistance(*each, *copy)[0] < _TOUCHING], size)
+        for copy, size in _finest_last(copies):
+            occ.mesh.setSize([corner for corner in corners if occ.getDistance(*corner, *copy)[0] < _TOUCHING], size)
             occ.remove([copy], recursive=True)
     return result
+
+
+def _finest_last(sized: Iterable[tuple[Any, float]]) -> list[tuple[Any, float]]:
+    """The order in which to set sizes, so that the finest holds at a shared corner."""
+    return sorted(sized, key=lambda pair: -pair[1])
 
 
 def _corners(entities: Iterable[Entity]) -> list[Entity]:
@@ -87,7 +91,7 @@ def set_sizes(pieces: Iterable[tuple[list[Entity], float]]) -> None:
     """Give the pieces that each shape has become its size."""
     import gmsh
 
-    for entities, size in sorted(pieces, key=lambda each: -each[1]):
+    for entities, size in _finest_last(pieces):
         gmsh.model.occ.mesh.setSize(_corners(entities), size)
 
 

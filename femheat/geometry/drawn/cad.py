@@ -55,9 +55,8 @@ def draw_part(data: bytes, kind: str, scale: float, sketch: Sketch) -> None:
     solids = import_part(sketch.geometry, data, kind, scale)
     for number, solid in enumerate(solids, 1):
         name = printable(gmsh.model.getEntityName(*solid).rpartition("/")[2]).strip()[:190]
-        sketch.solid(
-            f"solid{number}" if re.fullmatch(r"|SOLID|COMPOUND|Open CASCADE.*|[\d:=>\[\]]+", name) else name, solid
-        )
+        is_automatic = re.fullmatch(r"|SOLID|COMPOUND|Open CASCADE.*|[\d:=>\[\]]+", name)
+        sketch.solid(f"solid{number}" if is_automatic else name, solid)
     faces = sorted(set(gmsh.model.getBoundary(solids, combined=False, oriented=False)))
     sketch.numbered = {f"face{number}": face for number, face in enumerate(faces, 1)}
 

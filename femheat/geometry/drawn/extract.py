@@ -12,6 +12,8 @@ from femheat.mesh.simplex import EDGES, add_midpoints, node_pairs, row_keys
 Entity = tuple[int, int]  # gmsh's dimension and tag
 _TYPES = {(0, 1): 15, (0, 2): 15, (1, 1): 1, (1, 2): 8, (2, 1): 2, (2, 2): 9, (3, 1): 4, (3, 2): 11}
 _SWAPPED = [*range(8), 9, 8]  # between gmsh's order of a quadratic tetrahedron's nodes and ours
+_ROUND_OFF = 1e-13  # of the coordinates: a midside node nearer than this to its chord is on a straight edge
+_LEAST_JACOBIAN = 1e-3  # scaled: 1 in a straight cell, and negative in an inverted one
 
 
 def entities_of(shapes: Any) -> Iterator[Entity]:
@@ -77,7 +79,7 @@ def curve_solids(cells: Array, found: Extractor) -> tuple[Array, Array, Array]:
     used = np.isin(known, edges)  # a void's own faces have no cell
     nodes, middles = count + np.searchsorted(edges, known[used]), middles[first[used]]
     moved = np.zeros(len(points), bool)
-    moved[nodes] = np.abs(middles - points[nodes]).max(axis=1) > 1e-13 * np.abs(points).max()
+    moved[nodes] = np.abs(middles - points[nodes]).max(axis=1) > _ROUND_OFF * np.abs(points).max()
     points[moved] = middles[moved[nodes]]
     return points, cells, np.asarray(moved[cells].any(axis=1))
 
@@ -89,13 +91,13 @@ def worst_cell(points: Array, cells: Array) -> Any:
     if not len(cells):
         return None
     dim, current = 3 if cells.shape[1] == 10 else 2, gmsh.model.getCurrent()
-    nodes, own = np.unique(cells[:, _SWAPPED] if dim == 3 else cells, return_inverse=True)
+    nodes, renumbered = np.unique(cells[:, _SWAPPED] if dim == 3 else cells, return_inverse=True)
     tags = np.arange(1, len(cells) + 1)
     gmsh.model.add("quality")
     entity = gmsh.model.addDiscreteEntity(dim)
     gmsh.model.mesh.addNodes(dim, entity, np.arange(1, len(nodes) + 1), points[nodes].ravel())
-    gmsh.model.mesh.addElementsByType(entity, _TYPES[dim, 2], tags, own.ravel() + 1)
+    gmsh.model.mesh.addElementsByType(entity, _TYPES[dim, 2], tags, renumbered.ravel() + 1)
     quality = gmsh.model.mesh.getElementQualities(tags, "minSJ")
     gmsh.model.remove()
     gmsh.model.setCurrent(current)
-    return None if quality.min() > 1e-3 else points[cells[np.argmin(quality), 0]]
+    return None if quality.min() > _LEAST_JACOBIAN else points[cells[np.argmin(quality), 0]]

@@ -89,9 +89,9 @@ def _stop() -> None:
         child.kill()
         child.wait()
         for stream in (child.stdin, child.stdout):
-            with suppress(OSError):
-                assert stream
-                stream.close()
+            if stream:
+                with suppress(OSError):
+                    stream.close()
 
 
 def serve(parent: int) -> None:

@@ -10,9 +10,13 @@ from femheat.arrays import Array, Sparse
 from femheat.geometry.drawn.balls import draw_ball
 from femheat.geometry.drawn.worker import in_gmsh
 from femheat.geometry.sizing import Cuts, Sizing, check_fits
+from femheat.geometry.standard.shells import TRIANGLES_ON_SPHERE
 from femheat.mesh.connect import Draft, connect
 from femheat.mesh.mesh import Mesh, Outline
 from femheat.mesh.motion import TopologyChanges
+
+_DEFAULT_AROUND = 96  # cells along a great circle
+_WIDEST_ANGLE = 0.5  # radians to a cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,25 +63,26 @@ class Envelope(Outline):
         return replace(self, faceted=True)
 
     def towards(self, other: Any, cuts: Cuts, others: Cuts, mesh: Mesh) -> Callable[[Array], Array]:
-        if any(
-            not np.allclose(np.divide(own, self.middle), np.divide(others[name], other.middle), 0, 1e-10)
-            for name, own in cuts.items()
-        ):
-            raise TopologyChanges
+        for name, planes in cuts.items():
+            before, after = np.divide(planes, self.middle), np.divide(others[name], other.middle)
+            if not np.allclose(before, after, rtol=0, atol=1e-10):
+                raise TopologyChanges
         return lambda points: points * other.middle / self.middle
 
     def outline(self, sizing: Sizing, core: float = 0.0) -> Outline:
         return replace(self, faceted=sizing.order == 1)
 
     def mesh(self, sizing: Sizing) -> Mesh:
-        angle = (
-            float(np.clip(sizing.size / self.middle, 1e-12, 0.5)) if sizing.size else sizing.coarseness * 2 * np.pi / 96
-        )
-        check_fits(29 / angle**2, 2, sizing.order)
+        if sizing.size:
+            angle = float(np.clip(sizing.size / self.middle, 1e-12, _WIDEST_ANGLE))
+        else:
+            angle = sizing.coarseness * 2 * np.pi / _DEFAULT_AROUND
+        check_fits(TRIANGLES_ON_SPHERE / angle**2, 2, sizing.order)
         cuts = [(k, cut / self.middle) for k, name in enumerate("xyz") for cut in sizing.cuts.get(name, ())]
         unit, cells, _ = in_gmsh(draw_ball, 3, False, False, angle, angle, cuts, timeout=sizing.timeout)
         flat = connect(Draft(unit * self.middle, cells, 2, np.zeros(len(cells), int), [self.name]), sizing.order)
-        mesh = EnvelopeMesh(*(getattr(flat, each.name) for each in fields(flat)), thickness=self.outer - self.inner)  # type: ignore[misc]
+        copied = {field.name: getattr(flat, field.name) for field in fields(flat)}
+        mesh = EnvelopeMesh(**copied, thickness=self.outer - self.inner)
         sides = {"inner": mesh.surface() - 1, "outer": mesh.surface()}
         mesh = replace(mesh, boundaries=sides, outline=self.outline(sizing))
         thick = "geometry: the surface model is for thin shells, and this one is thicker than a tenth of its radius."

@@ -9,6 +9,9 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.geometry.sizing import Sizing, graded
 
+_TAIL_GROWTH = 0.6  # cells grow more slowly in a span that is deeper than its skin, since a front has a long tail
+_COARSENINGS = 1.12 ** np.arange(16)  # tried in turn, until the grid is within its budget
+
 
 @dataclass(frozen=True)
 class Grading:
@@ -34,7 +37,9 @@ GRADINGS = {
 
 
 def default_grading(dim: int, sizing: Sizing) -> Grading:
-    return GRADINGS[dim].coarser(sizing.coarseness * (1 if sizing.order == 2 else 0.25 if dim == 1 else 0.6))
+    if sizing.order == 2:
+        return GRADINGS[dim].coarser(sizing.coarseness)
+    return GRADINGS[dim].coarser(sizing.coarseness * (0.25 if dim == 1 else 0.6))  # linear cells must be smaller
 
 
 @dataclass(frozen=True)
@@ -59,19 +64,22 @@ class Axis:
         beside = np.minimum(np.minimum(np.r_[spans, np.inf], np.r_[np.inf, spans]), self.across)
         at_break = np.where(self.corners, grading.corner * beside, grading.edge * beside)
         stations = [self.breaks[:1]]
+        quiet_start, quiet_end = self.quiet
         for k, (span, depth) in enumerate(zip(spans, self.depths)):
             sizes = at_break[k : k + 2] if self.ends else [span if depth is None else grading.edge * span] * 2
             first, last = (min(size, grading.skin * (depth or math.inf)) for size in sizes)
             centre = k == 0 and self.radial and (self.breaks[0] == 0 or not self.hollow)
-            first = span if centre or (k == 0 and self.quiet[0]) else first
-            last = span if k == len(spans) - 1 and self.quiet[1] else last
-            growth = grading.growth * (
-                0.6 if self.ends and (depth or math.inf) < span else 1
-            )  # a front has a long tail
+            if centre or (k == 0 and quiet_start):
+                first = span
+            if k == len(spans) - 1 and quiet_end:
+                last = span
+            growth = grading.growth
+            if self.ends and (depth or math.inf) < span:
+                growth *= _TAIL_GROWTH
             largest = (span if layered and depth else math.sqrt(span * spans.sum())) / grading.cells
             if self.radial:  # a curved cell errs in proportion to the drop in temperature across it
                 largest = min(largest, 6 * span / grading.cells)
-            bend = grading.bend * (self.radial and not centre)
+            bend = grading.bend if self.radial and not centre else 0.0
             stations.append(graded(self.breaks[k], self.breaks[k + 1], first, last, growth, largest, bend))
         return np.concatenate(stations)
 
@@ -82,7 +90,7 @@ def thinnest(depths: Iterable[float | None]) -> float | None:
 
 def within_budget(axes: Sequence[Axis], grading: Grading, budget: float, layered: bool) -> tuple[list[Array], float]:
     """Stations for each axis, coarsened until their grid has at most `budget` boxes; and the factor that it took."""
-    for factor in 1.12 ** np.arange(16):
+    for factor in _COARSENINGS:
         # Across layers the accuracy is promised, so that axis gives way last.
         stations = [axes[0].stations(grading.coarser(factor**0.3 if layered else factor), layered or len(axes) == 1)]
         stations += [axis.stations(grading.coarser(factor), False) for axis in axes[1:]]
