@@ -37,7 +37,7 @@ class Conductivity:
             if not np.allclose(upper(state), lower(state), rtol=1e-9, atol=0):
                 raise InputError(lower.key, f"differs from {upper.key}", "The conductivity matrix must be symmetric.")
         if self.mirrored and not self._definite(state):
-            error = RangeError if any("T" in each.variables for each in self.coefficients) else InputError
+            error = RangeError if any("T" in entry.variables for entry in self.coefficients) else InputError
             remedy = "Heat would flow from cold to hot. Make the entries off the diagonal smaller."
             raise error(self.key, "the matrix is not positive definite", remedy)
 
@@ -52,18 +52,18 @@ class Conductivity:
 
 def read_conductivity(region: Values) -> Conductivity:
     axes = region.scope.coordinates
-    count, own = len(axes), region.at("conductivity")
-    unit, given = np.eye(count), len(list(own))
-    if (scalar := own.get()) is not None:
-        return Conductivity(own.key, [(scalar, unit)], [])
-    if given == count and all(own.get(k) is not None for k in range(count)):
-        return Conductivity(own.key, [(own[k], np.diag(unit[k])) for k in range(count)], [])
-    if given != count**2 or any(own.get(i, k) is None for i in range(count) for k in range(count)):
-        remedy = f"Give one value, one for each of {', '.join(axes)}, or a {count} × {count} matrix."
-        raise InputError(own.key, "has the wrong number of entries for this model", remedy)
+    count, entries = len(axes), region.at("conductivity")
+    unit, given = np.eye(count), len(list(entries))
+    if (scalar := entries.get()) is not None:
+        return Conductivity(entries.key, [(scalar, unit)], [])
+    if given == count and all(entries.get(k) is not None for k in range(count)):
+        return Conductivity(entries.key, [(entries[k], np.diag(unit[k])) for k in range(count)], [])
+    if given != count**2 or any(entries.get(i, k) is None for i in range(count) for k in range(count)):
+        remedy = f"Give one value, one for entry of {', '.join(axes)}, or a {count} × {count} matrix."
+        raise InputError(entries.key, "has the wrong number of entries for this model", remedy)
     pairs = [(i, k) for i in range(count) for k in range(i, count)]
-    parts = [(own.at(i)[k], np.maximum(np.outer(unit[i], unit[k]), np.outer(unit[k], unit[i]))) for i, k in pairs]
-    conductivity = Conductivity(own.key, parts, [(own.at(i)[k], own.at(k)[i]) for i, k in pairs if i < k])
-    if all(each.constant for each in own):
+    parts = [(entries.at(i)[k], np.maximum(np.outer(unit[i], unit[k]), np.outer(unit[k], unit[i]))) for i, k in pairs]
+    conductivity = Conductivity(entries.key, parts, [(entries.at(i)[k], entries.at(k)[i]) for i, k in pairs if i < k])
+    if all(entry.constant for entry in entries):
         conductivity.check({})
     return conductivity

@@ -11,14 +11,18 @@ from femheat.fem.mapping import Matrix, inverse, jacobian, product
 from femheat.fem.space import Space
 from femheat.mesh.simplex import face_table
 
+_INWARDS = 1e-6  # of the way to the cell's centre: where a law that jumps or is singular at a node is read
+
 
 def nodal_gradient(space: Space, cells: Array, temperature: Array) -> tuple[list[Any], Matrix]:
     """grad T at the nodes of each cell, and ∂ξ/∂x there."""
     mesh = space.mesh
     nodes = mesh.cells[cells]
     gradients = element.tabulate(mesh.dim, mesh.order, element.reference_nodes(mesh.dim, mesh.order))[1]
-    shape = (nodes, gradients) if space.bulges[cells].any() else (nodes[:, : mesh.dim + 1], None)
-    back, _ = inverse(jacobian(mesh.points, *shape))
+    if space.bulges[cells].any():
+        back, _ = inverse(jacobian(mesh.points, nodes, gradients))
+    else:
+        back, _ = inverse(jacobian(mesh.points, nodes[:, : mesh.dim + 1]))
     local = temperature[nodes]
     return product([[(local - local[:, :1]) @ table.T for table in gradients]], back)[0], back
 
@@ -30,12 +34,10 @@ def nodal_flux(
     mesh, nodes = space.mesh, space.mesh.cells[cells]
     gradient, back = nodal_gradient(space, cells, temperature)
     state = {"t": time, "T": temperature[nodes]}
-    if any(each.spatial for each in law.coefficients):
-        # A little inside the cell, where a law that jumps or is singular at a node has this cell's value.
-        inside = [column[nodes] for column in mesh.points.T]
-        state |= {
-            name: at + 1e-6 * (at.mean(axis=1, keepdims=True) - at) for name, at in zip(space.coordinates, inside)
-        }
+    if any(coefficient.spatial for coefficient in law.coefficients):
+        for name, column in zip(space.coordinates, mesh.points.T):
+            at = column[nodes]
+            state[name] = at + _INWARDS * (at.mean(axis=1, keepdims=True) - at)
     return law.flux(state, gradient), back
 
 

@@ -13,6 +13,18 @@ from femheat.fem.mapping import inverse, product
 from femheat.fem.space import Space
 from femheat.mesh.connect import place
 
+# As fractions of the mesh's extent.
+_ROUND_OFF = 1e-9  # a point this near to a cell is in it
+_FEW_DIGITS = 1e-6  # the same for a point on a round or faceted surface, which is typed with a few digits only
+# As fractions of a cell's bulge.
+_BLUR = 0.02  # a point this near to a curved interface is on it
+_OUTSIDE = 0.05  # a point this far outside a curved cell may still be on the true surface
+_BOX_MARGIN = 1.5  # a curved cell reaches beyond the box of its vertices
+_SAGITTA = 0.08  # of a cell's size: how far the true surface may lie outside a flat face
+_MOST_STRETCH = 0.1  # a cell whose radius is further off than this does not hold the point
+_PAIRS_AT_ONCE = 50_000  # with fewer pairs of a point and a cell, all are tested instead of halving further
+_NEWTON_STEPS, _NEWTON_TOLERANCE = 8, 1e-7  # in reference coordinates; a straight cell needs one step
+
 
 class OutsideError(InputError):
     """A point lies outside the mesh."""
@@ -36,40 +48,59 @@ def locate(space: Space, points: Array, regions: Sequence[str | None], keys: Seq
     point, cell, allowed = _candidates(space, points)
     keep = (wanted[point] < 0) | (wanted[point] == mesh.tags[cell])
     point, cell, allowed = point[keep], cell[keep], allowed[keep]
-    target = points[point]
-    reference, gap = _invert(space, cell, target)
-    if (radius := mesh.outline.radius(points)) is not None:
-        # The cells miss the true circle by a little, which is a lot within a thin skin. Aim at where the mesh has
-        # this radius.
-        nodal = mesh.outline.radius(mesh.points[mesh.cells[cell]].reshape(-1, points.shape[1]))
-        assert nodal is not None
-        for _ in range(2):
-            shapes = element.tabulate(mesh.dim, mesh.order, reference)[0]
-            stretch = radius[point] / np.einsum("pn,pn->p", shapes, nodal.reshape(shapes.shape))
-            stretch = np.where(np.abs(stretch - 1) < 0.1, stretch, 1.0)
-            target = mesh.outline.stretched(target, stretch)
-            reference, gap = _invert(space, cell, target, reference)
+    radius = mesh.outline.radius(points)
+    reference, gap = _invert(space, cell, points[point])
+    if radius is not None:
+        reference, gap = _aim_at_radius(space, cell, points[point], radius[point], reference, gap)
     near = gap <= allowed
     point, cell, reference, gap = point[near], cell[near], reference[near], gap[near]
     if (lost := np.setdiff1d(np.arange(count), point)).size:
-        body = "the body" if regions[lost[0]] is None else f"the region {regions[lost[0]]!r}"
-        reach = ", ".join(
-            f"{name} {at.min():.6g} to {at.max():.6g}" for name, at in zip(space.coordinates, mesh.points.T)
-        )
-        remedy = f"The body spans {reach} m. Check the point and length_unit."
-        raise OutsideError(keys[lost[0]], f"{place(points[lost[0]])} is outside {body}", remedy)
+        raise _outside(space, points[lost[0]], regions[lost[0]], keys[lost[0]])
     ranked = np.lexsort((gap, point))
     best = ranked[np.searchsorted(point[ranked], np.arange(count))]
-    # On a curved interface, a point as near to it as the cells are to the true surface is on it.
-    blur = 1e-9 * mesh.extent + (0.02 * space.bulges[cell] if radius is None else 0.0)
-    own, other = mesh.tags[cell[best]][point], mesh.tags[cell]
-    for rival in np.flatnonzero((own != other) & (gap <= gap[best][point] + blur)) if space.jumps else ():
-        if frozenset((own[rival], other[rival])) in space.jumps:
-            names = sorted(mesh.regions[tag] for tag in (own[rival], other[rival]))
+    if space.jumps:
+        blur = _ROUND_OFF * mesh.extent + (_BLUR * space.bulges[cell] if radius is None else 0.0)
+        as_near = gap <= gap[best][point] + blur
+        _refuse_jumps(space, point[as_near], cell[as_near], cell[best], keys)
+    moved = np.where((gap[best] > _FEW_DIGITS * mesh.extent) & mesh.outline.faceted, gap[best], 0.0)
+    return Located(interpolation(space, cell[best], reference[best]), cell[best], reference[best], moved)
+
+
+def _aim_at_radius(
+    space: Space, cells: Array, target: Array, radius: Array, reference: Array, gap: Array
+) -> tuple[Array, Array]:
+    """Correct what `_invert` found, to where the mesh has each point's radius.
+
+    The cells miss the true circle by a little, which is a lot within a thin skin.
+    """
+    mesh = space.mesh
+    nodal = np.asarray(mesh.outline.radius(mesh.points[mesh.cells[cells]].reshape(-1, target.shape[1])))
+    for _ in range(2):
+        shapes = element.tabulate(mesh.dim, mesh.order, reference)[0]
+        stretch = radius / np.einsum("pn,pn->p", shapes, nodal.reshape(shapes.shape))
+        stretch = np.where(np.abs(stretch - 1) < _MOST_STRETCH, stretch, 1.0)
+        target = mesh.outline.stretched(target, stretch)
+        reference, gap = _invert(space, cells, target, reference)
+    return reference, gap
+
+
+def _outside(space: Space, point: Array, region: str | None, key: str) -> OutsideError:
+    body = "the body" if region is None else f"the region {region!r}"
+    columns = zip(space.coordinates, space.mesh.points.T)
+    reach = ", ".join(f"{name} {at.min():.6g} to {at.max():.6g}" for name, at in columns)
+    remedy = f"The body spans {reach} m. Check the point and length_unit."
+    return OutsideError(key, f"{place(point)} is outside {body}", remedy)
+
+
+def _refuse_jumps(space: Space, point: Array, cell: Array, chosen: Array, keys: Sequence[str]) -> None:
+    """Refuse a point that lies as well in a cell across a jump in temperature as in the cell `chosen` for it."""
+    mesh = space.mesh
+    region, other = mesh.tags[chosen][point], mesh.tags[cell]
+    for rival in np.flatnonzero(region != other):
+        if frozenset((region[rival], other[rival])) in space.jumps:
+            names = sorted(mesh.regions[tag] for tag in (region[rival], other[rival]))
             cause = f"lies on the contact between {names[0]!r} and {names[1]!r}, where the temperature jumps"
             raise InputError(keys[point[rival]], cause, f'Name the side: {{ at = [...], region = "{names[0]}" }}.')
-    moved = np.where((gap[best] > 1e-6 * mesh.extent) & mesh.outline.faceted, gap[best], 0.0)
-    return Located(interpolation(space, cell[best], reference[best]), cell[best], reference[best], moved)
 
 
 def follow(found: Located, space: Space, moved: Space, shifts: Array) -> Located:
@@ -86,7 +117,8 @@ def follow(found: Located, space: Space, moved: Space, shifts: Array) -> Located
 def containing(space: Space, points: Array) -> tuple[Array, Array]:
     """Every pair of a point and a cell that holds it."""
     point, cell, _ = _candidates(space, points)
-    inside = _invert(space, cell, points[point])[1] <= 1e-9 * space.mesh.extent
+    _, gap = _invert(space, cell, points[point])
+    inside = gap <= _ROUND_OFF * space.mesh.extent
     return point[inside], cell[inside]
 
 
@@ -111,10 +143,15 @@ def _boxes(space: Space) -> tuple[Array, Array, Array]:
     mesh = space.mesh
     low, high = mesh.boxes()
     size = (high - low).max(axis=0)
-    allowed = 1e-9 * mesh.extent + 0.05 * space.bulges + 0.08 * size * mesh.outline.faceted
-    round_shape = mesh.outline.radius(mesh.points[:1]) is not None
-    margin = allowed + 1.5 * space.bulges + 0.08 * size * (round_shape and mesh.order == 1)
-    return low - margin, high + margin, np.full(len(size), 1e-6 * mesh.extent) if round_shape else allowed
+    allowed = _ROUND_OFF * mesh.extent + _OUTSIDE * space.bulges
+    if mesh.outline.faceted:
+        allowed = allowed + _SAGITTA * size
+    margin = allowed + _BOX_MARGIN * space.bulges
+    if mesh.outline.radius(mesh.points[:1]) is not None:  # a point will be aimed at its radius, and so into its cell
+        allowed = np.full(len(size), _FEW_DIGITS * mesh.extent)
+        if mesh.order == 1:
+            margin = margin + _SAGITTA * size
+    return low - margin, high + margin, allowed
 
 
 def _candidates(space: Space, points: Array) -> tuple[Array, Array, Array]:
@@ -123,18 +160,18 @@ def _candidates(space: Space, points: Array) -> tuple[Array, Array, Array]:
     found = [(np.zeros(0, int), np.zeros(0, int))]
     pending = [(np.arange(len(points)), np.arange(low.shape[1]))]
     while pending:
-        own, cells = pending.pop()
-        at = points[own]
+        batch, cells = pending.pop()
+        at = points[batch]
         for axis, column in enumerate(at.T):
             cells = cells[(low[axis].take(cells) <= column.max()) & (high[axis].take(cells) >= column.min())]
-        if len(own) == 1 or len(own) * len(cells) < 50_000:
-            inside = np.ones((len(own), len(cells)), bool)
+        if len(batch) == 1 or len(batch) * len(cells) < _PAIRS_AT_ONCE:
+            inside = np.ones((len(batch), len(cells)), bool)
             for axis, column in enumerate(at.T[..., None]):
                 inside &= (low[axis].take(cells) <= column) & (high[axis].take(cells) >= column)
             point, cell = np.divmod(np.flatnonzero(inside), max(len(cells), 1))
-            found.append((own[point], cells[cell]))
+            found.append((batch[point], cells[cell]))
         else:
-            halves = np.array_split(own[np.argsort(at[:, np.argmax(np.ptp(at, axis=0))])], 2)
+            halves = np.array_split(batch[np.argsort(at[:, np.argmax(np.ptp(at, axis=0))])], 2)
             pending += [(half, cells) for half in halves]
     point, cell = (np.concatenate(column) for column in zip(*found))
     return point, cell, allowed[cell]
@@ -146,7 +183,7 @@ def _invert(space: Space, cells: Array, target: Array, guess: Array | None = Non
     nodes = mesh.points[mesh.cells[cells]] - target[:, None]
     reference = np.full((len(cells), mesh.dim), 1 / (mesh.dim + 1)) if guess is None else guess.copy()
     active = np.arange(len(cells))
-    for _ in range(8):
+    for _ in range(_NEWTON_STEPS):
         shapes, gradients = element.tabulate(mesh.dim, mesh.order, reference[active])
         slope = np.moveaxis(gradients, 0, 1) @ nodes[active]
         with np.errstate(all="ignore"):
@@ -154,7 +191,7 @@ def _invert(space: Space, cells: Array, target: Array, guess: Array | None = Non
             miss = (shapes[:, None] @ nodes[active])[:, 0]
             step = np.nan_to_num(np.column_stack([row[0] for row in product(back, [[at] for at in miss.T])]))
         moved = np.clip(reference[active] - step, -1e9, 1e9)
-        going = (np.abs(moved - reference[active]).max(axis=1) > 1e-7) & (space.bulges[cells[active]] > 0)
+        going = (np.abs(moved - reference[active]).max(axis=1) > _NEWTON_TOLERANCE) & (space.bulges[cells[active]] > 0)
         reference[active] = moved
         if not (active := active[going]).size:
             break

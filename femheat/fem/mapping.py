@@ -15,9 +15,10 @@ def jacobian(points: Array, nodes: Array, gradients: Array | None = None) -> Mat
     for column in points.T:
         at = column[nodes]
         at = at - at[:, :1]  # far from the origin, this keeps the digits
-        rows.append(
-            [at[:, k : k + 1] for k in range(1, at.shape[1])] if gradients is None else [at @ g.T for g in gradients]
-        )
+        if gradients is None:
+            rows.append([at[:, k : k + 1] for k in range(1, at.shape[1])])
+        else:
+            rows.append([at @ gradient.T for gradient in gradients])
     return rows
 
 

@@ -25,6 +25,7 @@ from femheat.values.quantities import TEMPERATURE
 
 _POINTS = 400_000  # for one value
 _FEWEST, _MOST = {1: 16, 2: 6, 3: 5}, {1: 256, 2: 48, 3: 12}  # along each direction of a simplex
+_WORTH_A_WARNING = 1e-3  # of a value's integral
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,9 @@ def misses(system: System, times: Sequence[float], starts: Mapping[str, object] 
     space = system.space
     pairs = [(term.domain, value) for term in system.terms for value in term.coefficients]
     pairs += [(space.patch(patch), law) for patch, law in system.unknowns.held.items()]
-    pairs += [(space.region(name), own) for name, own in (starts or {}).items() if isinstance(own, Coefficient)]
+    for name, start in (starts or {}).items():
+        if isinstance(start, Coefficient):
+            pairs.append((space.region(name), start))
     for domain, value in pairs:
         if value.spatial and domain.dim:
             for time in times if "t" in value.variables else times[:1]:
@@ -58,7 +61,7 @@ def unresolved(system: System, times: Sequence[float], starts: Mapping[str, obje
         f"{place(system.space.mesh.points[miss.nodes[np.argmax(np.abs(miss.parts)), 0]])}, which miss about "
         f"{100 * miss.size:.2g} % of its integral. Use smaller cells, or in a steady case mesh.tolerance."
         for miss in worst.values()
-        if miss.size > 1e-3
+        if miss.size > _WORTH_A_WARNING
     ]
 
 
@@ -74,17 +77,24 @@ def _fine_rule(dim: int, count: int) -> tuple[Array, Array]:
 
 def _miss(domain: Domain, value: Coefficient, state: Mapping[str, float]) -> Miss:
     mesh, dim = domain.mesh, domain.dim
-    nodes = domain.nodes[:: math.ceil(len(domain.nodes) * _FEWEST[dim] ** dim / (4 * _POINTS))]
+    stride = math.ceil(len(domain.nodes) * _FEWEST[dim] ** dim / (4 * _POINTS))  # a large domain is only sampled
+    nodes = domain.nodes[::stride]
     points, weights = _fine_rule(dim, int(np.clip((_POINTS / len(nodes)) ** (1 / dim), _FEWEST[dim], _MOST[dim])))
-    rules = (domain.rule.values, domain.rule.weights), (element.tabulate(dim, mesh.order, points)[0], weights)
-    sizes, samples = scale_of(jacobian(mesh.points, nodes[:, : dim + 1])), []
-    for shapes, own in rules:
+    sizes = scale_of(jacobian(mesh.points, nodes[:, : dim + 1]))
+
+    def sample(shapes: Array, weights: Array) -> tuple[Array, Array]:
+        """The integrand and the measure at the points of a rule."""
         at = [column[nodes] @ shapes.T for column in mesh.points.T]
         density = value({**state, **dict(zip(domain.coordinates, at))})
-        # It is a thin layer's resistance that counts, and a temperature's departure from the rest.
-        density = 1 / density if value.quantity.unit == "W/mK" and value.quantity.low == 0 else density
-        samples.append((density, sizes * own * mesh.weight(at[0])))
-    level = np.min(samples[1][0]) - 1e-6 * np.max(np.abs(samples[1][0])) if value.quantity.unit == TEMPERATURE else 0.0
-    rough, fine = ((density - level) * measure for density, measure in samples)
+        if value.quantity.unit == "W/mK" and value.quantity.low == 0:  # it is a thin layer's resistance that counts
+            density = 1 / density
+        return density, sizes * weights * mesh.weight(at[0])
+
+    rough_density, rough_measure = sample(domain.rule.values, domain.rule.weights)
+    fine_density, fine_measure = sample(element.tabulate(dim, mesh.order, points)[0], weights)
+    level = 0.0
+    if value.quantity.unit == TEMPERATURE:  # it is the departure from the rest that counts
+        level = np.min(fine_density) - 1e-6 * np.max(np.abs(fine_density))
+    rough, fine = (rough_density - level) * rough_measure, (fine_density - level) * fine_measure
     whole = max(np.abs(fine).sum(), np.abs(rough).sum(), 1e-300)
     return Miss(value.key, nodes, (fine.sum(axis=1) - rough.sum(axis=1)) / whole)

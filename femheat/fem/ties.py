@@ -13,6 +13,8 @@ from femheat.fem.interfaces import Pair
 from femheat.fem.space import Space
 from femheat.mesh.connect import place
 
+_RATIO_TOLERANCE = 1e-5  # ratios are typed with a few digits, so round a junction they multiply to 1 only nearly
+
 
 @dataclass(frozen=True)
 class Joint:
@@ -43,7 +45,8 @@ def _spread(members: Iterable[int], links: Mapping[Pair, float]) -> tuple[dict[i
                     if a == member and b not in group:
                         group[b], scale[b] = root, scale[a] * ratio
                         reached.append(b)
-    return group, scale, all(math.isclose(scale[b], scale[a] * r, rel_tol=1e-5) for (a, b), r in links.items())
+    agreed = all(math.isclose(scale[b], scale[a] * ratio, rel_tol=_RATIO_TOLERANCE) for (a, b), ratio in links.items())
+    return group, scale, agreed
 
 
 def tie(space: Space, joints: Mapping[Pair, Joint], held: Array) -> Ties:
@@ -59,13 +62,9 @@ def tie(space: Space, joints: Mapping[Pair, Joint], held: Array) -> Ties:
 
     copies = np.bincount(space.original)
     doubled, first = np.flatnonzero(copies > 1), np.cumsum(copies) - copies
-    # For each doubled node and each interface, the area of the faces around the node.
-    pairs = [pair for pair in joints if pair[0] < pair[1]]
-    areas = np.zeros((len(doubled), len(pairs)))
-    for column, pair in enumerate(pairs):
-        faces = space.contact(pair)
-        weights = np.repeat(faces.measure.sum(axis=1), faces.nodes.shape[1])
-        areas[:, column] = np.bincount(space.original[faces.nodes].ravel(), weights, len(copies))[doubled]
+    pairs = [(a, b) for a, b in joints if a < b]
+    areas = _areas_round_nodes(space, pairs, doubled)
+    # The copies of each doubled node; the last is repeated to fill the row.
     slots = np.minimum(first[doubled, None] + np.arange(copies.max()), (first + copies - 1)[doubled, None])
     kinds, kind_of = np.unique(np.hstack([areas > 0, region[slots], held[slots]]), axis=0, return_inverse=True)
 
@@ -82,11 +81,23 @@ def tie(space: Space, joints: Mapping[Pair, Joint], held: Array) -> Ties:
             names, where = ", ".join(mesh.regions[tag] for tag in nodes), place(mesh.points[slots[rows[0], 0]])
             remedy = "Round a junction the ratios must multiply to 1; regions with no contact count as 1."
             raise InputError("contacts", f"the ratios contradict each other where {names} meet, at {where}", remedy)
-        for tag, own in nodes.items():
-            scale[own] = scale[own] if symmetric else local[tag]
-        entries += _junction(nodes, touching, bonds, {tag for tag, own in nodes.items() if held[own[0]]})
+        if not symmetric:
+            for tag, side in nodes.items():
+                scale[side] = local[tag]
+        entries += _junction(nodes, touching, bonds, {tag for tag, side in nodes.items() if held[side[0]]})
     node, leader, weight = (np.concatenate(column) for column in zip(*entries))
     return Ties(csr_matrix((weight, (node, np.unique(leader, return_inverse=True)[1]))), scale, symmetric)
+
+
+def _areas_round_nodes(space: Space, pairs: list[Pair], nodes: Array) -> Array:
+    """For each of these original nodes and each interface, the area of the faces around the node."""
+    count = int(space.original.max()) + 1
+    areas = np.zeros((len(nodes), len(pairs)))
+    for column, pair in enumerate(pairs):
+        faces = space.contact(pair)
+        weights = np.repeat(faces.measure.sum(axis=1), faces.nodes.shape[1])
+        areas[:, column] = np.bincount(space.original[faces.nodes].ravel(), weights, count)[nodes]
+    return areas
 
 
 def _junction(
@@ -100,14 +111,14 @@ def _junction(
     resisting = {a for a, b in touching if (a, b) not in bonds}
     group = _spread(nodes, {(a, b): 1.0 for a, b in bonds if (a in resisting) == (b in resisting)})[0]
     entries = []
-    for tag, own in nodes.items():
+    for tag, copies in nodes.items():
         mates = {other for other in nodes if group[other] == group[tag]}
         leaders = [
             (group[b], touching[a, b]) for a, b in bonds if a in mates and b in resisting and tag not in resisting
         ]
         if not leaders or (mates & held and len({leader for leader, _ in leaders}) > 1):
-            entries.append((own, nodes[group[tag]], np.ones(len(own))))
+            entries.append((copies, nodes[group[tag]], np.ones(len(copies))))
         else:
             total = sum(area for _, area in leaders)
-            entries += [(own, nodes[leader], area / total) for leader, area in leaders]
+            entries += [(copies, nodes[leader], area / total) for leader, area in leaders]
     return entries

@@ -2,11 +2,23 @@
 
 import numpy as np
 
+from femheat.arrays import Array
 from femheat.fem.locate import containing
 from femheat.fem.space import Space
 from femheat.mesh.connect import place
 
 _SAMPLES = 4000  # faces of each body
+_SAME_PLACE = 1e-7  # of the mesh's extent
+_STEP_OUT = 1e-3  # of the way from a cell's far vertex to its face: where to look for a cell beyond the face
+
+
+def _has_seam(space: Space, nodes: Array) -> bool:
+    """Whether two of the nodes lie in one place, without being copies of one node."""
+    mesh = space.mesh
+    _, first = np.unique(space.original[nodes], return_index=True)
+    grid = np.round(mesh.points[nodes.ravel()[first]] / (_SAME_PLACE * mesh.extent))
+    places = grid @ np.sqrt([2, 3, 5])[: mesh.dim]  # irrational weights give each place a number of its own
+    return len(np.unique(places)) < len(places)
 
 
 def unjoined(space: Space) -> list[str]:
@@ -14,15 +26,13 @@ def unjoined(space: Space) -> list[str]:
     faces = mesh.surface()
     nodes = mesh.face_nodes(faces)[:, : mesh.dim]
     body = mesh.bodies[mesh.face_cells(faces)]
-    vertices = np.unique(space.original[nodes], return_index=True)[1]
-    places = np.round(mesh.points[nodes.ravel()[vertices]] / (1e-7 * mesh.extent)) @ np.sqrt([2, 3, 5])[: mesh.dim]
-    if not body.any() and len(np.unique(places)) == len(places):
-        return []  # one body, with no seam in it
+    if not body.any() and not _has_seam(space, nodes):
+        return []
     chosen = np.random.default_rng(0).random(len(faces)) * np.bincount(body)[body] < _SAMPLES
     faces, nodes = faces[chosen], nodes[chosen]
     centres = mesh.points[nodes].mean(axis=1)
     outward = centres - mesh.points[mesh.cells[np.divmod(faces, mesh.dim + 1)]]
-    point, cell = containing(space, centres + 1e-3 * outward)
+    point, cell = containing(space, centres + _STEP_OUT * outward)
     # A cell that shares a node with the face is its own, or a true neighbour round a sharp notch.
     apart = (space.original[mesh.cells[cell]][:, :, None] != space.original[nodes[point]][:, None, :]).all(axis=(1, 2))
     if not apart.any():

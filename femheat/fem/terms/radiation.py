@@ -1,6 +1,7 @@
 """Radiation at a surface: to an ambient, or within an enclosure."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from femheat.radiation.views import find_views
 from femheat.values.coefficient import Coefficient, Variables
 from femheat.values.values import Values
 
+_COLDEST = 0.01  # K; the slope of T⁴ is taken no lower, since at absolute zero the tangent would be singular
+_UNDERSHOOT = 1e-3  # of the range of temperatures: so far below absolute zero is put down to the mesh
+
 
 def black_body(kelvin: Any) -> Any:
     """σT⁴ in W/m². It is odd in T, so that an iterate below absolute zero is pushed back up."""
@@ -30,14 +34,9 @@ class Radiation(Exchange):
     def __init__(
         self, account: Account, domain: Domain, emissivity: Coefficient, ambient: Coefficient | None, offset: float
     ) -> None:
-        self.account, self.domain, self.emissivity, self.ambient, self.offset = (
-            account,
-            domain,
-            emissivity,
-            ambient,
-            offset,
-        )
-        self.coefficients = [emissivity, *([ambient] if ambient else [])]
+        self.account, self.domain = account, domain
+        self.emissivity, self.ambient, self.offset = emissivity, ambient, offset
+        self.coefficients = [emissivity, ambient] if ambient else [emissivity]
 
     def incident(self, state: Variables) -> Any:
         assert self.ambient
@@ -49,7 +48,7 @@ class Radiation(Exchange):
     def slopes(self, state: Variables) -> tuple[Any, Any]:
         emissivity, slope = self.emissivity.with_slope(state)
         kelvin = state["T"] + self.offset
-        frozen = 4 * SIGMA * emissivity * np.maximum(np.abs(kelvin), 0.01) ** 3  # at absolute zero it would be singular
+        frozen = 4 * SIGMA * emissivity * np.maximum(np.abs(kelvin), _COLDEST) ** 3
         return frozen + slope * (black_body(kelvin) - self.incident(state)), frozen
 
     def anchors(self, time: float) -> Array:
@@ -57,7 +56,7 @@ class Radiation(Exchange):
 
     def review(self, temperature: Array, time: float) -> list[str]:
         kelvin = temperature[self.domain.support] + self.offset
-        if kelvin.min() < -1e-3 * np.ptp(temperature) - 1e-6:
+        if kelvin.min() < -_UNDERSHOOT * np.ptp(temperature) - 1e-6:
             cause = "the surface would have to be below absolute zero to radiate as asked"
             raise SolveError(self.emissivity.key, cause, "More heat is drawn from the body than can reach it.")
         return super().review(temperature, time)
@@ -79,6 +78,16 @@ class EnclosedRadiation(Radiation):
         return state["G"]
 
 
+@dataclass(frozen=True)
+class _Balance:
+    """The radiation within an enclosure for one field at one time, face by face."""
+
+    temperature: Array
+    time: float
+    irradiation: Array
+    reflectivity: Array
+
+
 class Cavity:
     """An enclosure: its patches, and the radiation that passes between them."""
 
@@ -88,10 +97,10 @@ class Cavity:
         start = 0
         for name, emissivity in surfaces.items():
             for patch in space.patches_of(name):
-                faces = slice(start, start := start + len(space.patches[patch][1]))
-                self.parts.append(
-                    EnclosedRadiation(Account("enclosure", name, patch), space.patch(patch), emissivity, self, faces)
-                )
+                end = start + len(space.patches[patch][1])
+                account = Account("enclosure", name, patch)
+                self.parts.append(EnclosedRadiation(account, space.patch(patch), emissivity, self, slice(start, end)))
+                start = end
         listed = np.concatenate([space.patches[part.account.patch or 0][1] for part in self.parts])
         is_open = self.ambient is not None
 
@@ -102,7 +111,7 @@ class Cavity:
 
         self.views = space.keep(("views", tuple(surfaces), is_open), trace)
         self._radiosity = Radiosity(self.views, self.key)
-        self._last: tuple[Array, float, Array, Array] | None = None
+        self._last: _Balance | None = None
         self.warnings = []
         if len(self.views.faces) > len(listed):
             others = self.views.faces[len(listed) :]
@@ -114,29 +123,27 @@ class Cavity:
                 "reflect all that falls on them. List them to let them absorb."
             )
 
-    def _means(self, values: list[Any], elsewhere: float) -> Array:
-        """Face by face, of values at each part's quadrature points."""
-        means = np.full(len(self.views.faces), elsewhere)
-        for part, own in zip(self.parts, values):
-            means[part.faces] = (part.domain.measure * own).sum(axis=1) / self.views.areas[part.faces]
+    def _means(self, values: list[Any]) -> Array:
+        """Face by face, of values at each part's quadrature points. Faces that are not listed get 0."""
+        means = np.zeros(len(self.views.faces))
+        for part, value in zip(self.parts, values):
+            means[part.faces] = (part.domain.measure * value).sum(axis=1) / self.views.areas[part.faces]
         return means
 
     def irradiation(self, temperature: Array, time: float) -> Array:
-        if self._last is None or self._last[0] is not temperature or self._last[1] != time:
+        return self._balance(temperature, time).irradiation
+
+    def _balance(self, temperature: Array, time: float) -> _Balance:
+        """Each part asks for the same one in turn, so the last is kept."""
+        if self._last is None or self._last.temperature is not temperature or self._last.time != time:
             states = [part.domain.state(part.coefficients, time, temperature) for part in self.parts]
             emissivities = [part.emissivity(state) for part, state in zip(self.parts, states)]
-            emission = self._means(
-                [e * black_body(state["T"] + self.offset) for e, state in zip(emissivities, states)], 0.0
-            )
-            reflectivity = 1 - self._means(emissivities, 0.0)
+            emission = self._means([e * black_body(state["T"] + self.offset) for e, state in zip(emissivities, states)])
+            reflectivity = 1 - self._means(emissivities)
             surroundings = black_body(self.ambient({"t": time}) + self.offset) if self.ambient else 0.0
-            self._last = (
-                temperature,
-                time,
-                self._radiosity.irradiation(emission, reflectivity, surroundings),
-                reflectivity,
-            )
-        return self._last[2]
+            irradiation = self._radiosity.irradiation(emission, reflectivity, surroundings)
+            self._last = _Balance(temperature, time, irradiation, reflectivity)
+        return self._last
 
     def coupling(self, temperature: Array, time: float, exact: bool) -> Callable[[Array], Array]:
         """The dense part of the tangent, as a product: what warming some nodes adds to the irradiation of all."""
@@ -144,12 +151,11 @@ class Cavity:
         slopes = [part.slopes(state) for part, state in zip(self.parts, states)]
         emitted = [slope if exact else np.maximum(slope, frozen) for slope, frozen in slopes]
         absorbed = [part.domain.moments(part.emissivity(state)) for part, state in zip(self.parts, states)]
-        assert self._last
-        reflectivity = self._last[3]
+        reflectivity = self._balance(temperature, time).reflectivity
 
         def product(change: Array) -> Array:
             emission = self._means(
-                [slope * part.domain.interpolate(change) for part, slope in zip(self.parts, emitted)], 0.0
+                [slope * part.domain.interpolate(change) for part, slope in zip(self.parts, emitted)]
             )
             incident, out = self._radiosity.irradiation(emission, reflectivity, 0.0), np.zeros(len(change))
             for part, moments in zip(self.parts, absorbed):
@@ -171,20 +177,20 @@ class Cavity:
 def cavities(space: Space, surfaces: list[list[str]], values: Values, boundaries: Mapping[str, Values]) -> list[Cavity]:
     """`surfaces` names those of each enclosure. A face can radiate in one way only."""
     taken = {
-        patch: f"{own.key}.radiation"
-        for name, own in boundaries.items()
-        if own.get("radiation", "ambient")
+        patch: f"{boundary.key}.radiation"
+        for name, boundary in boundaries.items()
+        if boundary.get("radiation", "ambient")
         for patch in space.patches_of(name)
     }
     found = []
     for index, names in enumerate(surfaces):
-        own = values.at("enclosures", index)
-        active = {name: own.at("surfaces")[name] for name in names if name in space.mesh.boundaries}
+        enclosure = values.at("enclosures", index)
+        active = {name: enclosure.at("surfaces")[name] for name in names if name in space.mesh.boundaries}
         for name, emissivity in active.items():
             for patch in space.patches_of(name):
                 if taken.setdefault(patch, emissivity.key) != emissivity.key:
                     remedy = "Keep one of the two. An enclosure with an ambient radiates to the surroundings too."
                     raise InputError(emissivity.key, f"has faces that radiate already, by {taken[patch]}", remedy)
         if active:
-            found.append(Cavity(space, active, own))
+            found.append(Cavity(space, active, enclosure))
     return found

@@ -17,6 +17,7 @@ from femheat.values.values import Values
 
 NARROWEST_MELT = 0.1  # K; a pure substance melts over this range about its melting point
 _PANEL, _WIDENING = 1 / 128, 300.0  # panels are 1/128 K wide near the reference, and twice that 500 K away
+_HEADROOM = 20  # K; a table grows by this much more than is asked, so that it need not grow at every step
 
 
 class Antiderivative:
@@ -31,9 +32,8 @@ class Antiderivative:
 
     def _tabulate(self, low: float, high: float) -> None:
         first, last = np.arcsinh((np.array([low, high]) - self._reference) / _WIDENING) * _WIDENING / _PANEL
-        edges = self._reference + _WIDENING * np.sinh(
-            np.arange(np.floor(first), np.floor(last) + 2) * _PANEL / _WIDENING
-        )
+        panels = np.arange(np.floor(first), np.floor(last) + 2)
+        edges = self._reference + _WIDENING * np.sinh(panels * _PANEL / _WIDENING)
         for points in (law.points("T") for law in self._laws):
             edges = np.union1d(edges, points[(points > edges[0]) & (points < edges[-1])])
         ends, middles, widths = self.law(edges), self.law((edges[1:] + edges[:-1]) / 2), np.diff(edges)
@@ -52,8 +52,8 @@ class Antiderivative:
             raise RangeError(self._laws[0].key, "the temperature runs beyond 1e9", "Check the sources.")
         if low < self._edges[0] or high >= self._edges[-1]:
             low, high = min(low, self._edges[0]), max(high, self._edges[-2])
-            with suppress(RangeError):  # some room to grow, where the law allows it
-                self._tabulate(low - 20, high + 20)
+            with suppress(RangeError):  # the law may not reach so far
+                self._tabulate(low - _HEADROOM, high + _HEADROOM)
             if low < self._edges[0] or high >= self._edges[-1]:
                 self._tabulate(low, high)
         panel = np.clip(np.searchsorted(self._edges, temperature, "right") - 1, 0, len(self._edges) - 2)
@@ -66,10 +66,10 @@ def capacity_factors(region: Values) -> list[Coefficient]:
     capacity, density, specific = (region.get(name) for name in ("heat_capacity", "density", "specific_heat"))
     factors = [capacity] if capacity else [density, specific] if density and specific else []
     if not factors:
-        lacking = ", for want of a specific_heat" if density else ", for want of a density" if specific else ""
-        raise InputError(
-            region.key, f"has no heat capacity{lacking}", "Give density and specific_heat, or heat_capacity."
-        )
+        cause = "has no heat capacity"
+        if density or specific:
+            cause += f", for want of a {'specific_heat' if density else 'density'}"
+        raise InputError(region.key, cause, "Give density and specific_heat, or heat_capacity.")
     for factor in factors:
         if factor.spatial and "T" in factor.variables:
             remedy = "Let density depend on position and specific_heat on T, or use several regions."
@@ -98,7 +98,7 @@ class Storage(Exchange):
             self._density = region["density"]
             self.coefficients = list(dict.fromkeys([*factors, self._density]))
 
-    def _per_volume(self, state: Variables) -> Any:
+    def _latent_per_volume(self, state: Variables) -> Any:
         return self._latent * self._density({**state, "T": np.float64(self._middle)})
 
     def outflow(self, state: Variables) -> Any:
@@ -106,9 +106,8 @@ class Storage(Exchange):
         rise = self._sensible(temperature) if self._sensible else temperature - self.reference
         enthalpy = rise * math.prod(factor(state) for factor in self._fixed)
         if self.melts:
-            enthalpy = enthalpy + self._per_volume(state) * np.clip(
-                (temperature - self._middle) / self._width + 0.5, 0, 1
-            )
+            molten = np.clip((temperature - self._middle) / self._width + 0.5, 0, 1)
+            enthalpy = enthalpy + self._latent_per_volume(state) * molten
         return enthalpy
 
     def slopes(self, state: Variables) -> tuple[Any, Any]:
@@ -117,7 +116,7 @@ class Storage(Exchange):
             capacity = capacity * self._sensible.law(state["T"])
         if self.melts:
             mushy = np.abs(state["T"] - self._middle) < self._width / 2
-            capacity = capacity + mushy * self._per_volume(state) / self._width
+            capacity = capacity + mushy * self._latent_per_volume(state) / self._width
         return capacity, capacity
 
     def anchors(self, time: float) -> Array:
