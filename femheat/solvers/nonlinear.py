@@ -11,8 +11,22 @@ from femheat.errors import RangeError, SolveError
 from femheat.fem.unknowns import Unknowns
 from femheat.linalg.solvers import LinearSolver
 
-_MEMORY = 6
+_MEMORY = 6  # earlier corrections that Anderson's method mixes in
 _COSTLY = 20_000  # unknowns above which a matrix is kept for as long as it serves
+# The tolerances of the linear solves. The next iteration corrects what they leave, and a trial only compares sizes.
+_NEWTON_SOLVE, _PICARD_SOLVE, _TRIAL_SOLVE = 1e-3, 0.03, 0.1
+_ROUND_OFF = 1e-13  # of the temperatures: no correction gets smaller than this
+_LEAST_DAMPING = 0.1  # so that Picard's iteration keeps moving
+_DIVERGING = 3  # a correction so many times the last one discredits all earlier ones
+_SLOW = 0.4  # a kept matrix no longer serves if a correction is above this part of the last
+# Corrections, as fractions of the range of temperatures.
+_LARGE_CHANGE = 0.2  # after a larger one, a kept matrix is out of date
+_SMALL_CHANGE = 0.02  # after a smaller one, the mixing starts anew with the new matrix
+_SAFE_CHANGE = 1e-3  # a smaller Newton step is taken whole, without a trial
+# The iteration is stuck at the limit of a coefficient if it cuts one step to this fraction, or so many in a row.
+_STUCK_FRACTION, _STUCK_ITERATIONS = 1e-6, 25
+_RANGE_HALVINGS, _NEWTON_HALVINGS = 40, 6  # of a step, to stay in range and to make progress
+_ROOM_TEMPERATURE = 300.0  # K; a step from near absolute zero is limited as if from here
 
 
 class Equations(Protocol):
@@ -38,6 +52,18 @@ class Anderson:
     def __init__(self) -> None:
         self.history: list[tuple[Array, Array]] = []
 
+    def forget(self) -> None:
+        self.history = []
+
+    def adapt(self, damping: float, size: float, last_size: float) -> float:
+        """The next damping: more where the corrections grow, and less where they shrink fast."""
+        if size > last_size:
+            self.history = self.history[-1:] if size < _DIVERGING * last_size else []
+            return max(damping / 2, _LEAST_DAMPING)
+        if size < last_size / 2:
+            return min(2 * damping, 1.0)
+        return damping
+
     def step(self, temperature: Array, correction: Array, damping: float) -> Array:
         self.history = [*self.history[-_MEMORY:], (temperature, correction)]
         if len(self.history) == 1:
@@ -52,43 +78,53 @@ def iterate(equations: Equations, temperature: Array, settings: Settings, used: 
     """Solve from a start that obeys the ties and held temperatures. Returns the solution and the iterations taken."""
     unknowns, mixer = equations.unknowns, Anderson()
     defect = equations.defect(temperature)
-    solver, obstacle, exact = None, None, settings.newton_from == 0
-    damping, last, largest, blocked = 1.0, np.inf, np.inf, 0
+    solver: LinearSolver | None = None
+    exact = settings.newton_from == 0
+    damping, last_size, largest = 1.0, np.inf, np.inf
+    obstacle, blocked = None, 0  # what cut the last step short, and how many in a row were cut
     for iteration in range(used + 1, settings.max_iterations + 1):
         newton = iteration >= settings.newton_from
         solver = solver or equations.linearise(temperature, exact)
-        correction = -unknowns.expand(solver.solve(defect, 1e-3 if exact else 0.03))
+        correction = -unknowns.expand(solver.solve(defect, _NEWTON_SOLVE if exact else _PICARD_SOLVE))
         size, largest = float(np.linalg.norm(correction)), float(np.abs(correction).max())
         if not np.isfinite(size):
             break
-        if largest <= settings.tolerance * np.ptp(temperature) + 1e-13 * np.abs(temperature).max() + 1e-300:
+        if largest <= settings.tolerance * np.ptp(temperature) + _ROUND_OFF * np.abs(temperature).max() + 1e-300:
             return temperature + correction, iteration
+
         if exact:
             step = correction * _newton_fraction(equations, solver, temperature, correction, settings.offset)
             exact = bool(step.any())  # where Newton's direction leads nowhere, a Picard step gets it going again
         else:
-            if size > last:
-                damping, mixer.history = max(damping / 2, 0.1), mixer.history[-1:] if size < 3 * last else []
-            elif size < last / 2:
-                damping = min(2 * damping, 1.0)
+            damping = mixer.adapt(damping, size, last_size)
             step, exact = mixer.step(temperature, correction, damping), newton
+
         if newton or unknowns.count < _COSTLY:
             solver = None
-        elif size > 0.4 * last or largest > 0.2 * np.ptp(temperature):
-            solver, mixer.history = None, mixer.history if largest > 0.02 * np.ptp(temperature) else []
-        last = size
-        temperature, defect, fraction, stopped = advance(equations.defect, temperature, step, settings.offset)
+        elif size > _SLOW * last_size or largest > _LARGE_CHANGE * np.ptp(temperature):
+            solver = None
+            if largest <= _SMALL_CHANGE * np.ptp(temperature):
+                mixer.forget()
+        last_size = size
+
+        temperature, defect, fraction, obstacle = advance(equations.defect, temperature, step, settings.offset)
         if fraction < 1:
-            mixer.history = []
-        obstacle, blocked = stopped or obstacle, blocked + 1 if stopped else 0
-        if stopped and (fraction < 1e-6 or blocked > 25):
-            raise no_solution(stopped)
-    if obstacle and blocked:
+            mixer.forget()
+        blocked = blocked + 1 if obstacle else 0
+        if obstacle and (fraction < _STUCK_FRACTION or blocked > _STUCK_ITERATIONS):
+            raise no_solution(obstacle)
+    if obstacle:
         raise no_solution(obstacle)
-    change = f"; the last correction was {largest:.3g} K" if np.isfinite(largest) else ""
+    raise _no_convergence(settings, largest)
+
+
+def _no_convergence(settings: Settings, correction: float) -> SolveError:
+    change = f"; the last correction was {correction:.3g} K" if np.isfinite(correction) else ""
     other = "picard" if settings.newton_from == 0 else "newton"
     remedy = f'Raise solver.max_iterations, or try nonlinear = "{other}". There may also be no steady state.'
-    raise SolveError("solver.max_iterations", f"no convergence in {settings.max_iterations} iterations{change}", remedy)
+    return SolveError(
+        "solver.max_iterations", f"no convergence in {settings.max_iterations} iterations{change}", remedy
+    )
 
 
 def no_solution(obstacle: RangeError) -> RangeError:
@@ -98,7 +134,8 @@ def no_solution(obstacle: RangeError) -> RangeError:
 
 def _cautious(temperature: Array, step: Array, offset: float) -> float:
     """A fraction of the step that at most triples the absolute temperature: from a cold start T⁴ overshoots wildly."""
-    return min(1.0, 2 * max(np.abs(temperature + offset).max(), 300.0) / max(np.abs(step).max(), 1e-300))
+    hottest = max(np.abs(temperature + offset).max(), _ROOM_TEMPERATURE)
+    return min(1.0, 2 * hottest / max(np.abs(step).max(), 1e-300))
 
 
 def advance(
@@ -106,7 +143,7 @@ def advance(
 ) -> tuple[Array, Array, float, RangeError | None]:
     """Go as far along the step as the coefficients stay in range. Also returns the fraction, and what stopped it."""
     fraction, obstacle = _cautious(temperature, step, offset), None
-    for _ in range(40):
+    for _ in range(_RANGE_HALVINGS):
         try:
             moved = temperature + fraction * step
             return moved, defect(moved), fraction, obstacle
@@ -120,12 +157,13 @@ def _newton_fraction(
     equations: Equations, solver: LinearSolver, temperature: Array, step: Array, offset: float
 ) -> float:
     """Damp until the next correction would be smaller than this one. Zero if it never is."""
-    if np.abs(step).max() < 1e-3 * np.ptp(temperature):
+    if np.abs(step).max() < _SAFE_CHANGE * np.ptp(temperature):
         return 1.0
     fraction = _cautious(temperature, step, offset)
-    for _ in range(6):
+    for _ in range(_NEWTON_HALVINGS):
         try:
-            following = equations.unknowns.expand(solver.solve(equations.defect(temperature + fraction * step), 0.1))
+            defect = equations.defect(temperature + fraction * step)
+            following = equations.unknowns.expand(solver.solve(defect, _TRIAL_SOLVE))
             if np.linalg.norm(following) < (1 - fraction / 4) * np.linalg.norm(step):
                 return fraction
         except RangeError:

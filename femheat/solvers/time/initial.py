@@ -10,25 +10,37 @@ from femheat.solvers.time.dynamics import Dynamics, State
 from femheat.values.coefficient import Coefficient
 
 Start = Coefficient | Array  # a formula, or the temperatures at the nodes of each of the region's cells
+_INWARDS = 1e-14  # of the way to the cell's centre: where a formula that jumps at a node is read
+_SUDDEN, _ROUND_OFF = 1e-6, 1e-11  # of the range and of the size of the temperatures: a smaller gap is no jump
 
 
 def extremes(storage: Sequence[Storage], starts: Mapping[str, Start]) -> tuple[float, float]:
     values = [_at_nodes(term, starts[term.account.name]) for term in storage]
-    return min(float(own.min()) for own in values), max(float(own.max()) for own in values)
+    return min(float(nodal.min()) for nodal in values), max(float(nodal.max()) for nodal in values)
 
 
 def _at_nodes(term: Storage, start: Start) -> Array:
     if not isinstance(start, Coefficient):
         return start
     domain = term.domain
-    at = (
-        {name: column[domain.nodes] for name, column in zip(domain.coordinates, domain.mesh.points.T)}
-        if start.spatial
-        else {}
-    )
-    # A hair inside the cell, where a formula that jumps at a node has this cell's value.
-    inside = {name: own + 1e-14 * (own.mean(axis=1, keepdims=True) - own) for name, own in at.items()}
+    inside = {}
+    if start.spatial:
+        for name, column in zip(domain.coordinates, domain.mesh.points.T):
+            at = column[domain.nodes]
+            inside[name] = at + _INWARDS * (at.mean(axis=1, keepdims=True) - at)
     return np.broadcast_to(start(inside), domain.nodes.shape)
+
+
+def _stored_heat(term: Storage, start: Start, nodal: Array, time: float) -> Array:
+    """A formula is read at the quadrature points themselves, unless the capacity is lumped at the nodes."""
+    domain = term.domain
+    coefficients = [*term.coefficients, start] if isinstance(start, Coefficient) else term.coefficients
+    variables = dict(domain.state(coefficients, time))
+    if isinstance(start, Coefficient) and not domain.lumped:
+        variables["T"] = np.broadcast_to(start(variables), domain.measure.shape if start.spatial else (1, 1))
+    else:
+        variables["T"] = nodal @ domain.shapes.T
+    return domain.load(term.outflow(variables))
 
 
 def first_state(dynamics: Dynamics, starts: Mapping[str, Start], time: float) -> tuple[State, bool]:
@@ -38,20 +50,16 @@ def first_state(dynamics: Dynamics, starts: Mapping[str, Start], time: float) ->
     """
     size = dynamics.system.space.size
     stored, total, count = np.zeros(size), np.zeros(size), np.zeros(size)
-    nodal = []
+    fields = []
     for term in dynamics.storage:
-        domain, start = term.domain, starts[term.account.name]
-        variables = dict(domain.state([*term.coefficients, *([start] if isinstance(start, Coefficient) else [])], time))
-        nodal.append(own := _at_nodes(term, start))
-        if not isinstance(start, Coefficient) or domain.lumped:
-            variables["T"] = own @ domain.shapes.T
-        else:
-            variables["T"] = np.broadcast_to(start(variables), domain.measure.shape if start.spatial else (1, 1))
-        stored += domain.load(term.outflow(variables))
-        total += np.bincount(domain.nodes.ravel(), own.ravel(), size)
-        count += np.bincount(domain.nodes.ravel(), minlength=size)
+        nodes, start = term.domain.nodes, starts[term.account.name]
+        nodal = _at_nodes(term, start)
+        fields.append(nodal)
+        stored += _stored_heat(term, start, nodal, time)
+        total += np.bincount(nodes.ravel(), nodal.ravel(), size)
+        count += np.bincount(nodes.ravel(), minlength=size)
     temperature = total / count
-    obedient = dynamics.unknowns.impose(temperature, time)
-    gap = max(np.abs(obedient[term.domain.nodes] - own).max() for term, own in zip(dynamics.storage, nodal))
-    sudden = gap > 1e-6 * np.ptp(obedient) + 1e-11 * np.abs(obedient).max()
+    imposed = dynamics.unknowns.impose(temperature, time)
+    gap = max(np.abs(imposed[term.domain.nodes] - nodal).max() for term, nodal in zip(dynamics.storage, fields))
+    sudden = gap > _SUDDEN * np.ptp(imposed) + _ROUND_OFF * np.abs(imposed).max()
     return State(time, temperature, stored, dynamics.state_at(temperature, time).residual, exact=False), bool(sudden)

@@ -17,6 +17,9 @@ _ROWS = (
     ((6 * _G - 1) / (12 * _G), -1 / ((24 * _G - 12) * _G), (-6 * _G**2 + 6 * _G - 1) / (6 * _G - 3)),
 )
 _TIMES = (2 * _G, 1.0, 1.0)
+_ERROR_SOLVE = 0.03  # the tolerance of the solve for the error, which is only an estimate
+_FEW_UNKNOWNS = 30  # with fewer, all eigenvalues are found, from the dense matrix
+_EIGENVALUE_TOLERANCE, _MARGIN = 1e-3, 0.995  # the margin on the explicit limit covers that tolerance
 
 
 @dataclass(frozen=True)
@@ -32,21 +35,20 @@ def theta_step(dynamics: Dynamics, start: State, end: float, length: float, thet
     target = start.stored if theta == 1 else start.stored - (1 - theta) * length * start.residual.nodal
     state = dynamics.settle(target, theta * length, end, start, scale, patient=True)
     supplied = [((1 - theta) * length, start), (theta * length, state)]
-    return Step(state, (state.stored - start.stored) / length, [entry for entry in supplied if entry[0]])
+    rate = (state.stored - start.stored) / length
+    return Step(state, rate, [(weight, at) for weight, at in supplied if weight])
 
 
 def adaptive_step(dynamics: Dynamics, start: State, rate: Array, end: float, length: float, scale: float) -> Step:
     states, rates, weight = [start], [rate], _G * length
     for row, fraction in zip(_ROWS, _TIMES):
-        target = start.stored + length * sum(share * own for share, own in zip(row, rates))
-        guess = states[-1]
-        states.append(
-            dynamics.settle(target, weight, end if fraction == 1 else start.time + fraction * length, guess, scale)
-        )
+        target = start.stored + length * sum(share * stage_rate for share, stage_rate in zip(row, rates))
+        time = end if fraction == 1 else start.time + fraction * length
+        states.append(dynamics.settle(target, weight, time, states[-1], scale))
         rates.append((states[-1].stored - target) / weight)
     # Through the step's own matrix, so that modes which die within the step do not count.
     difference = dynamics.unknowns.restrict(states[-1].stored - states[-2].stored)
-    error = dynamics.solver(weight, states[-1]).solve(difference, 0.03)
+    error = dynamics.solver(weight, states[-1]).solve(difference, _ERROR_SOLVE)
     supplied = [(length * share, state) for share, state in zip((*_ROWS[-1], _G), states)]
     return Step(states[-1], rates[-1], supplied, error)
 
@@ -65,8 +67,9 @@ def explicit_limit(dynamics: Dynamics, state: State) -> float:
         drain = np.maximum(conductance.diagonal(), np.ravel(abs(conductance).sum(axis=1)) / 2)
         return float(np.min(capacity.diagonal() / drain))
     solver = dynamics.solver(0.0, state, fresh=not dynamics.linear)
-    if unknowns.count < 30:
+    if unknowns.count < _FEW_UNKNOWNS:
         return 2 / float(np.abs(np.linalg.eigvals(np.linalg.solve(capacity.toarray(), conductance.toarray()))).max())
     decay = LinearOperator(capacity.shape, lambda x: solver.solve(conductance @ x, 1e-8), dtype=float)
     start = np.random.default_rng(0).normal(size=unknowns.count)
-    return 0.995 * 2 / float(np.abs(eigs(decay, 1, v0=start, tol=1e-3, return_eigenvectors=False)[0]))
+    (fastest,) = eigs(decay, 1, v0=start, tol=_EIGENVALUE_TOLERANCE, return_eigenvectors=False)
+    return _MARGIN * 2 / float(np.abs(fastest))

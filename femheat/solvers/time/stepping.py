@@ -14,6 +14,18 @@ from femheat.solvers.time.schemes import Step, adaptive_step, explicit_limit, th
 
 THETAS = {"backward-euler": 1.0, "crank-nicolson": 0.5, "explicit": 0.0}
 _FIRST_STEP = 1e-4  # of the way to the next stop
+_ASIDE = 1e-12  # of the time: how far before or after a jump its two values are read
+_SLIVER = 1e-6  # of a fixed step: a shorter remainder is round-off, and joins its neighbour
+_STABILITY_EVERY = 10  # steps between checks of the explicit limit, where that needs an eigenvalue
+_SHORTEST = 4e-15  # of the time: a shorter step is lost in its round-off
+_INSTANT = 1e-9  # of the time: turns so near count as one, and a value out of range so near is not avoided
+# The error goes with the cube of the length. The next length aims below the tolerance, more so after a rejection.
+_SAFETY, _SAFETY_AFTER_REJECTION = 0.85, 0.7
+_MOST_GROWTH, _MOST_SHRINKING = 5.0, 0.15  # factors from one length to the next
+_AFTER_FAILURE = 0.25  # the factor where a solve failed, and so gave no estimate
+_NEGLIGIBLE = 0.01  # of the tolerance: a step with less error says nothing against the length wished for
+_MOST_STRETCH = 1.15  # the last length is kept up to so many times the wish
+_MOST_SLACK = 30  # the factor on the tolerance just after a sudden change
 
 
 @dataclass
@@ -52,50 +64,60 @@ class Stepper:
 
     def seen_from(self, time: float, side: int) -> float:
         """The time at which values are read: just before or after it, where one of them jumps."""
-        return time * (1 + side * 1e-12) if time in self._sudden else time
+        return time * (1 + side * _ASIDE) if time in self._sudden else time
 
     def steps(self, state: State, rate: Array, sequence: StepSequence | None, stage: int) -> Iterator[Step]:
         clock = self.clock
-        sequence = None if self.scheme else sequence
-        if sequence and sequence.fixed and len(self._stops) != sum(own == stage for own, _ in sequence.legs):
+        if self.scheme:
+            sequence = None
+        if sequence and sequence.fixed and len(self._stops) != sum(of_stage == stage for of_stage, _ in sequence.legs):
             raise SolveError("time", "times that coincide would part")
         for index, stop in enumerate(self._stops.tolist()):
-            start, leg = clock.time, sequence.legs.setdefault((stage, index), []) if sequence else []
-            given = iter(leg)
+            start = clock.time
+            fractions = sequence.legs.setdefault((stage, index), []) if sequence else []
+            given = iter(fractions)
             while clock.time < stop:
-                if sequence and sequence.fixed:
+                if self.scheme:
+                    step, reached = self._fixed(state, stop, THETAS[self.scheme])
+                elif sequence and sequence.fixed:
                     step, reached = self._follow(state, rate, stop - (1 - next(given)) * (stop - start))
                 else:
-                    step, reached = self._fixed(state, stop) if self.scheme else self._adaptive(state, rate, stop)
-                    leg += [(reached - start) / (stop - start)] if sequence else []
+                    step, reached = self._adaptive(state, rate, stop)
+                    if sequence:
+                        fractions.append((reached - start) / (stop - start))
                 state, rate = step.state, step.rate
-                low, high = float(state.temperature.min()), float(state.temperature.max())
-                if not math.isfinite(high - low):
-                    raise SolveError("time", f"the temperatures overflow at t = {reached:.6g} s", "Check the sources.")
-                clock.lowest, clock.highest = min(clock.lowest, low), max(clock.highest, high)
-                clock.time, clock.steps = reached, clock.steps + 1
-                if reached in self._sudden:
-                    clock.length, clock.since = 0.0, reached
+                self._advance_clock(state.temperature, reached)
                 yield step
 
-    def _fixed(self, state: State, stop: float) -> tuple[Step, float]:
+    def _advance_clock(self, temperature: Array, reached: float) -> None:
+        clock = self.clock
+        low, high = float(temperature.min()), float(temperature.max())
+        if not math.isfinite(high - low):
+            raise SolveError("time", f"the temperatures overflow at t = {reached:.6g} s", "Check the sources.")
+        clock.lowest, clock.highest = min(clock.lowest, low), max(clock.highest, high)
+        clock.time, clock.steps = reached, clock.steps + 1
+        if reached in self._sudden:
+            clock.length, clock.since = 0.0, reached
+
+    def _fixed(self, state: State, stop: float, theta: float) -> tuple[Step, float]:
         clock, dynamics, full = self.clock, self.dynamics, self.schedule.step
-        assert self.scheme and full
-        theta, scale = THETAS[self.scheme], clock.scale(state.temperature)
+        assert full
+        scale = clock.scale(state.temperature)
         if theta < 1 and not clock.length:
             # The scheme reads R at the start, so that field must obey the ties and held temperatures.
             start = dynamics.settle(state.stored, 0.0, self.seen_from(clock.time, 1), state, scale, patient=True)
             state = State(start.time, start.temperature, state.stored, start.residual, exact=False)
         if theta == 0:
             self.check_stability(state)
-        reached = (math.floor(clock.time / full + 1e-6) + 1) * full
-        reached = stop if reached > stop - 1e-6 * full else reached
+        reached = (math.floor(clock.time / full + _SLIVER) + 1) * full
+        if reached > stop - _SLIVER * full:
+            reached = stop
         clock.length = full if math.isclose(reached - clock.time, full, rel_tol=1e-9) else reached - clock.time
         return theta_step(dynamics, state, self.seen_from(reached, -1), clock.length, theta, scale), reached
 
     def check_stability(self, state: State) -> None:
         first, cheap = self._limit is None, self.dynamics.system.space.lumped
-        if first or (not self.dynamics.linear and (cheap or self.clock.steps % 10 == 0)):
+        if first or (not self.dynamics.linear and (cheap or self.clock.steps % _STABILITY_EVERY == 0)):
             self._limit = explicit_limit(self.dynamics, state)
         assert self.schedule.step and self._limit
         if self.schedule.step > self._limit * (1 + 1e-9):
@@ -108,33 +130,44 @@ class Stepper:
         clock, dynamics = self.clock, self.dynamics
         if not clock.length:
             return self._restart(state, stop)
-        turns = self.schedule.turns
-        ahead = np.searchsorted(turns, clock.time, "right") + 1
-        longest = max(turns[ahead] - clock.time, 1e-9 * self.schedule.end) if ahead < len(turns) else math.inf
-        growth, failure = 5.0, None
-        while clock.wish > 4e-15 * stop:
+        longest = self._longest()
+        rejected, failure = False, None
+        while clock.wish > _SHORTEST * stop:
             length = self._next_length(stop - clock.time, min(clock.wish, longest))
+            # The steps to a stop are equal, so one that covers well over half of the way is the last.
             reached = stop if length > 0.75 * (stop - clock.time) else clock.time + length
             try:
-                step = adaptive_step(
-                    dynamics, state, rate, self.seen_from(reached, -1), length, clock.scale(state.temperature)
-                )
+                end, scale = self.seen_from(reached, -1), clock.scale(state.temperature)
+                step = adaptive_step(dynamics, state, rate, end, length, scale)
                 excess = self._excess(step, reached)
             except SolveError as error:
                 failure, excess = error, math.inf
             if excess <= 1:
-                # A step that a stop cut short says nothing against the length wished for.
-                wish = length * min(growth, 0.85 / max(excess, 1e-9) ** (1 / 3))
-                clock.length, clock.wish = length, max(wish, clock.wish) if excess < 0.01 and growth > 1 else wish
+                clock.length, clock.wish = length, self._wish_after_success(length, excess, rejected)
                 return step, reached
-            clock.wish, growth = length * (max(0.15, 0.7 / excess ** (1 / 3)) if excess < math.inf else 0.25), 1.0
+            clock.wish, rejected = length * _shrinking(excess), True
             dynamics.forget()
-            if isinstance(failure, RangeError) and clock.wish < 1e-9 * stop:
+            if isinstance(failure, RangeError) and clock.wish < _INSTANT * stop:
                 break
         if failure:
             raise type(failure)(failure.key, f"{failure.cause}, near t = {clock.time:.6g} s", failure.remedy)
         cause = f"the step shrinks to nothing at t = {clock.time:.6g} s, where T reaches {state.temperature.max():.6g}"
         raise SolveError("time", cause, "Look for thermal runaway, or a value that becomes infinite there.")
+
+    def _longest(self) -> float:
+        """The way to the next turn but one. A longer step could pass over a pulse unseen."""
+        turns, now = self.schedule.turns, self.clock.time
+        ahead = np.searchsorted(turns, now, "right") + 1
+        if ahead >= len(turns):
+            return math.inf
+        return max(turns[ahead] - now, _INSTANT * self.schedule.end)
+
+    def _wish_after_success(self, length: float, excess: float, rejected: bool) -> float:
+        """A step that was `rejected` at first may not grow."""
+        wish = length * min(1.0 if rejected else _MOST_GROWTH, _SAFETY / max(excess, 1e-9) ** (1 / 3))
+        if excess < _NEGLIGIBLE and not rejected:  # a stop may have cut it short
+            return max(wish, self.clock.wish)
+        return wish
 
     def _follow(self, state: State, rate: Array, reached: float) -> tuple[Step, float]:
         clock, end = self.clock, self.seen_from(reached, -1)
@@ -147,7 +180,7 @@ class Stepper:
     def _restart(self, state: State, stop: float) -> tuple[Step, float]:
         """After a sudden change, one very short backward Euler step: it needs no rate, and cannot ring."""
         clock, turns = self.clock, self.schedule.turns
-        later = turns[turns > clock.time + 1e-9 * self.schedule.end]
+        later = turns[turns > clock.time + _INSTANT * self.schedule.end]
         length = _FIRST_STEP * (min([stop, *later[:1]]) - clock.time)
         reached = clock.time + length
         if not self.seen_from(clock.time, 1) < reached < stop:
@@ -162,11 +195,8 @@ class Stepper:
         """Equal steps to the next stop. The last length is kept if it nearly serves, and with it the factorisation."""
         last = self.clock.length
         count = round(remaining / last)
-        if (
-            wish / 2 < last <= 1.15 * wish
-            and count
-            and abs(remaining / last - count) < 1e-10 * (count + self.clock.time / last)
-        ):
+        divides = count > 0 and abs(remaining / last - count) < 1e-10 * (count + self.clock.time / last)
+        if divides and wish / 2 < last <= _MOST_STRETCH * wish:
             return last
         return remaining / math.ceil(remaining / wish * (1 - 1e-12))
 
@@ -178,6 +208,13 @@ class Stepper:
         error = np.abs(step.error).mean() if self.dynamics.melts else np.abs(step.error).max(initial=0)
         # What is wrong just after a sudden change is sharp, and has diffused away by a much later output.
         wait = min(outputs[np.searchsorted(outputs, reached)], self.end) - clock.since
-        slack = min(math.sqrt(wait / (reached - clock.since)), 30)
+        slack = min(math.sqrt(wait / (reached - clock.since)), _MOST_SLACK)
         excess = float(error / (self.schedule.tolerance * slack * clock.scale(step.state.temperature)))
         return excess if math.isfinite(excess) else math.inf
+
+
+def _shrinking(excess: float) -> float:
+    """The factor on the length of a rejected step."""
+    if excess == math.inf:
+        return _AFTER_FAILURE
+    return max(_MOST_SHRINKING, _SAFETY_AFTER_REJECTION / excess ** (1 / 3))

@@ -17,7 +17,14 @@ from femheat.solvers.time.ledger import Ledger
 from femheat.solvers.time.stepping import Clock, Stepper, StepSequence
 from femheat.values.coefficient import Coefficient
 
-_FORGET_EVERY = 16  # steps
+_FORGET_EVERY = 16  # steps; unless it is linear, a run resumes only where the solver keeps nothing from earlier steps
+_ADAPTIVE_SOLVES = 15  # expected of one matrix, when the length of the steps is not known
+# The energy balance may miss by this part of its largest term, or by so many times the solver's tolerance.
+_IMBALANCE, _IMBALANCE_PER_TOLERANCE = 1e-3, 1e4
+# Of the range of temperatures: how far they may pass their bounds without a warning.
+_OVERSHOOT_FIXED, _OVERSHOOT_ADAPTIVE = 1e-5, 1e-4
+_OVERSHOOT_PER_TOLERANCE = 5  # adaptive steps with a loose time.tolerance may pass them further
+_NOISE = 1e-9  # of capacity times temperature: less heat than this is round-off
 
 
 @dataclass(frozen=True)
@@ -55,51 +62,57 @@ def march(
     phases: Sequence[Phase], schedule: Schedule, progress: Progress, sequence: StepSequence | None = None
 ) -> Iterator[Snapshot]:
     """Carry `progress` to the end, and report after each step."""
-    outputs = set(schedule.outputs.tolist())
     time = phases[0].system.problem.time
     scheme = None if schedule.step is None else (time and time.scheme) or "backward-euler"
     while progress.stage < len(phases):
-        system, clock, ledger = phases[progress.stage].system, progress.clock, progress.ledger
-        end, resumed = float(schedule.ends[progress.stage]), "temperature" in progress.arrays
-        starts = {} if resumed else _starts(phases[progress.stage], progress)
-        solves = (end - clock.since) / schedule.step if schedule.step else 15
-        dynamics = Dynamics(system, _storage(system, progress), solves if not system.nonlinear else 1)
+        phase, clock = phases[progress.stage], progress.clock
+        system, end = phase.system, float(schedule.ends[progress.stage])
+        resumed = "temperature" in progress.arrays
+        starts = {} if resumed else _starts(phase, progress)
+        solves = (end - clock.since) / schedule.step if schedule.step else _ADAPTIVE_SOLVES
+        dynamics = Dynamics(system, _storage(system, progress), 1 if system.nonlinear else solves)
         stepper = Stepper(dynamics, schedule, scheme, clock, end)
         if resumed:
-            temperature, now = progress.arrays["temperature"], stepper.seen_from(clock.time, -1)
-            state = State(
-                now, temperature, progress.arrays["stored"], dynamics.state_at(temperature, now).residual, exact=False
-            )
+            state = _resume(stepper, progress)
         else:
             state = _begin(stepper, starts, progress)
-            yield Snapshot(state, state.residual if clock.time == 0 and 0 in outputs else None, True)
-        forced = any("t" in value.variables for value in system.values)
-        for step in stepper.steps(state, progress.arrays["rate"], sequence, progress.stage):
-            ledger.book(system, state, step)
-            state, due = step.state, clock.time in outputs
-            progress.arrays |= {"temperature": state.temperature, "stored": state.stored, "rate": step.rate}
-            if forced or system.nonlinear:
-                ledger.widen(system, state.temperature, state.time)
-            if pause := due or clock.steps % _FORGET_EVERY == 0:
-                dynamics.forget()
-            if due or not dynamics.linear:
-                _review(stepper, state, progress, due)
-            residual = Residual(state.residual.nodal + step.rate, state.residual.heats) if due else None
-            yield Snapshot(state, residual, pause or dynamics.linear)
-        _finish(dynamics, state, progress)
-    if (missing := progress.ledger.imbalance(progress.noise)) > max(1e-3, 1e4 * dynamics.settings.tolerance):
-        raise SolveError(
-            "solver", f"the energy balance misses by {missing:.2g} of its largest term", "Tighten solver.tolerance."
-        )
+            yield Snapshot(state, state.residual if clock.time == 0 and 0 in schedule.outputs else None, True)
+        yield from _run_stage(stepper, state, progress, sequence)
+    missing = progress.ledger.imbalance(progress.noise)
+    if missing > max(_IMBALANCE, _IMBALANCE_PER_TOLERANCE * dynamics.settings.tolerance):
+        cause = f"the energy balance misses by {missing:.2g} of its largest term"
+        raise SolveError("solver", cause, "Tighten solver.tolerance.")
+
+
+def _run_stage(stepper: Stepper, state: State, progress: Progress, sequence: StepSequence | None) -> Iterator[Snapshot]:
+    dynamics, clock, ledger = stepper.dynamics, progress.clock, progress.ledger
+    system, outputs = dynamics.system, set(stepper.schedule.outputs.tolist())
+    forced = any("t" in value.variables for value in system.values)
+    for step in stepper.steps(state, progress.arrays["rate"], sequence, progress.stage):
+        ledger.book(system, state, step)
+        state, due = step.state, clock.time in outputs
+        progress.arrays |= {"temperature": state.temperature, "stored": state.stored, "rate": step.rate}
+        if forced or system.nonlinear:
+            ledger.widen(system, state.temperature, state.time)
+        pause = due or clock.steps % _FORGET_EVERY == 0
+        if pause:
+            dynamics.forget()
+        if due or not dynamics.linear:
+            _review(dynamics, state, progress, due)
+        if due:
+            _check_bounds(stepper, state.temperature, progress)
+        residual = Residual(state.residual.nodal + step.rate, state.residual.heats) if due else None
+        yield Snapshot(state, residual, pause or dynamics.linear)
+    _finish(dynamics, state, progress)
 
 
 def _starts(phase: Phase, progress: Progress) -> dict[str, Start]:
     space = phase.system.space
-    steady = solve_steady(phase.system).temperature if any(own is None for own in phase.initial.values()) else None
+    steady = solve_steady(phase.system).temperature if any(given is None for given in phase.initial.values()) else None
     starts: dict[str, Start] = {}
     for index, name in enumerate(phase.system.problem.regions):
-        if (own := phase.initial.get(name)) is not None:
-            starts[name] = own
+        if (given := phase.initial.get(name)) is not None:
+            starts[name] = given
         elif name in phase.initial and steady is not None:
             starts[name] = steady[space.region(name).nodes]
         elif name in space.mesh.regions:
@@ -117,6 +130,12 @@ def _storage(system: System, progress: Progress) -> list[Storage]:
     return [Storage(name, space, values.at("regions", name), progress.reference) for name in space.mesh.regions]
 
 
+def _resume(stepper: Stepper, progress: Progress) -> State:
+    temperature, now = progress.arrays["temperature"], stepper.seen_from(progress.clock.time, -1)
+    residual = stepper.dynamics.state_at(temperature, now).residual
+    return State(now, temperature, progress.arrays["stored"], residual, exact=False)
+
+
 def _begin(stepper: Stepper, starts: Mapping[str, Start], progress: Progress) -> State:
     dynamics, clock, ledger = stepper.dynamics, progress.clock, progress.ledger
     state, sudden = first_state(dynamics, starts, stepper.seen_from(clock.time, 1))
@@ -129,32 +148,41 @@ def _begin(stepper: Stepper, starts: Mapping[str, Start], progress: Progress) ->
     if stepper.scheme == "explicit":
         stepper.check_stability(state)
     if stepper.scheme == "crank-nicolson" and sudden:
-        capacity, conductance = (
-            dynamics.capacity(state.temperature),
-            dynamics.conductance(state.temperature, state.time, False),
-        )
-        if (stepper.schedule.step or 0) > (calm := 2 * np.min(capacity.diagonal() / conductance.diagonal())):
-            progress.warnings["ringing"] = (
-                f"time.scheme: Crank–Nicolson rings after a sudden start when the step is above {calm:.3g} s, and heat "
-                "flows suffer most. Remove step and scheme to get adaptive steps, which do not ring."
-            )
+        _check_ringing(stepper, state, progress)
     return state
 
 
-def _review(stepper: Stepper, state: State, progress: Progress, due: bool) -> None:
-    dynamics, temperature = stepper.dynamics, state.temperature
+def _check_ringing(stepper: Stepper, state: State, progress: Progress) -> None:
+    capacity = stepper.dynamics.capacity(state.temperature)
+    conductance = stepper.dynamics.conductance(state.temperature, state.time, False)
+    limit = 2 * np.min(capacity.diagonal() / conductance.diagonal())
+    if (stepper.schedule.step or 0) > limit:
+        progress.warnings["ringing"] = (
+            f"time.scheme: Crank–Nicolson rings after a sudden start when the step is above {limit:.3g} s, and heat "
+            "flows suffer most. Remove step and scheme to get adaptive steps, which do not ring."
+        )
+
+
+def _review(dynamics: Dynamics, state: State, progress: Progress, due: bool) -> None:
+    temperature = state.temperature
     if due:
         notes = dynamics.system.review(temperature, state.time)
     else:  # between outputs, only whether a table of T is left
-        tabled = (term for term in dynamics.system.terms if any(each.curves for each in term.coefficients))
+        tabled = (term for term in dynamics.system.terms if any(value.curves for value in term.coefficients))
         notes = [note for term in tabled for note in term.review(temperature, state.time)]
     notes += [note for term in dynamics.storage for note in term.review(temperature, state.time)]
-    progress.warnings |= {note.split(" reaches ")[0].split(" jumps at ")[0]: note for note in notes}
-    tolerance = 1e-5 if stepper.scheme else max(1e-4, 5 * stepper.schedule.tolerance)
-    if (
-        due
-        and (beyond := progress.ledger.trespass(temperature, tolerance * progress.clock.scale(temperature))) is not None
-    ):
+    for note in notes:
+        subject = note.partition(" reaches ")[0].partition(" jumps at ")[0]
+        progress.warnings[subject] = note
+
+
+def _check_bounds(stepper: Stepper, temperature: Array, progress: Progress) -> None:
+    if stepper.scheme:
+        tolerance = _OVERSHOOT_FIXED
+    else:
+        tolerance = max(_OVERSHOOT_ADAPTIVE, _OVERSHOOT_PER_TOLERANCE * stepper.schedule.tolerance)
+    beyond = progress.ledger.trespass(temperature, tolerance * progress.clock.scale(temperature))
+    if beyond is not None:
         progress.warnings.setdefault(
             "bounds",
             f"time: at t = {progress.clock.time:.6g} s the temperature reaches {beyond:.6g}, which no initial or "
@@ -167,7 +195,7 @@ def _finish(dynamics: Dynamics, state: State, progress: Progress) -> None:
     system, arrays = dynamics.system, progress.arrays
     progress.ledger.close_stage(arrays["first"], state.stored)
     capacity = dynamics.total_capacity(state.temperature)
-    progress.noise = max(progress.noise, 1e-9 * capacity * float(np.abs(state.temperature).max()))
+    progress.noise = max(progress.noise, _NOISE * capacity * float(np.abs(state.temperature).max()))
     for name in ("temperature", "stored", "rate", "first"):
         del arrays[name]
     for index, name in enumerate(system.problem.regions):
