@@ -35,11 +35,11 @@ class Builder:
         """The type and the default of each argument after the sketch."""
         hints = typing.get_type_hints(self.draw, include_extras=True)
         parameters = list(inspect.signature(self.draw).parameters.values())[1:]
-        for each in parameters:
-            if each.name not in hints or each.name in ("kind", "model"):
+        for parameter in parameters:
+            if parameter.name not in hints or parameter.name in ("kind", "model"):
                 remedy = "Annotate it as fh.Length, fh.Position, float, int, bool or str. `kind` and `model` are taken."
-                raise InputError(f"builder {self.kind}", f"cannot use the argument {each.name!r}", remedy)
-        return {each.name: (hints[each.name], each.default) for each in parameters}
+                raise InputError(f"builder {self.kind}", f"cannot use the argument {parameter.name!r}", remedy)
+        return {parameter.name: (hints[parameter.name], parameter.default) for parameter in parameters}
 
     def __call__(self, /, model: str | None = None, **arguments: Any) -> "Built":
         return Built(kind=self.kind, model=model or self.models[0], builder=self, arguments=arguments)
@@ -68,8 +68,10 @@ def builder(*models: str) -> Callable[[Callable[..., None]], Builder]:
 
 def quantity_of(hint: Any) -> Quantity | None:
     """For an argument that is a value, and so may be typed with a unit or as a formula."""
-    marks = [mark for mark in getattr(hint, "__metadata__", ()) if isinstance(mark, Quantity)]
-    return marks[0] if marks else Quantity("") if hint in (float, int) else None
+    for mark in getattr(hint, "__metadata__", ()):
+        if isinstance(mark, Quantity):
+            return mark
+    return Quantity("") if hint in (float, int) else None
 
 
 class Built(Geometry):
@@ -80,7 +82,8 @@ class Built(Geometry):
 
     def numbers(self) -> Iterator[tuple[str, float | str, Quantity]]:
         for name, typed in self.arguments.items():
-            if quantity := quantity_of(self.builder.arguments[name][0]):
+            hint, _ = self.builder.arguments[name]
+            if quantity := quantity_of(hint):
                 yield name, check_number(typed), quantity
 
     @model_validator(mode="after")
@@ -91,10 +94,12 @@ class Built(Geometry):
         for name, typed in self.arguments.items():
             if name not in known:
                 raise InputError(name, "unknown key", choices(name, known, f"keys of {self.kind}"))
+            hint, _ = known[name]
             try:
-                check_number(typed) if quantity_of(known[name][0]) else TypeAdapter(known[name][0]).validate_python(
-                    typed
-                )
+                if quantity_of(hint):
+                    check_number(typed)
+                else:
+                    TypeAdapter(hint).validate_python(typed)
             except ValidationError as error:
                 raise InputError(name, error.errors()[0]["msg"].replace("Input should", "must")) from None
             except ValueError as error:
@@ -110,4 +115,4 @@ def _among(models: Sequence[str]) -> str:
 
 
 def builders_in(namespace: Mapping[str, Any]) -> dict[str, Builder]:
-    return {each.kind: each for each in namespace.values() if isinstance(each, Builder)}
+    return {value.kind: value for value in namespace.values() if isinstance(value, Builder)}

@@ -3,6 +3,7 @@
 import runpy
 import traceback
 from collections.abc import Callable, Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -47,10 +48,11 @@ def load_builders(folder: str | PathLike[str]) -> dict[str, Builder]:
         raise InputError("--builders", f"{folder} is not a folder", "Give the folder that holds the Python files.")
     found: dict[str, Builder] = {}
     for path in [Path(folder)] if single else sorted(Path(folder).glob("[!_.]*.py")):
-        for kind, each in builders_in(_loading(str(path), lambda path=path: runpy.run_path(str(path)))).items():  # type: ignore[misc]
+        namespace = _loading(str(path), partial(runpy.run_path, str(path)))
+        for kind, builder in builders_in(namespace).items():
             if kind in STANDARD or kind in found:
                 raise InputError(str(path), f"the kind {kind!r} exists already", "Give the function another name.")
-            found[kind] = each
+            found[kind] = builder
     return found
 
 

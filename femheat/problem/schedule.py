@@ -18,7 +18,15 @@ from femheat.values.values import Values
 MAX_OUTPUTS, MAX_STEPS = 200_000, 100_000_000
 DEFAULT_TOLERANCE = 1e-5
 _DEFAULT_OUTPUTS = 20
-_SAMPLES = 200_000
+_SAMPLES = 200_000  # of a formula of t, evenly over the run
+_MOST_MARKS = 40  # of a formula's numbers; their sums and differences go with the square of this
+_HALVINGS = 60  # of a steep interval: more than a float has bits
+_SAME_TIME = 1e-13  # of the run: times this near differ by round-off alone
+_SHORTEST_SWING = 1e-4  # of the run: turns that lie closer do not count towards the briefest time
+# As fractions of a formula's swing.
+_STEEP = 1e-3  # a larger change between two samples may be a jump
+_JUMP = 5e-4  # it is one if this much of it remains, however narrow the interval
+_TURNS_PER_SWING = 5
 
 
 @dataclass(frozen=True)
@@ -43,7 +51,7 @@ class Schedule:
         events, outputs = np.unique(np.r_[0, self.ends[:-1], self.kinks]), self.outputs[self.outputs > 0]
         waits = outputs - events[np.searchsorted(events, outputs) - 1]
         swings = self.turns[2:] - self.turns[:-2]
-        return float(min(waits.min(), swings[swings > 1e-4 * self.end].min(initial=np.inf)))
+        return float(min(waits.min(), swings[swings > _SHORTEST_SWING * self.end].min(initial=np.inf)))
 
     def samples(self) -> list[float]:
         """A few times spread over the run, and within its first pulses."""
@@ -59,23 +67,38 @@ def read_schedule(problem: Problem, values: Values, places: Sequence[Sequence[fl
     if step is not None and end / step > MAX_STEPS:
         raise InputError("time.step", f"would need {end / step:.2g} steps", f"The limit is {MAX_STEPS:.0e}.")
     outputs = _outputs(time, end, step)
-    found: list[tuple[Array, Array, Array]] = [(np.zeros(0),) * 3]
-    for value in (value for value in values if "t" in value.variables):
-        curves = [curve for curve in value.curves if curve.variable == "t"]
-        found += [(curve.kinks(end), curve.jumps, np.zeros(0)) for curve in curves]
-        known = np.unique(np.r_[0, value.points("t")])
-        for function in [] if value.follows_tables else _views(value, values, places):
-            with suppress(FemheatError):  # a value out of range is reported if the run gets there
-                seen, swings = _watch(function, value.numbers, end)
-                seen = _snap(seen, known, 1e-13 * end) if curves else seen
-                found.append((seen, seen, swings))
-    kinks, jumps, turns = (np.unique(np.concatenate(column)) for column in zip(*found))
+    kinks, jumps, turns = _events(values, places, end)
     fixed = np.unique(np.r_[0, ends, outputs])
-    kinks, jumps = (
-        np.unique(_snap(times[(times > 0) & (times < end)], fixed, 1e-13 * end)) for times in (kinks, jumps)
-    )
-    outputs = _snap(outputs, ends, 1e-13 * end)
-    return Schedule(ends, outputs, kinks, jumps, turns, step, time.number("tolerance") or DEFAULT_TOLERANCE)
+
+    def within_run(times: Array) -> Array:
+        return np.unique(_snap(times[(times > 0) & (times < end)], fixed, _SAME_TIME * end))
+
+    outputs = _snap(outputs, ends, _SAME_TIME * end)
+    tolerance = time.number("tolerance") or DEFAULT_TOLERANCE
+    return Schedule(ends, outputs, within_run(kinks), within_run(jumps), turns, step, tolerance)
+
+
+def _events(values: Values, places: Sequence[Sequence[float]], end: float) -> tuple[Array, Array, Array]:
+    """The kinks, jumps and turns of all values of t: from the points of tables, and from samples of formulas."""
+    kinks, jumps, turns = [np.zeros(0)], [np.zeros(0)], [np.zeros(0)]
+    for value in values:
+        if "t" not in value.variables:
+            continue
+        curves = [curve for curve in value.curves if curve.variable == "t"]
+        kinks += [curve.kinks(end) for curve in curves]
+        jumps += [curve.jumps for curve in curves]
+        if value.follows_tables:
+            continue
+        known = np.unique(np.r_[0, value.points("t")])
+        for function in _views(value, values, places):
+            with suppress(FemheatError):  # a value out of range is reported if the run gets there
+                seen_jumps, seen_turns = _watch(function, value.numbers, end)
+                if curves:
+                    seen_jumps = _snap(seen_jumps, known, _SAME_TIME * end)
+                kinks.append(seen_jumps)
+                jumps.append(seen_jumps)
+                turns.append(seen_turns)
+    return np.unique(np.concatenate(kinks)), np.unique(np.concatenate(jumps)), np.unique(np.concatenate(turns))
 
 
 def _ends(problem: Problem, values: Values) -> Array:
@@ -130,35 +153,44 @@ def _views(value: Coefficient, values: Values, places: Sequence[Sequence[float]]
         for level in levels
         for place in (places if value.spatial else [()])
     ]
-    return [partial(whole, state) for state in states] + (value.parts("t", False) if len(value.variables) > 1 else [])
+    views: list[Callable[[Array], Array]] = [partial(whole, state) for state in states]
+    if len(value.variables) > 1:
+        views += value.parts("t", False)
+    return views
 
 
 def _watch(function: Callable[[Array], Array], numbers: Sequence[float], end: float) -> tuple[Array, Array]:
-    """The jumps and the turns of a formula, from samples.
-
-    A pulse may be narrower than any spacing, so the numbers in the formula and their sums are sampled as well.
-    """
+    """The jumps and the turns of a formula, from samples."""
 
     def at(times: Array) -> Array:
         return np.broadcast_to(function(times), times.shape)
 
-    marks = np.abs(np.r_[0, numbers[:40]])
-    marks = np.unique(np.abs(np.r_[np.add.outer(marks, marks).ravel(), np.subtract.outer(marks, marks).ravel()]))
-    times = np.unique(np.clip(np.r_[np.linspace(0, end, _SAMPLES), marks, (marks[1:] + marks[:-1]) / 2], 0, end))
+    times = _sample_times(numbers, end)
     sampled = np.nan_to_num(at(times), posinf=0, neginf=0)
     swing = np.ptp(sampled)
-    if swing <= 1e-12 * np.abs(sampled).max():
+    if swing <= 1e-12 * np.abs(sampled).max():  # constant but for round-off
         return np.zeros(0), np.zeros(0)
-    steep = np.flatnonzero(np.abs(np.diff(sampled)) > 1e-3 * swing)
+    # A turn wherever the value has travelled another share of its swing.
+    travelled = np.floor(np.r_[0, np.cumsum(np.abs(np.diff(sampled)))] / (swing / _TURNS_PER_SWING))
+    turns = times[np.flatnonzero(np.diff(travelled)) + 1]
+    return _jumps(at, times, sampled, swing), turns
+
+
+def _sample_times(numbers: Sequence[float], end: float) -> Array:
+    """A pulse may be narrower than any spacing, so the numbers in the formula and their sums are sampled as well."""
+    marks = np.abs(np.r_[0, numbers[:_MOST_MARKS]])
+    marks = np.unique(np.abs(np.r_[np.add.outer(marks, marks).ravel(), np.subtract.outer(marks, marks).ravel()]))
+    return np.unique(np.clip(np.r_[np.linspace(0, end, _SAMPLES), marks, (marks[1:] + marks[:-1]) / 2], 0, end))
+
+
+def _jumps(at: Callable[[Array], Array], times: Array, sampled: Array, swing: float) -> Array:
+    """Each steep interval is halved towards its larger change. A slope vanishes that way, and a jump remains."""
+    steep = np.flatnonzero(np.abs(np.diff(sampled)) > _STEEP * swing)
     before, after, low, high = times[steep], times[steep + 1], sampled[steep], sampled[steep + 1]
-    for _ in range(60):
+    for _ in range(_HALVINGS):
         middle = (before + after) / 2
         there = at(middle)
         early = np.abs(there - low) > np.abs(there - high)
         before, low = np.where(early, before, middle), np.where(early, low, there)
         after, high = np.where(early, middle, after), np.where(early, there, high)
-    jumps = np.array([float(f"{time:.14g}") for time in after[np.abs(high - low) > 5e-4 * swing]])
-    # A turn wherever the value has travelled another fifth of its swing.
-    travelled = np.floor(np.r_[0, np.cumsum(np.abs(np.diff(sampled)))] / (swing / 5))
-    moved = np.flatnonzero(np.diff(travelled))
-    return jumps, times[moved + 1]
+    return np.array([float(f"{time:.14g}") for time in after[np.abs(high - low) > _JUMP * swing]])

@@ -36,11 +36,12 @@ class _ForToml(GenerateJsonSchema):
 
 
 def _describe(quantity: Quantity) -> str:
-    unit = f"In {_UNITS.get(quantity.unit, quantity.unit)}" if quantity.unit else "A plain number"
-    variables = ", ".join(_VARIABLES[name] for name in quantity.varies)
-    return (
-        unit + f"; {quantity.range}" * (quantity.range != "finite") + f"; may depend on {variables}" * bool(variables)
-    )
+    clauses = [f"In {_UNITS.get(quantity.unit, quantity.unit)}" if quantity.unit else "A plain number"]
+    if quantity.range != "finite":
+        clauses.append(quantity.range)
+    if quantity.varies:
+        clauses.append("may depend on " + ", ".join(_VARIABLES[name] for name in quantity.varies))
+    return "; ".join(clauses)
 
 
 def case_schema() -> dict[str, Any]:

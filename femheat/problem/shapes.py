@@ -13,6 +13,7 @@ from femheat.values.statement import Many, Name, Statement
 
 SIDES = (("left", "right"), ("bottom", "top"), ("front", "back"))
 EXPOSED = "exposed"  # the faces of a composite that lie on no side and no void
+_MOST_PIECES = 1000
 _CARTESIAN = {
     "1d": ("x",),
     "2d": ("x", "y"),
@@ -92,8 +93,8 @@ class Geometry(Statement):
     def _check_pieces(self, key: str) -> None:
         if self.region_names is None:
             raise InputError(key, "there is nothing solid", "List at least one that is not void.")
-        if len(self.pieces) > 1000:
-            raise InputError(key, f"there are {len(self.pieces)}, and the limit is 1000", "Use a mesh file.")
+        if len(self.pieces) > _MOST_PIECES:
+            raise InputError(key, f"there are {len(self.pieces)}, and the limit is {_MOST_PIECES}", "Use a mesh file.")
         for index, piece in enumerate(self.pieces):
             if piece.void and piece.name in (*self.region_names, *self._sides()):
                 cause = f"the void {piece.name!r} has the name of a region or a side"
@@ -167,7 +168,7 @@ class Cylinder(Round):
         return "W/m" if self.model in ("1d", "2d") else "W"
 
     def _sides(self) -> list[str]:
-        return [*self.faces, *(SIDES[1] if self.length is not None else ())]
+        return list(self.faces) if self.length is None else [*self.faces, *SIDES[1]]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -216,23 +217,25 @@ class Composite(Geometry):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_pieces("parts")
+        for index, part in enumerate(self.parts):
+            self._check_part(part, f"parts[{index}]")
+        return self
+
+    def _check_part(self, part: Part, key: str) -> None:
         axes = self.coordinates
         remedy = f"In the {self.model} model a part has ranges for {', '.join(axes)}; or a center and a radius."
-        for index, part in enumerate(self.parts):
-            is_round = part.center is not None or part.radius is not None
-            needed = ("center", "radius") if is_round else axes
-            for name in ("x", "y", "z", "r", "center", "radius"):
-                key, value = f"parts[{index}].{name}", getattr(part, name)
-                if name not in needed and value is not None:
-                    raise InputError(key, "has no meaning here", remedy)
-            for name in needed:
-                key, value = f"parts[{index}].{name}", getattr(part, name)
-                count = len(axes) if is_round else 2
-                if value is None:
-                    raise InputError(key, "is missing", remedy)
-                if name != "radius" and len(value) != count:
-                    raise InputError(key, f"needs {count} numbers, not {len(value)}", remedy)
-        return self
+        is_round = part.center is not None or part.radius is not None
+        needed = ("center", "radius") if is_round else axes
+        count = len(axes) if is_round else 2
+        for name in ("x", "y", "z", "r", "center", "radius"):
+            if name not in needed and getattr(part, name) is not None:
+                raise InputError(f"{key}.{name}", "has no meaning here", remedy)
+        for name in needed:
+            value = getattr(part, name)
+            if value is None:
+                raise InputError(f"{key}.{name}", "is missing", remedy)
+            if name != "radius" and len(value) != count:
+                raise InputError(f"{key}.{name}", f"needs {count} numbers, not {len(value)}", remedy)
 
 
 MESH_ENDINGS = (".msh", ".inp", ".med", ".vtu", ".xdmf", ".xmf", ".step", ".stp", ".brep", ".geo")

@@ -14,35 +14,53 @@ def read_starts(problem: Problem, values: Values) -> tuple[list[dict[str, Coeffi
     A region's own `initial` comes first, then its stage's, then that of [time]. One that returns takes its stage's, or
     else goes on from where it left.
     """
-    offers: dict[Key, object] = {("regions", name): region.initial for name, region in problem.regions.items()}
-    offers[("time",)] = problem.time and problem.time.initial
-    offers |= {("stages", index): stage.initial for index, stage in enumerate(problem.stages)}
-    offers = {key: offer for key, offer in offers.items() if offer is not None}
+    offers = _offers(problem)
     starts, unused = [], set(offers)
     seen: set[str] = set()
     before: set[str] = set()
     for index, regions in enumerate([stage.regions for stage in problem.stages] or [None]):
         active, start = regions or list(problem.regions), {}
-        for name in (name for name in active if name not in before):
-            keys: list[Key] = [("stages", index)] if name in seen else [("regions", name), ("stages", index), ("time",)]
-            key = next((key for key in keys if key in offers), None)
-            if key is None and name not in seen:
-                raise InputError(
-                    "time.initial", f"is missing, and the region {name!r} has none", 'Give a temperature, or "steady".'
-                )
-            if key is not None:
-                if offers[key] == STEADY and index:
-                    raise InputError(
-                        dotted((*key, "initial")), "only the first stage can start steady", "Give a temperature."
-                    )
+        for name in active:
+            if name not in before and (key := _choose(offers, name, index, returns=name in seen)):
                 start[name] = values.get(*key, "initial")
                 unused.discard(key)
         starts.append(start)
         seen, before = seen | set(active), set(active)
     for name in problem.regions.keys() - seen:
         raise InputError("stages", f"the region {name!r} is active in no stage", "List it, or make it a void.")
+    return starts, _report_unused(unused)
+
+
+def _offers(problem: Problem) -> dict[Key, object]:
+    """Each `initial` that is given, by the key of its table."""
+    offers: dict[Key, object] = {("regions", name): region.initial for name, region in problem.regions.items()}
+    offers[("time",)] = problem.time and problem.time.initial
+    offers |= {("stages", index): stage.initial for index, stage in enumerate(problem.stages)}
+    return {key: offer for key, offer in offers.items() if offer is not None}
+
+
+def _choose(offers: dict[Key, object], region: str, stage: int, returns: bool) -> Key | None:
+    """The offer that a region takes as it becomes active; None if it goes on from where it left."""
+    keys: list[Key] = [("stages", stage)] if returns else [("regions", region), ("stages", stage), ("time",)]
+    for key in keys:
+        if key in offers:
+            if offers[key] == STEADY and stage > 0:
+                cause = "only the first stage can start steady"
+                raise InputError(dotted((*key, "initial")), cause, "Give a temperature.")
+            return key
+    if returns:
+        return None
+    cause = f"is missing, and the region {region!r} has none"
+    raise InputError("time.initial", cause, 'Give a temperature, or "steady".')
+
+
+def _report_unused(unused: set[Key]) -> list[str]:
+    """An `initial` that no region takes is an error in a later stage, and elsewhere a warning."""
+    warnings = []
     for key in sorted(unused, key=str):
-        if key[0] == "stages" and key[1]:
+        name = dotted((*key, "initial"))
+        if key[0] == "stages" and key != ("stages", 0):
             remedy = "A region that stays active keeps its temperature. Remove this key."
-            raise InputError(dotted((*key, "initial")), "no region starts from it", remedy)
-    return starts, [f"{dotted((*key, 'initial'))}: no region starts from it." for key in sorted(unused, key=str)]
+            raise InputError(name, "no region starts from it", remedy)
+        warnings.append(f"{name}: no region starts from it.")
+    return warnings

@@ -62,6 +62,7 @@ _BINARY: dict[Any, tuple[Callable[[Any, Any], Any], ...]] = {
     "max": (np.maximum, lambda a, b: 1.0 * (a >= b), lambda a, b: 1.0 * (a < b)),
 }
 _COMPARE: dict[Any, Any] = {ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal}
+# The fewest and the most arguments of each function.
 _ARGUMENTS = dict.fromkeys(_UNARY, (1, 1)) | {"atan2": (2, 2), "min": (2, 20), "max": (2, 20), "where": (3, 3)}
 _ARITHMETIC = (ast.Constant, ast.Name, ast.Load, ast.UnaryOp, ast.USub, ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div)
 RESERVED_NAMES = frozenset({"pi", "if", "else", "and", "or", "not", *_ARGUMENTS})
@@ -85,14 +86,14 @@ class Formula:
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self._refusal("it is neither a formula nor a number with a unit") from None
         self.names = frozenset(self._check(self._tree, 0))
-        self.numbers = [float(each.value) for each in ast.walk(self._tree) if isinstance(each, ast.Constant)]  # type: ignore[arg-type]
+        self.numbers = [float(node.value) for node in ast.walk(self._tree) if isinstance(node, ast.Constant)]  # type: ignore[arg-type]
 
     @property
     def doubt(self) -> str | None:
         """A warning, if `min(1,5, T)` may hold a decimal comma."""
         calls = [node for node in ast.walk(self._tree) if isinstance(node, ast.Call)]
         has_spare_number = any(
-            sum(isinstance(each, ast.Constant | ast.UnaryOp) for each in call.args) > 1
+            sum(isinstance(argument, ast.Constant | ast.UnaryOp) for argument in call.args) > 1
             for call in calls
             if getattr(call.func, "id", "") in ("min", "max")
         )
@@ -131,7 +132,8 @@ class Formula:
                 if name not in _ARGUMENTS:
                     name = name.removeprefix(_ESCAPE)
                     raise InputError(self._key, f"unknown function {name!r}", choices(name, _ARGUMENTS, "functions"))
-                if not _ARGUMENTS[name][0] <= len(children) <= _ARGUMENTS[name][1]:
+                fewest, most = _ARGUMENTS[name]
+                if not fewest <= len(children) <= most:
                     raise self._refusal(f"{name} does not take {len(children)} arguments")
             case _:
                 raise self._refusal("it holds something that is not arithmetic")
@@ -149,13 +151,15 @@ class Formula:
         comparisons that do. Each is a function of the variable from which `names_at` gives those names.
         """
 
+        def qualifies(node: ast.expr) -> bool:
+            names = self._check(node, 0) - fixed
+            return bool(names) and names <= varying
+
         def visit(node: ast.AST) -> Iterator[ast.expr]:
             if isinstance(node, ast.Compare) and len(node.ops) > 1:
                 for left, op, right in zip([node.left, *node.comparators], node.ops, node.comparators):
                     yield from visit(ast.Compare(left, [op], [right]))
-            elif (
-                isinstance(node, ast.Compare if tests else ast.expr) and set() < self._check(node, 0) - fixed <= varying
-            ):
+            elif isinstance(node, ast.Compare if tests else ast.expr) and qualifies(node):
                 yield node
             else:
                 children = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
@@ -193,15 +197,17 @@ def read_formula(text: str, key: str = "") -> Formula:
 
 def _binary(operation: Any, first: Dual, second: Dual) -> Dual:
     function, *partials = _BINARY[operation]
-    a, b = first[0], second[0]
-    parts = [by(a, b) * slope for by, slope in zip(partials, (first[1], second[1])) if slope is not None]
+    (a, slope_a), (b, slope_b) = first, second
+    parts = [by(a, b) * slope for by, slope in zip(partials, (slope_a, slope_b)) if slope is not None]
     return function(a, b), sum(parts) if parts else None
 
 
 def _choose(test: Dual, yes: Dual, no: Dual) -> Dual:
-    slopes = [0.0 if slope is None else slope for slope in (yes[1], no[1])]
-    constant = yes[1] is None and no[1] is None
-    return np.where(test[0], yes[0], no[0]) + 0 * test[0], None if constant else np.where(test[0], *slopes)
+    (holds, _), (a, slope_a), (b, slope_b) = test, yes, no
+    value = np.where(holds, a, b) + 0 * holds  # an undefined test gives an undefined value
+    if slope_a is None and slope_b is None:
+        return value, None
+    return value, np.where(holds, 0.0 if slope_a is None else slope_a, 0.0 if slope_b is None else slope_b)
 
 
 def _walk(node: ast.expr, names: Mapping[str, Any], slopes: Mapping[str, Any]) -> Dual:
@@ -219,7 +225,7 @@ def _walk(node: ast.expr, names: Mapping[str, Any], slopes: Mapping[str, Any]) -
         case ast.UnaryOp(op=op, operand=operand):
             ((value, slope),) = walk(operand)
             if isinstance(op, ast.Not):
-                return 1.0 * (value == 0) + 0 * value, None
+                return 1.0 * (value == 0) + 0 * value, None  # what is undefined stays so
             return (value, slope) if isinstance(op, ast.UAdd) else (-value, None if slope is None else -slope)
         case ast.BinOp(left=left, op=op, right=right):
             return _binary(type(op), *walk(left, right))

@@ -12,6 +12,7 @@ from femheat.errors import InputError, choices, shorten
 
 Key = tuple[str | int, ...]
 Item = TypeVar("Item")
+_LONGEST_NAME = 200
 
 
 def dotted(key: Sequence[str | int]) -> str:
@@ -38,8 +39,8 @@ class FrozenDict(dict[str, Any]):
 
 
 def _check_name(name: str) -> str:
-    if not name.strip() or len(name) > 200 or printable(name) != name:
-        raise ValueError(f"the name {shorten(name)} must be 1 to 200 characters on one line")
+    if not name.strip() or len(name) > _LONGEST_NAME or printable(name) != name:
+        raise ValueError(f"the name {shorten(name)} must be 1 to {_LONGEST_NAME} characters on one line")
     return unicodedata.normalize("NFC", name)  # macOS and Windows encode é differently
 
 

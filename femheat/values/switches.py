@@ -9,6 +9,8 @@ from femheat.values.coefficient import Coefficient
 
 _SIDE = np.geomspace(1e-9, 1e5, 30_000)  # metres; the body's size is not known yet
 _PLACES = np.r_[-_SIDE[::-1], 0, _SIDE]
+_HALVINGS = 50  # of the interval that holds a threshold: down to round-off
+_ZERO = 1e-20  # metres; halving only comes near a threshold at 0
 
 
 def breaks_of(value: Coefficient, coordinate: str, most: int, tables: bool = True) -> list[float]:
@@ -16,7 +18,8 @@ def breaks_of(value: Coefficient, coordinate: str, most: int, tables: bool = Tru
     if coordinate not in value.variables:
         return []
     found = [_thresholds(test, value.numbers, most) for test in value.parts(coordinate, True)]
-    found += [value.points(coordinate)] if tables else []
+    if tables:
+        found.append(value.points(coordinate))
     return np.concatenate([[], *found]).tolist() if sum(map(len, found)) <= most else []
 
 
@@ -25,8 +28,8 @@ def _thresholds(test: Callable[[Array], Array], numbers: tuple[float, ...], most
     holds = test(places) > 0
     changes = np.flatnonzero(holds[1:] != holds[:-1])[: most + 1]
     low, high = places[changes], places[changes + 1]
-    for _ in range(50):
+    for _ in range(_HALVINGS):
         middle = (low + high) / 2
         same = (test(middle) > 0) == holds[changes]
         low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return np.where(np.abs(high) < 1e-20, 0.0, high)
+    return np.where(np.abs(high) < _ZERO, 0.0, high)
