@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 INTERRUPTED, PIPE_CLOSED = 130, 141  # exit statuses, as shells give them: 128 and the signal's number
+_GC_THRESHOLD = 100_000  # loading the libraries makes many objects, and next to no garbage
 
 
 class Interruption:
@@ -61,8 +62,8 @@ def _run() -> int:
 
 def main() -> NoReturn:
     interruption.listen()
-    gc.set_threshold(100_000)  # loading the libraries makes many objects, and next to no garbage
-    atexit.register(gc.freeze)  # nor is it worth searching them at the end
+    gc.set_threshold(_GC_THRESHOLD)
+    atexit.register(gc.freeze)  # a last search for garbage would only delay the exit
     status, message = INTERRUPTED, ""
     try:
         status = _run()

@@ -101,9 +101,8 @@ def check(
     from femheat.simulation.inspection import check_file
 
     bare = case.suffix.lower() in MESH_ENDINGS
-    for flag, given in (
-        {"--set": settings, "--builders": builders} if bare else {"--name": name, "--tags": tags}
-    ).items():
+    meaningless = {"--set": settings, "--builders": builders} if bare else {"--name": name, "--tags": tags}
+    for flag, given in meaningless.items():
         if given:
             raise InputError(flag, f"has no meaning for a {'bare mesh' if bare else 'case file'}", "Remove it.")
     shape = MeshFile(path=case.as_posix(), name=name, tags=tags, allow_scripts=scripts)

@@ -16,7 +16,9 @@ from femheat.problem.casefile import load
 from femheat.problem.problem import Problem
 from femheat.problem.shapes import MESH_ENDINGS
 from femheat.remedies import quoted
-from femheat.values.units import has_unit, read_measure, si_unit
+from femheat.values.units import Measure, has_unit, read_measure, si_unit
+
+_LENGTH = (1, 0, 0, 0)  # as a Measure's dimension
 
 Case = Annotated[Path, typer.Argument(help="The case file.", show_default=False)]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. [default: CASE-results]")]
@@ -65,14 +67,21 @@ def read_case(case: Path, settings: Iterable[str] | None, builders: Path | None,
 def warn_of_lost_units(problem: Problem, given: Mapping[str, Sequence[float | str]]) -> None:
     """Who sees "140 mm" in the case and types 200, or types "60,120 mm", may well mean millimetres."""
     for name, values in given.items():
-        declared = next((str(each) for each in (*values, problem.parameters.get(name)) if has_unit(str(each))), None)
-        value = next((each for each in values if not has_unit(str(each)) and each not in (0, "0")), None)
-        if declared and value is not None:
-            typed = read_measure(declared, f"parameters.{name}")
-            plain = problem.length_unit if typed.dimension == (1, 0, 0, 0) else si_unit(typed)
-            plain = problem.temperature_unit if typed.is_temperature else plain
-            if plain not in ("", "SI") and read_measure(f"1 {plain}").value != read_measure(f"1 {typed.unit}").value:
-                warn([f"parameters.{name}: {value} has no unit, and so is read in {plain}, not in {typed.unit}."])
+        texts = map(str, (*values, problem.parameters.get(name)))
+        with_unit = next(filter(has_unit, texts), None)
+        bare = next((value for value in values if not has_unit(str(value)) and value not in (0, "0")), None)
+        if not with_unit or bare is None:
+            continue
+        meant = read_measure(with_unit, f"parameters.{name}")
+        assumed = _unit_of_bare_numbers(problem, meant)
+        if assumed not in ("", "SI") and read_measure(f"1 {assumed}").value != read_measure(f"1 {meant.unit}").value:
+            warn([f"parameters.{name}: {bare} has no unit, and so is read in {assumed}, not in {meant.unit}."])
+
+
+def _unit_of_bare_numbers(problem: Problem, like: Measure) -> str:
+    if like.is_temperature:
+        return problem.temperature_unit
+    return problem.length_unit if like.dimension == _LENGTH else si_unit(like)
 
 
 def folder_for(case: Path, out: Path | None) -> Path:
@@ -82,16 +91,17 @@ def folder_for(case: Path, out: Path | None) -> Path:
 @contextmanager
 def progress_bar(label: str, resumable: bool) -> Iterator[Callable[[float, float], None]]:
     """A bar on a terminal, from the first report on."""
-    bars: list[Any] = []
+    bar: Any = None
 
     def show(done: float, total: float) -> None:
-        if not bars and sys.stderr.isatty():
+        nonlocal bar
+        if bar is None and sys.stderr.isatty():
             from rich.progress import Progress
 
-            bars.append(Progress(console=Console(stderr=True), transient=True))
-            bars[0].add_task(label)
-            bars[0].start()
-        for bar in bars:
+            bar = Progress(console=Console(stderr=True), transient=True)
+            bar.add_task(label)
+            bar.start()
+        if bar is not None:
             bar.update(bar.task_ids[0], completed=done, total=total)
 
     interruption.advice = "Add --resume to the same command to go on." if resumable else ""
@@ -99,5 +109,5 @@ def progress_bar(label: str, resumable: bool) -> Iterator[Callable[[float, float
         yield show
         interruption.advice = ""
     finally:
-        for bar in bars:
+        if bar is not None:
             bar.stop()

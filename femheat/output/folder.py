@@ -26,7 +26,7 @@ def claim(
     path = Path(path)
     with ExitStack() as stack:
         try:
-            missing = list(takewhile(lambda each: not each.exists(), (path, *path.absolute().parents)))
+            missing = list(takewhile(lambda place: not place.exists(), (path, *path.absolute().parents)))
             if not (missing[-1].absolute().parent if missing else path).is_dir():
                 raise InputError(str(path), "is not a folder that can be written to", "Choose another folder.")
             stack.callback(_remove_if_empty, missing)  # a job that fails leaves nothing behind
@@ -63,18 +63,24 @@ class ResultFolder:
         return ResultFolder(self._shown / files.UNFINISHED, self._set)
 
     def check(self, writes: Collection[str], inputs: Iterable[Path] = ()) -> None:
+        self._protect_inputs(writes, inputs)
+        self._protect_foreign_files(writes)
+
+    def _protect_inputs(self, writes: Collection[str], inputs: Iterable[Path]) -> None:
         doomed = [self.path / name for name in (*writes, *self._old_files())]
-        for source in (each.resolve() for each in inputs if each.exists()):
+        for source in (given.resolve() for given in inputs if given.exists()):
             for path in doomed:
                 if path.name.casefold() == source.name.casefold() and path.exists() and path.samefile(source):
                     shown = self._shown / path.relative_to(self.path)
                     cause = "is an input of this job, and its result would replace or remove it"
                     raise InputError(str(shown), cause, f"Copy it to another name and read that, {_ELSEWHERE}")
-        for name in self._in_the_way(writes):
+
+    def _protect_foreign_files(self, writes: Collection[str]) -> None:
+        if blocking := self._in_the_way(writes):
+            name = blocking[0]
             whose = "has changed since femheat wrote it" if self._record.knows(name) else "is not femheat's own"
-            raise InputError(
-                str(self._shown / name), f"{whose}, and the result would replace it", f"Move it, {_ELSEWHERE}"
-            )
+            cause = f"{whose}, and the result would replace it"
+            raise InputError(str(self._shown / name), cause, f"Move it, {_ELSEWHERE}")
 
     def _in_the_way(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if os.path.lexists(self.path / name) and not self._record.owns(name)]
@@ -90,8 +96,9 @@ class ResultFolder:
         """Files that are written in place, as a job goes on. Unless told to `keep` them, the old ones are removed."""
         self.check(growing)
         try:
-            for name in () if keep else self._old_files():
-                files.patiently(os.unlink, self.path / name)
+            if not keep:
+                for name in self._old_files():
+                    files.patiently(os.unlink, self.path / name)
         except OSError as error:
             raise files.cannot_write(Path(error.filename), error) from None
         self._record.grow(growing)
@@ -143,13 +150,15 @@ class ResultFolder:
     def _take(self, source: Path, new: list[str], old: list[str]) -> None:
         """Move the `old` files out, and the `new` ones in. If one will not move, both results are kept whole."""
         names = list(dict.fromkeys(map(_first_name, new)))
-        for name in self._in_the_way(names):  # somebody saved it while the job ran
-            raise self._set_aside(source, new, f"{name} was changed by another program")
+        if blocking := self._in_the_way(names):  # somebody saved it while the job ran
+            raise self._set_aside(source, new, f"{blocking[0]} was changed by another program")
         self._record.expect(source, names)
         earlier = self._free_name("earlier-result")
         # The marker leaves first and comes last, so that not even a kill leaves a mixture that passes for a result.
-        moves = [(self.path / name, earlier / name) for name in sorted(old, key=self._set.marker.__ne__)]
-        moves += [(source / name, self.path / name) for name in sorted(new, key=self._set.marker.__eq__)]
+        leaving = sorted(old, key=lambda name: name != self._set.marker)
+        coming = sorted(new, key=lambda name: name == self._set.marker)
+        moves = [(self.path / name, earlier / name) for name in leaving]
+        moves += [(source / name, self.path / name) for name in coming]
         try:
             _move_all(moves)
         except BaseException as error:
@@ -188,17 +197,24 @@ class ResultFolder:
         for path in self.path.glob(f"{_SCRATCH}*"):
             shutil.rmtree(path, ignore_errors=True)
         beneath = self.path / files.UNFINISHED
-        for folder in (beneath, self.path) if self._set == files.RUN else ():
-            patterns = (files.CHECKPOINT, files.HISTORY, files.SERIES)
-            halves = [path for name in patterns for path in folder.glob(f"{files.ASIDE}[0-9]*-{name}")]
-            for path in [*halves, *folder.glob(f"{files.STEPS}/{files.ASIDE}[0-9]*.vtu")]:
-                with suppress(OSError):
-                    path.unlink()
-            if folder == beneath or self._record.knows(files.STEPS):
-                _remove_if_empty([folder / files.STEPS])
+        if self._set == files.RUN:
+            _remove_half_written(beneath)
+            _remove_if_empty([beneath / files.STEPS])
+            _remove_half_written(self.path)
+            if self._record.knows(files.STEPS):
+                _remove_if_empty([self.path / files.STEPS])
         with suppress(OSError):
             if os.listdir(beneath) in ([], [RECORD]):
                 shutil.rmtree(beneath)
+
+
+def _remove_half_written(folder: Path) -> None:
+    patterns = [f"{files.ASIDE}[0-9]*-{name}" for name in (files.CHECKPOINT, files.HISTORY, files.SERIES)]
+    patterns.append(f"{files.STEPS}/{files.ASIDE}[0-9]*.vtu")
+    for pattern in patterns:
+        for path in list(folder.glob(pattern)):
+            with suppress(OSError):
+                path.unlink()
 
 
 def _files_in(folder: Path) -> list[str]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,14 +10,20 @@ from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.output.files import FORMAT
 
-# By dimension and nodes to a cell: meshio's name and VTK's number.
-_CELLS = {
-    (1, 2): ("line", 3),
-    (1, 3): ("line3", 21),
-    (2, 3): ("triangle", 5),
-    (2, 6): ("triangle6", 22),
-    (3, 4): ("tetra", 10),
-    (3, 10): ("tetra10", 24),
+
+class _CellType(NamedTuple):
+    meshio_name: str
+    vtk_number: int
+
+
+# By dimension and nodes to a cell.
+_CELL_TYPES = {
+    (1, 2): _CellType("line", 3),
+    (1, 3): _CellType("line3", 21),
+    (2, 3): _CellType("triangle", 5),
+    (2, 6): _CellType("triangle6", 22),
+    (3, 4): _CellType("tetra", 10),
+    (3, 10): _CellType("tetra10", 24),
 }
 
 
@@ -30,10 +36,14 @@ class FieldGrid:
     heat_flux: Array  # (nodes, 3), in W/m²
     region: Array  # for each cell, its region's place in the case
 
+    @property
+    def _cell_type(self) -> _CellType:
+        return _CELL_TYPES[self.dim, self.cells.shape[1]]
+
     def write(self, path: Path) -> None:
         import meshio
 
-        cells = [(_CELLS[self.dim, self.cells.shape[1]][0], self.cells)]
+        cells = [(self._cell_type.meshio_name, self.cells)]
         at_nodes = {"temperature": self.temperature, "heat_flux": self.heat_flux}
         # Compression would take longer than the solve.
         meshio.vtu.write(path, meshio.Mesh(self.points, cells, at_nodes, {"region": [self.region]}), compression=None)
@@ -43,7 +53,7 @@ class FieldGrid:
     def to_pyvista(self) -> Any:
         import pyvista
 
-        grid = pyvista.UnstructuredGrid({_CELLS[self.dim, self.cells.shape[1]][1]: self.cells}, self.points)
+        grid = pyvista.UnstructuredGrid({self._cell_type.vtk_number: self.cells}, self.points)
         grid.point_data["temperature"], grid.point_data["heat_flux"] = self.temperature, self.heat_flux
         grid.cell_data["region"] = self.region
         return grid

@@ -41,14 +41,14 @@ class Record:
         path = self.folder / RECORD
         try:
             content = json.loads(path.read_text())
-            version, digests = content["format"], {name: list(own) for name, own in content["files"].items()}
+            version, digests = content["format"], {name: list(known) for name, known in content["files"].items()}
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return {}
         files.check_format(path, version)
         return digests
 
     def _adopt(self) -> None:
-        """Release 96edfcb kept no record. Beside its summary, checkpoint or the like, files are told by content."""
+        """A folder of release 96edfcb has no record. Beside its summary, checkpoint or journal, content tells."""
 
         def is_unrecorded(name: str) -> bool:
             path = self.folder / name
@@ -79,8 +79,10 @@ class Record:
         """As paths within the folder. Whatever else lies among the steps is somebody else's."""
         found = []
         for name in filter(self.owns, names):
-            steps = _steps_in(self.folder / name) if name == files.STEPS else None
-            found += [name] if steps is None else [f"{name}/{path.name}" for path in steps]
+            if name == files.STEPS:
+                found += [f"{name}/{path.name}" for path in _steps_in(self.folder / name)]
+            else:
+                found.append(name)
         return found
 
     def expect(self, source: Path, names: Iterable[str]) -> None:
@@ -93,7 +95,7 @@ class Record:
     def settle(self, names: Iterable[str]) -> None:
         """After the move, only the new ones are."""
         self._digests |= {name: self._digests[name][-1:] for name in names}
-        self._digests = {name: own for name, own in self._digests.items() if os.path.lexists(self.folder / name)}
+        self._digests = {name: known for name, known in self._digests.items() if os.path.lexists(self.folder / name)}
         self.save()
 
     def grow(self, names: Iterable[str]) -> None:

@@ -18,6 +18,8 @@ _STAMP = re.compile(rb"<!-- femheat format \d+ -->")
 _RESULT_COLUMN = re.compile(r"(probes|heat_flow|sources|regions|boundaries)\..+", re.DOTALL)
 _PIXELS_PER_METRE = 5512  # 140 dots per inch, at which the charts are saved
 _SCREENSHOT = (1100, 800)  # pixels of a 3d picture
+_STAMP_REACH = 100  # bytes from either end of a file, within which the stamp lies
+_PNG_HEAD = 300  # bytes that hold the chunks before the pixels
 
 
 def _has_keys(text: str, *keys: str) -> bool:
@@ -52,8 +54,8 @@ def _is_sweep_table(path: Path) -> bool:
 def _is_stamped(path: Path) -> bool:
     """A field ends with the stamp, and the index of a series starts with it."""
     with path.open("rb") as file:
-        head = file.read(100)
-        file.seek(max(path.stat().st_size - 100, 0))
+        head = file.read(_STAMP_REACH)
+        file.seek(max(path.stat().st_size - _STAMP_REACH, 0))
         return bool(_STAMP.search(head + file.read()))
 
 
@@ -69,8 +71,9 @@ def _is_journal(path: Path) -> bool:
 
 def _is_chart(path: Path) -> bool:
     with path.open("rb") as file:
-        head = file.read(300)
-    return b"Software\0Matplotlib" in head and b"pHYs" + struct.pack(">II", *[_PIXELS_PER_METRE] * 2) in head
+        head = file.read(_PNG_HEAD)
+    resolution = b"pHYs" + struct.pack(">II", _PIXELS_PER_METRE, _PIXELS_PER_METRE)
+    return b"Software\0Matplotlib" in head and resolution in head
 
 
 def _is_field_picture(path: Path) -> bool:

@@ -16,12 +16,12 @@ def _key(name: str) -> str:
     return name if name.isascii() and name.replace("_", "").replace("-", "").isalnum() else _quoted(name)
 
 
-def _span(own: Mapping[str, Any], measure: str) -> str:
-    size = max(abs(end) for ends in own["bounds"].values() for end in ends)
+def _span(part: Mapping[str, Any], measure: str) -> str:
+    size = max(abs(end) for ends in part["bounds"].values() for end in ends)
     spans = ", ".join(
-        f"{axis} {number(low, size, 4)} to {number(high, size, 4)}" for axis, (low, high) in own["bounds"].items()
+        f"{axis} {number(low, size, 4)} to {number(high, size, 4)}" for axis, (low, high) in part["bounds"].items()
     )
-    return f"# {measure} {own[measure]:.4g}; {spans} m"
+    return f"# {measure} {part[measure]:.4g}; {spans} m"
 
 
 def starter_case(shape: MeshFile, found: Mapping[str, Any]) -> str:
@@ -35,12 +35,14 @@ def starter_case(shape: MeshFile, found: Mapping[str, Any]) -> str:
         'kind = "file"',
         f"path = {_quoted(shape.path)}",
     ]
-    lines += [f'model = "{found["model"]}"' + '  # or "axisymmetric", with x as the radius' * (found["model"] == "2d")]
+    hint = '  # or "axisymmetric", with x as the radius' if found["model"] == "2d" else ""
+    lines.append(f'model = "{found["model"]}"{hint}')
     lines += [f"{key} = {_quoted(value)}" for key in ("name", "tags") if (value := getattr(shape, key))]
-    for name, own in found["regions"].items():
-        lines += ["", f"[regions.{_key(name)}]  {_span(own, 'volume')}", "conductivity = 1"]
-    for name, own in found["boundaries"].items():
-        header = f"[boundaries.{_key(name)}]  {_span(own, 'area')}"
-        active = name in found["anchors"]
-        lines += ["", *(line if active else f"# {line}" for line in (header, "convection = { h = 10, ambient = 20 }"))]
+    for name, region in found["regions"].items():
+        lines += ["", f"[regions.{_key(name)}]  {_span(region, 'volume')}", "conductivity = 1"]
+    for name, boundary in found["boundaries"].items():
+        table = [f"[boundaries.{_key(name)}]  {_span(boundary, 'area')}", "convection = { h = 10, ambient = 20 }"]
+        if name not in found["anchors"]:
+            table = [f"# {line}" for line in table]
+        lines += ["", *table]
     return "\n".join(lines) + "\n"

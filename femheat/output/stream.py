@@ -40,11 +40,12 @@ class Stream:
         with files.replacing(folder / files.HISTORY) as aside, aside.open("w", newline="", encoding="utf-8") as file:
             csv.writer(file, lineterminator="\n").writerows([header, *map(_cells, rows)])
         if fields and rows:
-            self._index(row[0] for row in rows)
+            self._write_series(row[0] for row in rows)
 
-    def _index(self, times: Iterable[float]) -> None:
+    def _write_series(self, times: Iterable[float]) -> None:
+        entries = "".join(_entry(index, time) for index, time in enumerate(times))
         with files.replacing(self._folder / files.SERIES) as aside:
-            aside.write_bytes((_HEAD + "".join(_entry(*each) for each in enumerate(times)) + _FOOT).encode())
+            aside.write_bytes((_HEAD + entries + _FOOT).encode())
 
     def add(self, row: Array, grid: FieldGrid | None) -> None:
         if grid is not None:
@@ -53,7 +54,7 @@ class Stream:
             if self._count:
                 files.append(self._folder / files.SERIES, _entry(self._count, row[0]), _FOOT)
             else:
-                self._index([row[0]])
+                self._write_series([row[0]])
         files.append(self._folder / files.HISTORY, ",".join(_cells(row)) + "\n")
         self._count += 1
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from rich import box
 from rich.console import Console
@@ -12,8 +12,22 @@ from rich.text import Text
 from femheat.output.pictures.figures import degrees
 from femheat.values.statement import printable
 
-# By heat-flow unit: the units of area, volume and thermal resistance.
-_MEASURES = {"W": ("m²", "m³", "K/W"), "W/m": ("m²/m", "m³/m", "mK/W"), "W/m²": ("m²/m²", "m³/m²", "m²K/W")}
+
+class _Units(NamedTuple):
+    area: str
+    volume: str
+    resistance: str
+
+
+_UNITS_BY_HEAT_FLOW = {
+    "W": _Units("m²", "m³", "K/W"),
+    "W/m": _Units("m²/m", "m³/m", "m·K/W"),
+    "W/m²": _Units("m²/m²", "m³/m²", "m²K/W"),
+}
+_ROUND_OFF = 1e-11  # of the scale beside which a number is printed
+DERIVATIVE_SCALE = 1e4  # widens that for gains and elasticities, which print as 0 below 1e-7 of their scale
+_HISTORY_ROWS, _HISTORY_COLUMNS, _HISTORY_TEMPERATURES = 12, 6, 3  # to fit a terminal; history.csv has them all
+_FEWEST_DIGITS, _MOST_DIGITS = 4, 12  # of a value with an error bar
 _READINGS = ("probes", "heat_flow", "sources", "regions", "boundaries", "error", "derivative", "elasticity")
 
 
@@ -21,7 +35,7 @@ def number(value: float | None, scale: float = 0.0, digits: int = 6) -> str:
     """To some digits. What is round-off beside `scale` prints as 0."""
     if value is None or math.isnan(value):
         return "–"
-    return "0" if abs(value) <= 1e-11 * scale else f"{value:.{digits}g}"
+    return "0" if abs(value) <= _ROUND_OFF * scale else f"{value:.{digits}g}"
 
 
 def print_table(console: Console, headers: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:
@@ -43,23 +57,14 @@ def say(console: Console, text: str, style: str = "") -> None:
 def print_summary(console: Console, summary: dict[str, Any]) -> None:
     if summary["title"]:
         say(console, summary["title"], "bold")
-    say(
-        console,
-        "Size: "
-        + " × ".join(number(each, digits=4) for each in summary["size"])
-        + f" m in {', '.join(summary['coordinates'])}",
-    )
+    size = " × ".join(number(length, digits=4) for length in summary["size"])
+    say(console, f"Size: {size} m in {', '.join(summary['coordinates'])}")
     if "times" in summary:
         say(console, f"Transient, {summary['unknowns']:,} unknowns, {summary['steps']:,} steps")
         _print_history(console, summary)
         say(console, f"\nAt the end, t = {number(summary['times'][-1])} s:")
         _print_state(console, summary | {group: _last(summary[group]) for group in _READINGS if group in summary})
-        joules = summary["heat_flow_unit"].replace("W", "J")
-        largest = max(map(abs, summary["energy"].values()))
-        boundaries, sources, stored = (
-            number(summary["energy"][key], largest) for key in ("boundaries", "sources", "stored")
-        )
-        say(console, f"Energy ({joules}): {boundaries} through boundaries, {sources} from sources, {stored} stored")
+        _print_energy(console, summary["energy"], summary["heat_flow_unit"].replace("W", "J"))
     else:
         iterations = f", {summary['iterations']} iterations" if summary["iterations"] > 1 else ""
         say(console, f"Steady state, {summary['unknowns']:,} unknowns{iterations}")
@@ -73,91 +78,121 @@ def _last(reading: Any) -> Any:
     return reading[-1] if isinstance(reading, list) else reading
 
 
+def _print_energy(console: Console, energy: Mapping[str, float], unit: str) -> None:
+    largest = max(map(abs, energy.values()))
+    boundaries, sources, stored = (number(energy[key], largest) for key in ("boundaries", "sources", "stored"))
+    say(console, f"Energy ({unit}): {boundaries} through boundaries, {sources} from sources, {stored} stored")
+
+
 def _print_history(console: Console, summary: Mapping[str, Any]) -> None:
-    """A dozen rows and a few columns; history.csv has them all."""
-    unit, count = degrees(summary["temperature_unit"]), len(summary["times"])
-    means = {f"{name}, mean": own["mean"] for name, own in summary["regions"].items()}
-    columns = [(f"{name} ({unit})", own) for name, own in (summary["probes"] or means).items()][:3]
-    flows = [(f"{name} ({summary['heat_flow_unit']})", own) for name, own in summary["heat_flow"].items() if any(own)]
-    columns = [("Time (s)", summary["times"]), *columns, *flows][:6]
-    scales = [max(abs(value or 0) for value in own) for _, own in columns]
-    shown = sorted({*range(0, count, math.ceil(count / 12)), count - 1})
-    rows = [[number(own[index], scale) for (_, own), scale in zip(columns, scales)] for index in shown]
-    print_table(console, [name for name, _ in columns], rows, names=0)
+    unit, flow_unit = degrees(summary["temperature_unit"]), summary["heat_flow_unit"]
+    means = {f"{name}, mean": region["mean"] for name, region in summary["regions"].items()}
+    temperatures = [(f"{name} ({unit})", values) for name, values in (summary["probes"] or means).items()]
+    flows = [(f"{name} ({flow_unit})", values) for name, values in summary["heat_flow"].items() if any(values)]
+    candidates = [("Time (s)", summary["times"]), *temperatures[:_HISTORY_TEMPERATURES], *flows]
+    headers, columns = zip(*candidates[:_HISTORY_COLUMNS])
+    scales = [max(abs(value or 0) for value in column) for column in columns]
+    count = len(summary["times"])
+    shown = sorted({*range(0, count, math.ceil(count / _HISTORY_ROWS)), count - 1})
+    rows = [[number(column[index], scale) for column, scale in zip(columns, scales)] for index in shown]
+    print_table(console, headers, rows, names=0)
 
 
 def _print_state(console: Console, summary: Mapping[str, Any]) -> None:
-    unit, flow = degrees(summary["temperature_unit"]), summary["heat_flow_unit"]
-    area, volume, resistance = _MEASURES[flow]
-    largest = max(map(abs, [0, *summary["heat_flow"].values(), *summary["sources"].values()]))
-    hottest = max(abs(own[key] or 0) for own in summary["regions"].values() for key in ("min", "max"))
+    largest_flow = max(map(abs, [0, *summary["heat_flow"].values(), *summary["sources"].values()]))
+    hottest = max(abs(region[key] or 0) for region in summary["regions"].values() for key in ("min", "max"))
+    _print_boundaries_and_regions(console, summary, largest_flow, hottest)
+    sources = [[name, number(power, largest_flow)] for name, power in summary["sources"].items()]
+    print_table(console, ["Source, less loss", f"Total power ({summary['heat_flow_unit']})"], sources)
+    _print_layers(console, summary, hottest)
+    probes = [[name, _with_error(summary, "probes", name, hottest)] for name in summary["probes"]]
+    print_table(console, ["Probe", f"Temperature ({degrees(summary['temperature_unit'])})"], probes)
+    _print_elasticities(console, summary)
+    console.print()
+    _print_overall_values(console, summary)
 
-    def temperatures(own: Mapping[str, float]) -> list[str]:
-        return [number(own[key], hottest) for key in ("min", "mean", "max")]
 
-    def with_error(group: str, name: str, scale: float) -> str:
-        value, error = summary[group][name], summary.get("error", {}).get(group, {}).get(name)
-        if not error or not value:
-            return number(value, scale)
-        digits = min(max(math.ceil(math.log10(abs(value) / error)) + 1, 4), 12)
-        return f"{number(value, scale, digits)} ± {float(f'{error:.2g}'):g}"
+def _with_error(summary: Mapping[str, Any], group: str, name: str, scale: float) -> str:
+    """A reading with its error bar, to one digit more than that leaves certain."""
+    value, error = summary[group][name], summary.get("error", {}).get(group, {}).get(name)
+    if not error or not value:
+        return number(value, scale)
+    certain = math.ceil(math.log10(abs(value) / error))
+    digits = min(max(certain + 1, _FEWEST_DIGITS), _MOST_DIGITS)
+    rounded_error = float(f"{error:.2g}")
+    return f"{number(value, scale, digits)} ± {rounded_error:g}"
 
+
+def _print_boundaries_and_regions(
+    console: Console, summary: Mapping[str, Any], largest_flow: float, hottest: float
+) -> None:
+    unit, flow_unit = degrees(summary["temperature_unit"]), summary["heat_flow_unit"]
+    units = _UNITS_BY_HEAT_FLOW[flow_unit]
     extremes = [f"{word} ({unit})" for word in ("Min", "Mean", "Max")]
+
+    def temperatures(part: Mapping[str, float]) -> list[str]:
+        return [number(part[key], hottest) for key in ("min", "mean", "max")]
+
+    rows = []
+    for name, boundary in summary["boundaries"].items():
+        flow = _with_error(summary, "heat_flow", name, largest_flow)
+        rows.append([name, flow, *temperatures(boundary), number(boundary["area"], digits=4)])
+    print_table(console, ["Boundary", f"Heat in ({flow_unit})", *extremes, f"Area ({units.area})"], rows)
     rows = [
-        [name, with_error("heat_flow", name, largest), *temperatures(own), number(own["area"], digits=4)]
-        for name, own in summary["boundaries"].items()
+        [name, *temperatures(region), number(region["volume"], digits=4)] for name, region in summary["regions"].items()
     ]
-    print_table(console, ["Boundary", f"Heat in ({flow})", *extremes, f"Area ({area})"], rows)
-    rows = [[name, *temperatures(own), number(own["volume"], digits=4)] for name, own in summary["regions"].items()]
-    print_table(console, ["Region", *extremes, f"Volume ({volume})"], rows)
-    rows = [[name, number(power, largest)] for name, power in summary["sources"].items()]
-    print_table(console, ["Source, less loss", f"Total power ({flow})"], rows)
+    print_table(console, ["Region", *extremes, f"Volume ({units.volume})"], rows)
+
+
+def _print_layers(console: Console, summary: Mapping[str, Any], hottest: float) -> None:
+    unit = degrees(summary["temperature_unit"])
     rows = [
         [layer["name"], number(layer["thickness"]), *(number(value, hottest) for value in layer["temperatures"])]
         for layer in summary.get("layers", ())
     ]
     print_table(console, ["Layer", "Thickness (m)", f"First face, mean ({unit})", f"Second face, mean ({unit})"], rows)
-    print_table(
-        console,
-        ["Probe", f"Temperature ({unit})"],
-        [[name, with_error("probes", name, hottest)] for name in summary["probes"]],
-    )
-    rows = [
-        [
-            f"{group}.{name}" * (index == 0),
-            parameter,
-            number(value, 1e4, 4),
-            number(summary["derivative"][group][name][parameter], digits=5),
-        ]
-        for group, outputs in summary.get("elasticity", {}).items()
-        for name, own in outputs.items()
-        if any(summary["derivative"][group][name].values())
-        for index, (parameter, value) in enumerate(own.items())
-    ]
+
+
+def _print_elasticities(console: Console, summary: Mapping[str, Any]) -> None:
+    rows = []
+    for group, outputs in summary.get("elasticity", {}).items():
+        for name, elasticities in outputs.items():
+            derivatives = summary["derivative"][group][name]
+            if not any(derivatives.values()):
+                continue
+            for index, (parameter, elasticity) in enumerate(elasticities.items()):
+                output = f"{group}.{name}" if index == 0 else ""
+                derivative = number(derivatives[parameter], digits=5)
+                rows.append([output, parameter, number(elasticity, DERIVATIVE_SCALE, digits=4), derivative])
     print_table(console, ["Output", "Parameter", "Elasticity", "Derivative"], rows, names=2)
-    console.print()
-    for key, words, own_unit in (
-        ("thermal_resistance", "Thermal resistance, face to face", resistance.replace("mK", "m·K")),
+
+
+def _print_overall_values(console: Console, summary: Mapping[str, Any]) -> None:
+    units = _UNITS_BY_HEAT_FLOW[summary["heat_flow_unit"]]
+    for key, words, unit in (
+        ("thermal_resistance", "Thermal resistance, face to face", units.resistance),
         ("u_value", "U-value, surroundings to surroundings, per outer area", "W/m²K"),
         ("equivalent_conductivity", "Equivalent conductivity", "W/mK"),
     ):
         if key in summary:
-            say(console, f"{words}: {number(summary[key])} {own_unit}")
+            say(console, f"{words}: {number(summary[key])} {unit}")
 
 
 def print_check(console: Console, found: Mapping[str, Any]) -> None:
-    area, volume, _ = _MEASURES[found["heat_flow_unit"]]
+    units = _UNITS_BY_HEAT_FLOW[found["heat_flow_unit"]]
     say(console, f"{found['cells']:,} cells, {found['unknowns']:,} unknowns")
+    first_region = next(iter(found["regions"].values()))
+    axes = [f"{axis} (m)" for axis in first_region["bounds"]]
     for title, group, measure, unit in (
-        ("Region", "regions", "volume", volume),
-        ("Boundary", "boundaries", "area", area),
+        ("Region", "regions", "volume", units.volume),
+        ("Boundary", "boundaries", "area", units.area),
     ):
-        axes = list(next(iter(found["regions"].values()))["bounds"])
-        rows = []
-        for name, own in found[group].items():
-            size = max(abs(end) for ends in own["bounds"].values() for end in ends)
-            spans = [
-                " to ".join(dict.fromkeys(number(end, size, 5) for end in ends)) for ends in own["bounds"].values()
-            ]
-            rows.append([name, number(own[measure]), *spans])
-        print_table(console, [title, f"{measure.capitalize()} ({unit})", *(f"{axis} (m)" for axis in axes)], rows)
+        rows = [[name, number(part[measure]), *_spans(part["bounds"])] for name, part in found[group].items()]
+        print_table(console, [title, f"{measure.capitalize()} ({unit})", *axes], rows)
+
+
+def _spans(bounds: Mapping[str, Sequence[float]]) -> list[str]:
+    """From where to where along each axis; one number where both ends print alike."""
+    size = max(abs(end) for ends in bounds.values() for end in ends)
+    printed = [(number(low, size, digits=5), number(high, size, digits=5)) for low, high in bounds.values()]
+    return [low if low == high else f"{low} to {high}" for low, high in printed]

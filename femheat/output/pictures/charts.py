@@ -1,34 +1,40 @@
 """Charts of numbers: histories, responses, elasticities and sweeps."""
 
+import math
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from femheat.output.pictures.fields import title_of
-from femheat.output.pictures.figures import degrees, figure, label, time_scale
+from femheat.output.pictures.figures import BLUE, RED, degrees, figure, label, time_scale
 
-_MOST_LINES = 10
+_MOST_LINES = 10  # Matplotlib's colours repeat after ten
+_MOST_MARKERS = 30  # on a line; more would hide it
+_MOST_BARS, _MOST_TORNADOES, _MOST_SWEEP_PANELS = 12, 8, 9  # so that a picture stays legible
+_STILL = 1e-6  # of the largest response: an output that moves less is not drawn
+_GAIN_FLOOR = 1e-3  # of the largest gain: below it, the model's error shows
 
 
 def draw_history(summary: Mapping[str, Any], path: Path) -> None:
     scale, unit = time_scale(summary["times"][-1])
     times = np.array(summary["times"]) / scale
-    style = {"marker": "o", "ms": 3} if len(times) <= 30 else {}
-    flows = [(name, own) for name, own in summary["heat_flow"].items() if any(own)]
-    flows += [(f"{name}, source", own) for name, own in summary["sources"].items()]
+    style = {"marker": "o", "ms": 3} if len(times) <= _MOST_MARKERS else {}
+    flows = [(name, values) for name, values in summary["heat_flow"].items() if any(values)]
+    flows += [(f"{name}, source", values) for name, values in summary["sources"].items()]
     with figure(path, 8.5, 6.5 if flows else 4.5) as canvas:
-        panels = canvas.subplots(1 + bool(flows), sharex=True, squeeze=False)[:, 0]
-        for name, own in list(summary["probes"].items())[:_MOST_LINES]:
-            panels[0].plot(times, np.array(own, float), label=label(name, 24), **style)
-        for name, own in list(summary["regions"].items())[: max(0, _MOST_LINES - len(summary["probes"]))]:
-            low, mean, high = (np.array(own[key], float) for key in ("min", "mean", "max"))
+        panels = canvas.subplots(2 if flows else 1, sharex=True, squeeze=False)[:, 0]
+        for name, values in list(summary["probes"].items())[:_MOST_LINES]:
+            panels[0].plot(times, np.array(values, float), label=label(name, 24), **style)
+        for name, region in list(summary["regions"].items())[: max(0, _MOST_LINES - len(summary["probes"]))]:
+            low, mean, high = (np.array(region[key], float) for key in ("min", "mean", "max"))
             (line,) = panels[0].plot(times, mean, "--", label=f"{label(name, 18)}, mean", **style)
             panels[0].fill_between(times, low, high, color=line.get_color(), alpha=0.12, lw=0)
         panels[0].set(ylabel=f"Temperature ({degrees(summary['temperature_unit'])})", title=title_of(summary))
-        for name, own in flows[:_MOST_LINES]:
-            panels[1].plot(times, own, label=label(name, 24), **style)
+        for name, values in flows[:_MOST_LINES]:
+            panels[1].plot(times, values, label=label(name, 24), **style)
             panels[1].set(ylabel=f"Heat into the body ({summary['heat_flow_unit']})")
         panels[-1].set(xlabel=f"Time ({unit})")
         for panel in panels:
@@ -38,12 +44,15 @@ def draw_history(summary: Mapping[str, Any], path: Path) -> None:
 
 def _moving(outputs: Mapping[str, Any], flows: bool) -> list[tuple[str, Any]]:
     """The temperatures or the heat flows that change at all, with names for a legend."""
-    own = {name: values for name, values in outputs.items() if name.startswith("heat_flow.") == flows}
-    largest = max((np.abs(values).max() for values in own.values()), default=0)
-    names = {name: label(name.partition(".")[2], 22) + ", mean" * name.startswith("regions.") for name in own}
-    return [(names[name], values) for name, values in own.items() if np.abs(values).max() > 1e-6 * largest][
-        :_MOST_LINES
-    ]
+    sizes = {name: np.abs(values).max() for name, values in outputs.items() if name.startswith("heat_flow.") == flows}
+    largest = max(sizes.values(), default=0)
+    moving = [name for name, size in sizes.items() if size > _STILL * largest]
+    return [(_legend_name(name), outputs[name]) for name in moving[:_MOST_LINES]]
+
+
+def _legend_name(output: str) -> str:
+    group, _, name = output.partition(".")
+    return f"{label(name, 22)}, mean" if group == "regions" else label(name, 22)
 
 
 def draw_responses(
@@ -78,9 +87,7 @@ def draw_frequencies(
         columns = canvas.subplots(2, len(responses), sharex="col", squeeze=False).T
         for (gain, phase), (name, outputs) in zip(columns, responses.items()):
             lines = _moving(outputs, flows=False)
-            floor = 1e-3 * max(
-                (np.abs(values).max() for _, values in lines), default=1
-            )  # below it, the model's error shows
+            floor = _GAIN_FLOOR * max((np.abs(values).max() for _, values in lines), default=1)
             for output, values in lines:
                 shown = np.logical_and.accumulate(np.abs(values) > floor)
                 gain.loglog(hertz[shown], np.abs(values[shown]), label=output)
@@ -99,27 +106,38 @@ def draw_frequencies(
 
 def draw_tornado(summary: Mapping[str, Any], path: Path) -> None:
     """Of a transient result, the elasticities at the end."""
-    outputs = []
-    for group, word in (("probes", "Temperature at"), ("heat_flow", "Heat flow through")):
-        for name, own in summary["elasticity"][group].items():
-            last = {key: (value[-1] if isinstance(value, list) else value) or 0.0 for key, value in own.items()}
-            if any(last.values()):
-                outputs.append((f"{word} {label(name, 24)}", list(last.items())[:12]))
-    outputs = outputs[:8] or [("Nothing depends on a parameter", [])]
-    rows = (len(outputs) + 1) // 2
-    with figure(path, 10 if len(outputs) > 1 else 6, rows * (1.3 + 0.3 * len(outputs[0][1])) + 0.5) as canvas:
-        for index, (title, bars) in enumerate(outputs, 1):
-            axes, values = canvas.add_subplot(rows, min(2, len(outputs)), index), [value for _, value in bars]
-            drawn = axes.barh(
-                range(len(bars)), values, color=["#b2182b" if value > 0 else "#2166ac" for value in values]
-            )
-            axes.bar_label(drawn, [f"{round(value, 6) + 0:.3g}" for value in values], padding=3, fontsize=8)
-            axes.set_yticks(range(len(bars)), [label(name, 20) for name, _ in bars])
-            reach = 1.3 * max(map(abs, values), default=1)
-            axes.set(title=title, xlabel="Change in %, for 1.01 times the parameter", xlim=(-reach, reach))
-            axes.axvline(0, color="black", lw=0.8)
-            axes.invert_yaxis()
+    panels = _tornado_panels(summary["elasticity"]) or [("Nothing depends on a parameter", {})]
+    across, down = min(2, len(panels)), math.ceil(len(panels) / 2)
+    _, first_bars = panels[0]
+    with figure(path, 10 if across > 1 else 6, down * (1.3 + 0.3 * len(first_bars)) + 0.5) as canvas:
+        for index, (title, bars) in enumerate(panels, 1):
+            _draw_bars(canvas.add_subplot(down, across, index), title, bars)
         canvas.suptitle(title_of(summary))
+
+
+def _tornado_panels(elasticity: Mapping[str, Any]) -> list[tuple[str, dict[str, float]]]:
+    """For each output that depends on a parameter, a title and its bars."""
+    panels = []
+    for group, words in (("probes", "Temperature at"), ("heat_flow", "Heat flow through")):
+        for name, by_parameter in elasticity[group].items():
+            last = {
+                key: (value[-1] if isinstance(value, list) else value) or 0.0 for key, value in by_parameter.items()
+            }
+            if any(last.values()):
+                panels.append((f"{words} {label(name, 24)}", dict(islice(last.items(), _MOST_BARS))))
+    return panels[:_MOST_TORNADOES]
+
+
+def _draw_bars(axes: Any, title: str, bars: Mapping[str, float]) -> None:
+    values = list(bars.values())
+    drawn = axes.barh(range(len(bars)), values, color=[RED if value > 0 else BLUE for value in values])
+    texts = [f"{round(value, 6) + 0:.3g}" for value in values]  # adding 0 turns −0 into 0
+    axes.bar_label(drawn, texts, padding=3, fontsize=8)
+    axes.set_yticks(range(len(bars)), [label(name, 20) for name in bars])
+    reach = 1.3 * max(map(abs, values), default=1)  # with room for the texts
+    axes.set(title=title, xlabel="Change in %, for 1.01 times the parameter", xlim=(-reach, reach))
+    axes.axvline(0, color="black", lw=0.8)
+    axes.invert_yaxis()
 
 
 def telling_columns(rows: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -127,7 +145,7 @@ def telling_columns(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     keys = list(dict.fromkeys(key for row in rows for key in row if row[key]))
     flows = {key: max(abs(row.get(key) or 0) for row in rows) for key in keys if key.startswith("heat_flow.")}
     columns = [key for key in keys if key == "u_value"] + [key for key in keys if key.startswith("probes.")]
-    columns += sorted(flows, key=lambda key: -float(f"{flows[key]:.6g}"))
+    columns += sorted(flows, key=lambda key: -float(f"{flows[key]:.6g}"))  # round-off must not order equal flows
     return columns or [key for key in keys if key.startswith("regions.") and key.endswith(".mean")]
 
 
@@ -138,16 +156,19 @@ def draw_sweep(
     along = max(parameters, key=lambda name: len({row[name] for row in rows}))
     lines: dict[str, list[Mapping[str, Any]]] = {}
     for row in sorted(rows, key=lambda row: row[along]):
-        lines.setdefault(", ".join(f"{name} = {row[name]:g}" for name in parameters if name != along), []).append(row)
+        legend = ", ".join(f"{name} = {row[name]:g}" for name in parameters if name != along)
+        lines.setdefault(legend, []).append(row)
     joined = len(lines) <= _MOST_LINES
-    columns = telling_columns(rows)[:9]
+    columns = telling_columns(rows)[:_MOST_SWEEP_PANELS]
     across = min(len(columns), 2 if len(columns) == 4 else 3) or 1
-    down = -(-len(columns) // across)
-    with figure(path, 4.2 * across + 1.8 * (len(lines) > 1), 3.2 * down + 0.6) as canvas:
+    down = math.ceil(len(columns) / across)
+    legend_width = 1.8 if len(lines) > 1 else 0
+    with figure(path, 4.2 * across + legend_width, 3.2 * down + 0.6) as canvas:
         for index, column in enumerate(columns, 1):
-            axes, (group, _, name) = canvas.add_subplot(down, across, index), column.partition(".")
-            for legend, own in (lines if joined else {"": list(rows)}).items():
-                x, y = (np.array([row.get(key) for row in own], float) for key in (along, column))
+            axes = canvas.add_subplot(down, across, index)
+            group, _, name = column.partition(".")
+            for legend, line in (lines if joined else {"": list(rows)}).items():
+                x, y = (np.array([row.get(key) for row in line], float) for key in (along, column))
                 axes.plot(x, y, "o-" if joined else "o", ms=3, label=label(legend, 40) if index == 1 else None)
             words = {"heat_flow": f"Heat in ({units['heat_flow']})", "u_value": "W/m²K"}
             word = words.get(group, f"Temperature ({degrees(units['probes'])})")

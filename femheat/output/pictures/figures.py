@@ -10,6 +10,9 @@ from femheat.output.files import replacing
 from femheat.values.statement import printable
 
 COLOURS = "RdYlBu_r"
+RED, BLUE = "#b2182b", "#2166ac"
+_UNIFORM = 1e-9  # a field that spans less than this share of its level shows nothing but round-off
+_HOUR, _DAY = 3600, 86400  # seconds
 
 
 def degrees(unit: str) -> str:
@@ -19,27 +22,38 @@ def degrees(unit: str) -> str:
 def label(text: str, length: int = 60) -> str:
     """A user's text, short enough to fit. Matplotlib leaves labels that start with _ out of legends."""
     text = printable(text)
-    return ("\u2009" * text.startswith("_") + text) if len(text) <= length else text[: length - 1] + "…"
+    if len(text) > length:
+        return text[: length - 1] + "…"
+    return f"\u2009{text}" if text.startswith("_") else text
+
+
+def colour_margin(low: float, high: float) -> float:
+    """Degrees to add at both ends of a colour scale, which needs a range even where the field is uniform."""
+    return 0.5 if high - low < _UNIFORM * (1 + abs(high)) else 0.0
 
 
 def length_scale(extent: float) -> tuple[float, str]:
     """The unit, in metres, in which a body of this size reads best."""
-    return next(
-        unit
-        for limit, unit in ((2e-4, (1e-6, "µm")), (0.5, (1e-3, "mm")), (5e3, (1, "m")), (1e999, (1e3, "km")))
-        if extent < limit
-    )
+    if extent < 2e-4:
+        return 1e-6, "µm"
+    if extent < 0.5:
+        return 1e-3, "mm"
+    if extent < 5e3:
+        return 1, "m"
+    return 1e3, "km"
 
 
 def time_scale(duration: float) -> tuple[float, str]:
-    units = (
-        (0.05, (1e-3, "ms")),
-        (900, (1, "s")),
-        (4 * 3600, (60, "min")),
-        (10 * 86400, (3600, "h")),
-        (1e999, (86400, "days")),
-    )
-    return next(unit for limit, unit in units if duration < limit)
+    """The unit, in seconds, in which a run of this length reads best."""
+    if duration < 0.05:
+        return 1e-3, "ms"
+    if duration < 900:
+        return 1, "s"
+    if duration < 4 * _HOUR:
+        return 60, "min"
+    if duration < 10 * _DAY:
+        return _HOUR, "h"
+    return _DAY, "days"
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import pickle
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,15 @@ from PIL import Image
 from femheat.errors import FemheatError
 from femheat.machine import end_with
 from femheat.output.grid import FieldGrid, read_grid
-from femheat.output.pictures.fields import moment, profile, title_of
-from femheat.output.pictures.figures import COLOURS, degrees, length_scale
+from femheat.output.pictures.fields import profile, time_label, title_of
+from femheat.output.pictures.figures import COLOURS, RED, colour_margin, degrees, length_scale
+from femheat.output.pictures.viewer import PICKLED_ERROR
 
-_MOST_FRAMES = 120
+_MOST_FRAMES = 120  # of an animation, all of which are held in memory
+_ANIMATION_MS, _SHORTEST_FRAME_MS = 4000, 40
+_MOST_SUBDIVIDED = 100_000  # cells; a finer section is drawn without dividing them again
+_FEATURE_ANGLE = 50  # degrees between two faces, from which their edge is drawn
+_OFF_CENTRE = 1.3e-3  # of the body's size: keeps a cut off the planes of nodes that meshes have
 
 
 def serve(parent: int) -> None:
@@ -26,39 +31,29 @@ def serve(parent: int) -> None:
         _show(frames, summary, path)
     except (FemheatError, OSError) as error:
         sys.stdout.buffer.write(pickle.dumps(error))
-        sys.exit(2)
+        sys.exit(PICKLED_ERROR)
 
 
 def _show(frames: Sequence[FieldGrid | Path], summary: Mapping[str, Any], path: Path | None) -> None:
     plotter = pyvista.Plotter(off_screen=path is not None, window_size=[1100, 800])
-    times, animated = (
-        summary["times"] if isinstance(frames[0], Path) and "times" in summary else None,
-        path is not None and path.suffix.lower() == ".gif",
-    )
+    times = summary["times"] if isinstance(frames[0], Path) and "times" in summary else None
+    animated = path is not None and path.suffix.lower() == ".gif"
 
     def grid(index: int) -> FieldGrid:
         frame = frames[index]
         return read_grid(frame) if isinstance(frame, Path) else frame
 
     def draw(index: int) -> None:
-        scene.draw(grid(index), f", {moment(times[index], times[-1])}" if times else "")
+        scene.draw(grid(index), f", {time_label(times[index], times[-1])}" if times else "")
 
     last = grid(-1)
     extremes = last.temperature
     if times and (animated or path is None):  # one scale for all times
-        extremes = np.array([own[key] for own in summary["regions"].values() for key in ("min", "max")], float)
+        extremes = np.array([region[key] for region in summary["regions"].values() for key in ("min", "max")], float)
     scene = Scene(plotter, summary, last, (np.nanmin(extremes), np.nanmax(extremes)))
     draw(-1)
     if animated and path:
-        plotter.show(auto_close=False)
-        pictures = []
-        for index in np.unique(np.linspace(0, len(frames) - 1, _MOST_FRAMES).round().astype(int)):
-            draw(index)
-            plotter.render()
-            pictures.append(Image.fromarray(plotter.screenshot(return_img=True)).quantize())
-        pictures[0].save(
-            path, save_all=True, append_images=pictures[1:], duration=max(40, 4000 // len(pictures)), loop=0
-        )
+        _animate(plotter, draw, len(frames), path)
         return
     if len(frames) > 1 and path is None:
         # It runs over the outputs, which may lie far from evenly in time. The title gives the time.
@@ -68,11 +63,23 @@ def _show(frames: Sequence[FieldGrid | Path], summary: Mapping[str, Any], path: 
     plotter.show(screenshot=path, title="femheat")
 
 
+def _animate(plotter: Any, draw: Callable[[int], None], count: int, path: Path) -> None:
+    plotter.show(auto_close=False)
+    pictures = []
+    for index in np.unique(np.linspace(0, count - 1, _MOST_FRAMES).round().astype(int)):
+        draw(index)
+        plotter.render()
+        pictures.append(Image.fromarray(plotter.screenshot(return_img=True)).quantize())
+    duration = max(_SHORTEST_FRAME_MS, _ANIMATION_MS // len(pictures))
+    pictures[0].save(path, save_all=True, append_images=pictures[1:], duration=duration, loop=0)
+
+
 class Scene:
     def __init__(self, plotter: Any, summary: Mapping[str, Any], first: FieldGrid, limits: tuple[float, float]) -> None:
         self._plotter, self._summary = plotter, summary
         low, high = limits
-        self._limits = (low - 0.5, high + 0.5) if high - low < 1e-9 * (1 + abs(high)) else (low, high)
+        margin = colour_margin(low, high)
+        self._limits = (low - margin, high + margin)
         self._scale, self._unit = length_scale(np.ptp(first.points, axis=0).max())
         self._caption = f"Temperature ({degrees(summary['temperature_unit'])})"
         self._chart: Any = None
@@ -87,8 +94,8 @@ class Scene:
         plotter, solid = self._plotter, len(self._summary["coordinates"]) == 3
         body = grid.to_pyvista()
         body.points = body.points / self._scale
-        fine = 2 if len(grid.cells) < 100_000 and grid.dim == 2 else 1
-        skin, edges = _cut_away(body) if grid.dim == 3 else _surface(body, fine)
+        subdivisions = 2 if len(grid.cells) < _MOST_SUBDIVIDED and grid.dim == 2 else 1
+        skin, edges = _cut_away(body) if grid.dim == 3 else _surface(body, subdivisions)
         bar = {
             "title": " ",
             "fmt": "%.4g",
@@ -142,8 +149,9 @@ class Scene:
         self._chart.clear()
         x, temperature = profile(grid)
         breaks = np.flatnonzero(np.isnan(x))
-        for own_x, own in zip(np.split(x, breaks), np.split(temperature, breaks)):
-            self._chart.line(own_x[~np.isnan(own)] / self._scale, own[~np.isnan(own)], color="#b2182b", width=3)
+        for positions, values in zip(np.split(x, breaks), np.split(temperature, breaks)):
+            known = ~np.isnan(values)
+            self._chart.line(positions[known] / self._scale, values[known], color=RED, width=3)
         low, high = self._limits
         self._chart.y_range, self._chart.title = (low - 0.05 * (high - low), high + 0.05 * (high - low)), title
 
@@ -151,7 +159,7 @@ class Scene:
 def _surface(body: Any, subdivisions: int = 1) -> tuple[Any, Any]:
     """The outside of a body, and its edges."""
     skin = body.extract_surface(nonlinear_subdivision=subdivisions, algorithm="dataset_surface")
-    return skin, skin.extract_feature_edges(50, non_manifold_edges=False, manifold_edges=False)
+    return skin, skin.extract_feature_edges(_FEATURE_ANGLE, non_manifold_edges=False, manifold_edges=False)
 
 
 def _cut_away(body: Any) -> tuple[Any, Any]:
@@ -160,7 +168,7 @@ def _cut_away(body: Any) -> tuple[Any, Any]:
     Surfaces are cut, since VTK leaves cracks in quadratic solids; and region by region, since it merges their points.
     """
     bounds = np.reshape(body.bounds, (3, 2))
-    centre = bounds.mean(axis=1) - 1.3e-3 * np.ptp(bounds, axis=1)  # off the planes of nodes that meshes have
+    centre = bounds.mean(axis=1) - _OFF_CENTRE * np.ptp(bounds, axis=1)
 
     def half(shape: Any, axis: str, below: bool) -> Any:
         return shape.clip(axis, centre, invert=below) if shape.n_cells else shape
@@ -168,12 +176,15 @@ def _cut_away(body: Any) -> tuple[Any, Any]:
     faces: list[Any] = []
     lines: list[Any] = []
     for region in np.unique(body["region"]):
-        own = body.extract_cells(body["region"] == region)
-        for shape, found in zip(_surface(own), (faces, lines)):
+        part = body.extract_cells(body["region"] == region)
+        for shape, found in zip(_surface(part), (faces, lines)):
             found += [half(shape, "x", True), half(half(shape, "x", False), "y", True)]
-        caps = [half(own.slice(axis, centre), other, False) for axis, other in ("xy", "yx")]
+        caps = [half(part.slice(axis, centre), other, False) for axis, other in ("xy", "yx")]
         faces += caps
         lines += [cap.extract_feature_edges(feature_edges=False, manifold_edges=False) for cap in caps if cap.n_cells]
-    joined = ([each for each in found if each.n_cells] or [pyvista.PolyData()] for found in (faces, lines))
-    skin, edges = (first.append_polydata(*others) for first, *others in joined)
-    return skin, edges
+    return _joined(faces), _joined(lines)
+
+
+def _joined(shapes: Sequence[Any]) -> Any:
+    first, *others = [shape for shape in shapes if shape.n_cells] or [pyvista.PolyData()]
+    return first.append_polydata(*others)

@@ -16,17 +16,15 @@ from femheat.output.stream import step_path
 from femheat.remedies import remedy_for_opengl
 
 Frame = FieldGrid | Path
+PICKLED_ERROR = 2  # the child's exit status when it has written an error to its output
+_SAME_TIME = 1e-6  # relative; so a time may be typed back from the seven digits that the remedy prints
 
 
 def view(folder: Path, picture: Path | None = None, animation: Path | None = None, time: float | None = None) -> None:
     """Show the result in a folder: in a window, or as a picture of its last field, or as an animation."""
     summary = files.read_json(folder / files.SUMMARY, "Give the folder of a finished `femheat run`.")
     if time is not None:
-        nearest = min(summary.get("times", ()), key=lambda each: abs(each - time), default=None)
-        if nearest is None or not math.isclose(nearest, time, rel_tol=1e-6):
-            remedy = "The result is steady." if nearest is None else f"The nearest is {nearest:.7g} s."
-            raise InputError("--time", f"{time:g} s is no output time", remedy)
-        summary["times"] = [each for each in summary["times"] if each <= nearest]
+        summary["times"] = _times_until(summary.get("times", ()), time)
     frames = [step_path(folder, index) for index in range(len(summary.get("times", ())))] or [folder / files.FIELD]
     if not frames[-1].is_file():
         raise InputError(str(folder), "holds no field", "Run the case without output.fields = false.")
@@ -45,6 +43,14 @@ def view(folder: Path, picture: Path | None = None, animation: Path | None = Non
         _render(frames, summary, None)
 
 
+def _times_until(times: Sequence[float], end: float) -> list[float]:
+    nearest = min(times, key=lambda time: abs(time - end), default=None)
+    if nearest is None or not math.isclose(nearest, end, rel_tol=_SAME_TIME):
+        remedy = "The result is steady." if nearest is None else f"The nearest is {nearest:.7g} s."
+        raise InputError("--time", f"{end:g} s is no output time", remedy)
+    return [time for time in times if time <= nearest]
+
+
 def screenshot(frames: Sequence[Frame], summary: Mapping[str, Any], path: Path) -> None:
     if path.suffix.lower() not in (".png", ".jpg", ".jpeg"):
         raise InputError(str(path), "is no kind of picture that PyVista writes", "End the name with .png or .jpg.")
@@ -60,7 +66,7 @@ def _render(frames: Sequence[Frame], summary: Mapping[str, Any], path: Path | No
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     command = [sys.executable, "-P", "-c", f"from femheat.output.pictures.scene import serve; serve({os.getpid()})"]
     child = subprocess.run(command, input=pickle.dumps((frames, summary, path)), capture_output=True, env=environment)
-    if child.returncode == 2:
+    if child.returncode == PICKLED_ERROR:
         raise pickle.loads(child.stdout)
     if child.returncode:
         said = child.stderr.decode(errors="replace").strip().splitlines()[-1:] if child.returncode == 1 else []
