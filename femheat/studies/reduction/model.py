@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,16 @@ from femheat.results.field import Field
 
 _KEYS = ("method", "title", "temperature_unit", "heat_flow_unit", "states", "inputs", "outputs", "A", "B", "C", "D")
 _EXTRAS = ("operating_point", "warnings", "error", "network", "verification")
+_SERIES_BELOW = 1e-5  # |pole × step| below which a series replaces quotients that would lose their digits
+_PLOT_POINTS = 1000  # about as many times are drawn, however few were asked for
+_STEP_SPAN, _STEP_POINTS = 5, 201  # of a step response: five time constants leave under 1 % to come
+_FREQUENCY_SPAN = (0.03, 300)  # drawn, in multiples of the slowest mode's corner frequency
+
+
+class _Modes(NamedTuple):
+    poles: Array
+    vectors: Array
+    by_input: Array  # B in the basis of `vectors`
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +78,9 @@ class Response:
 
         # The inputs are straight between the times, but the outputs are not.
         rows = np.arange(len(self.times))
-        between = np.linspace(0, rows[-1], rows[-1] * max(1, 1000 // len(rows)) + 1)
+        between = np.linspace(0, rows[-1], rows[-1] * max(1, _PLOT_POINTS // len(rows)) + 1)
         times, inputs = np.interp(between, rows, self.times), self.inputs.items()
-        shown = self._model.simulate(times, {name: np.interp(between, rows, own) for name, own in inputs})
+        shown = self._model.simulate(times, {name: np.interp(between, rows, values) for name, values in inputs})
         shown = self if self.states[0].any() else shown  # a step that is seen from later on
         draw_responses(self._model.summary(), {"": (shown.times, shown.outputs)}, Path(path))
 
@@ -101,14 +111,14 @@ class Model:
     _shapes: Shapes | None = field(default=None, repr=False)
 
     @cached_property
-    def _modes(self) -> tuple[Array, Array, Array]:
+    def _modes(self) -> _Modes:
         poles, vectors = np.linalg.eig(self.A)
-        return poles, vectors, np.linalg.solve(vectors, self.B)
+        return _Modes(poles, vectors, np.linalg.solve(vectors, self.B))
 
     @property
     def time_constants(self) -> Array:
         """In seconds, slowest first."""
-        return np.sort(-1 / self._modes[0].real)[::-1]
+        return np.sort(-1 / self._modes.poles.real)[::-1]
 
     @property
     def gain(self) -> Array:
@@ -136,31 +146,26 @@ class Model:
             if np.shape(history) not in ((), times.shape) or not np.isfinite(history).all():
                 raise InputError(f"inputs.{name}", "needs one finite value, or one for each time", "Check its length.")
             drive[:, self._input(name)] = history
-        poles, vectors, reach = self._modes
-        lengths, pushed = np.diff(times)[:, None], drive @ reach.T
-        z = lengths * poles
-        small = np.abs(z) < 1e-5
-        safe = np.where(small, 1, z)
-        level = np.where(small, 1 + z / 2, np.expm1(safe) / safe)
-        ramp = np.where(small, 0.5 + z / 6, (level - 1) / safe)
-        modal = np.vstack([np.zeros(len(poles)), lengths * (level * pushed[:-1] + ramp * np.diff(pushed, axis=0))])
-        for index, decay in enumerate(np.exp(z)):
-            modal[index + 1] += decay * modal[index]
-        states = (modal @ vectors.T).real
+        modes = self._modes
+        states = (_integrate_modes(modes.poles, times, drive @ modes.by_input.T) @ modes.vectors.T).real
         outputs = states @ self.C.T + drive @ self.D.T
         return Response(times, dict(zip(self.inputs, drive.T)), states, dict(zip(self.outputs, outputs.T)), self)
 
     def step(self, name: str, size: float = 1.0, times: ArrayLike | None = None) -> Response:
         """The response to a step in one input at t = 0; by default over five times the slowest time constant."""
-        asked = 5 * self.time_constants[0] * np.linspace(0, 1, 201) ** 2 if times is None else np.asarray(times, float)
+        if times is None:  # closest together at the start, where the quick modes act
+            times = _STEP_SPAN * self.time_constants[0] * np.linspace(0, 1, _STEP_POINTS) ** 2
+        asked = np.asarray(times, float)
         whole = self.simulate(np.r_[0, asked], {name: size})
-        inputs, outputs = ({key: own[1:] for key, own in group.items()} for group in (whole.inputs, whole.outputs))
+        inputs = {key: values[1:] for key, values in whole.inputs.items()}
+        outputs = {key: values[1:] for key, values in whole.outputs.items()}
         return Response(asked, inputs, whole.states[1:], outputs, self)
 
     def frequency_response(self, name: str, frequencies: ArrayLike) -> dict[str, Any]:
         """Each output's complex amplitude for a unit oscillation of one input, at frequencies in hertz."""
-        (poles, vectors, reach), column = self._modes, self._input(name)
-        modal = reach[:, column] / (2j * np.pi * np.asarray(frequencies, float)[..., None] - poles)
+        poles, vectors, by_input = self._modes
+        column = self._input(name)
+        modal = by_input[:, column] / (2j * np.pi * np.asarray(frequencies, float)[..., None] - poles)
         return dict(zip(self.outputs, np.moveaxis(modal @ (self.C @ vectors).T + self.D[:, column], -1, 0)))
 
     def plot_steps(self, path: str | PathLike[str]) -> None:
@@ -168,13 +173,13 @@ class Model:
         from femheat.output.pictures.charts import draw_responses
 
         steps = {f"Unit step in {name}": self.step(name) for name in self.inputs}
-        draw_responses(self.summary(), {title: (own.times, own.outputs) for title, own in steps.items()}, Path(path))
+        draw_responses(self.summary(), {title: (step.times, step.outputs) for title, step in steps.items()}, Path(path))
 
     def plot_frequencies(self, path: str | PathLike[str]) -> None:
         """Draw the gain and phase of the temperatures against frequency."""
         from femheat.output.pictures.charts import draw_frequencies
 
-        hertz = np.geomspace(0.03, 300, 200) / (2 * np.pi * self.time_constants[0])
+        hertz = np.geomspace(*_FREQUENCY_SPAN, 200) / (2 * np.pi * self.time_constants[0])
         draw_frequencies(
             self.summary(), hertz, {name: self.frequency_response(name, hertz) for name in self.inputs}, Path(path)
         )
@@ -190,10 +195,25 @@ class Model:
             files.write_json(aside / MODEL, self.summary())
 
 
+def _integrate_modes(poles: Array, times: Array, forcing: Array) -> Array:
+    """dq/dt = pole · q + forcing from q = 0, exactly, for a forcing that is linear between the times."""
+    lengths = np.diff(times)[:, None]
+    z = lengths * poles
+    small = np.abs(z) < _SERIES_BELOW
+    safe = np.where(small, 1, z)
+    level = np.where(small, 1 + z / 2, np.expm1(safe) / safe)  # (eᶻ − 1) / z
+    ramp = np.where(small, 0.5 + z / 6, (level - 1) / safe)  # (eᶻ − 1 − z) / z²
+    modal = np.vstack([np.zeros(len(poles)), lengths * (level * forcing[:-1] + ramp * np.diff(forcing, axis=0))])
+    for index, decay in enumerate(np.exp(z)):
+        modal[index + 1] += decay * modal[index]
+    return modal
+
+
 def load_model(folder: str | PathLike[str]) -> Model:
     """Read model.json, given as the file or its folder. Such a model cannot rebuild fields."""
     path = Path(folder) / MODEL if Path(folder).is_dir() else Path(folder)
-    stored = files.read_json(path, remedy := "Give what `femheat reduce` wrote.")
+    remedy = "Give what `femheat reduce` wrote."
+    stored = files.read_json(path, remedy)
     try:
         keys = {key: stored[key] for key in (*_KEYS, *_EXTRAS) if key in stored}
         keys.update({key: np.array(stored[key], float) for key in "ABCD"})

@@ -11,13 +11,25 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from femheat.arrays import Array
+from femheat.arrays import Array, Sparse
 from femheat.errors import SolveError
 from femheat.simulation.derivatives.linearisation import Linearisation
 from femheat.solvers.time.dynamics import Dynamics, Implicit
 
 MAX_STATES = 30
 _BAND = 1000  # the model holds for changes this much faster than the slowest mode
+_INPUT_BAND = 100  # and this much faster than the shortest mean delay of an input
+_SOLVE_TOLERANCE = 1e-10  # relative, for each Krylov vector
+_DEPENDENT = 1e-9  # a vector adds nothing to a basis if less of it is new; just above the solves' own error
+_MOVES_HELD = 1e-6  # of a steady response's size: more than this on a held face is no round-off
+_STEADY_MOMENTS, _SHIFTED_MOMENTS = 4, 3  # Krylov vectors for each input: without a shift, and at each shift
+_SHIFTS_PER_DECADE = 1.5  # of the band; each costs a new solver
+_FREQUENCIES = 60  # at which the small model is compared with the reference
+_INSTANT = 1e-5  # of the fastest time: the time constant of a held input's state, far outside the band
+# An output that hardly moves is judged beside the others of its kind:
+_LEAST_SIZE = 0.1  # by this share of the largest at that frequency
+_LEAST_FLOW = 0.01  # and a heat flow also by this share of the largest at any frequency
+_TINY = 1e-300  # keeps a divisor from being zero
 
 
 @dataclass(frozen=True)
@@ -52,6 +64,11 @@ class Projected:
         """The states are q + lag · u, which do not jump when u does."""
         return np.linalg.solve(self.capacity, self.drive)
 
+    @property
+    def is_stable(self) -> bool:
+        a, *_ = self.matrices()
+        return bool(np.linalg.eigvals(a).real.max() < 0)
+
     def matrices(self) -> tuple[Array, Array, Array, Array]:
         a = -np.linalg.solve(self.capacity, self.conductance)
         c = self.by_shape + self.by_rate @ a
@@ -82,7 +99,7 @@ class _Basis:
         self.weight, self.vectors = weight, np.zeros((len(weight), 0))
 
     def remainder(self, vector: Array) -> Array:
-        for _ in range(2):
+        for _ in range(2):  # the second pass removes what round-off left of the first
             vector = vector - self.vectors @ (self.vectors.T @ (self.weight * vector))
         return vector
 
@@ -91,10 +108,57 @@ class _Basis:
 
     def add(self, vector: Array) -> bool:
         new = self.remainder(vector)
-        if self.norm(new) <= 1e-9 * self.norm(vector):
+        if self.norm(new) <= _DEPENDENT * self.norm(vector):
             return False
         self.vectors = np.column_stack([self.vectors, new / self.norm(new)])
         return True
+
+
+class _KrylovSpace:
+    """The reference model's basis, as it grows. `fields` are the steady responses to each input."""
+
+    def __init__(self, linear: Linearisation, capacity: Sparse, fields: Array) -> None:
+        self._linear, self._capacity, self._fields = linear, capacity, fields
+        self._drive = linear.unknowns.restrict(capacity @ fields)
+        self.basis = _Basis(linear.unknowns.reduce(capacity).diagonal())
+
+    def extend(self, solve: Callable[[Array, float], Array], moments: int) -> None:
+        unknowns = self._linear.unknowns
+        for load in self._drive.T:
+            for _ in range(moments):
+                if not self.basis.add(solve(load, _SOLVE_TOLERANCE)):
+                    break
+                load = unknowns.restrict(self._capacity @ unknowns.expand(self.basis.vectors[:, -1]))
+
+    def shapes(self) -> Array:
+        """The nodal field of each vector."""
+        return self._linear.unknowns.expand(self.basis.vectors)
+
+    def _equations(self, shapes: Array) -> tuple[Array, Array, Array]:
+        """Capacity, conductance and drive in this basis."""
+        restrict, vectors = self._linear.unknowns.restrict, self.basis.vectors
+        conducted = np.column_stack([self._linear.equations.product(shape) for shape in shapes.T])
+        return vectors.T @ restrict(self._capacity @ shapes), vectors.T @ restrict(conducted), vectors.T @ self._drive
+
+    def band(self, fastest: float | None) -> tuple[float, float]:
+        """The slowest and the fastest time for which the model must hold."""
+        capacity, conductance, drive = self._equations(self.shapes())
+        slowest = float(np.abs(np.linalg.eigvals(np.linalg.solve(conductance, capacity))).max())
+        if fastest is not None:
+            return slowest, fastest
+        # An input may drive a small, quick part of the body alone. Its mean delay tells.
+        lag = np.linalg.solve(capacity, drive)
+        delayed = np.linalg.solve(conductance, capacity @ lag)
+        delays = np.linalg.norm(delayed, axis=0) / (np.linalg.norm(lag, axis=0) + _TINY)
+        return slowest, min(slowest / _BAND, delays[delays > 0].min() / _INPUT_BAND)
+
+    def model(self, shapes: Array, gain: Array) -> Projected:
+        linear = self._linear
+        capacity, conductance, drive = self._equations(shapes)
+        by_shape = np.column_stack([linear.outputs_along(shape) for shape in shapes.T])
+        by_rate = np.column_stack([linear.outputs_of_storing(self._capacity @ shape) for shape in shapes.T])
+        storing = np.column_stack([linear.outputs_of_storing(self._capacity @ field) for field in self._fields.T])
+        return Projected(capacity, conductance, drive, gain, by_shape, by_rate, storing)
 
 
 def project(
@@ -104,49 +168,37 @@ def project(
 
     Returns A, B, C and D; the nodal field of each state and of each input; and the model's error.
     """
-    unknowns, capacity = linear.unknowns, dynamics.capacity(linear.temperature)
-    drive = unknowns.restrict(capacity @ fields)
-    basis = _Basis(unknowns.reduce(capacity).diagonal())
+    unknowns = linear.unknowns
+    krylov = _KrylovSpace(linear, dynamics.capacity(linear.temperature), fields)
     # A steady response that obeys the held temperatures is a shape itself; then no temperature jumps with that input.
-    held = np.abs(unknowns.expand(unknowns.of(fields)) - fields).max(axis=0) > 1e-6 * np.abs(fields).max(axis=0)
-    leading = sum(basis.add(unknowns.of(own)) for own in fields.T[~held])
+    on_held_faces = np.abs(unknowns.expand(unknowns.of(fields)) - fields).max(axis=0)
+    held = on_held_faces > _MOVES_HELD * np.abs(fields).max(axis=0)
+    for field in fields.T[~held]:
+        krylov.basis.add(unknowns.of(field))
+    leading = krylov.basis.vectors.shape[1]
 
-    def extend(solve: Callable[[Array, float], Array], count: int) -> None:
-        for load in drive.T:
-            for _ in range(count):
-                if not basis.add(solve(load, 1e-10)):
-                    break
-                load = unknowns.restrict(capacity @ unknowns.expand(basis.vectors[:, -1]))
+    krylov.extend(linear.solve, _STEADY_MOMENTS)
+    slowest, fastest = krylov.band(fastest)
+    shifts = max(2, round(_SHIFTS_PER_DECADE * np.log10(slowest / fastest)) + 1)
+    for delay in np.geomspace(slowest / 3, fastest / 3, shifts):
+        krylov.extend(Implicit(dynamics, delay, 0.0).linearise(linear.temperature, exact=True).solve, _SHIFTED_MOMENTS)
+    shapes = krylov.shapes()
+    reference = krylov.model(shapes, gain)
 
-    def square() -> tuple[Array, Array, Array]:
-        shapes = unknowns.expand(basis.vectors)
-        stiff = np.column_stack([linear.equations.product(shape) for shape in shapes.T])
-        return (
-            shapes,
-            basis.vectors.T @ unknowns.restrict(capacity @ shapes),
-            basis.vectors.T @ unknowns.restrict(stiff),
-        )
-
-    extend(linear.solve, 4)
-    _, mass, stiffness = square()
-    slowest = float(np.abs(np.linalg.eigvals(np.linalg.solve(stiffness, mass))).max())
-    if fastest is None:
-        # An input may drive a small, quick part of the body alone. Its mean delay tells.
-        lag = np.linalg.solve(mass, basis.vectors.T @ drive)
-        delays = np.linalg.norm(np.linalg.solve(stiffness, mass @ lag), axis=0) / (np.linalg.norm(lag, axis=0) + 1e-300)
-        fastest = min(slowest / _BAND, delays[delays > 0].min() / 100)
-    for delay in np.geomspace(slowest / 3, fastest / 3, max(2, round(1.5 * np.log10(slowest / fastest)) + 1)):
-        extend(Implicit(dynamics, delay, 0.0).linearise(linear.temperature, exact=True).solve, 3)
-    shapes, mass, stiffness = square()
-    by_shape = np.column_stack([linear.outputs_along(shape) for shape in shapes.T])
-    by_rate = np.column_stack([linear.outputs_of_storing(capacity @ shape) for shape in shapes.T])
-    storing = np.column_stack([linear.outputs_of_storing(capacity @ own) for own in fields.T])
-    reference = Projected(mass, stiffness, basis.vectors.T @ drive, gain, by_shape, by_rate, storing)
-    omegas = np.geomspace(min(0.03 / slowest, 0.1 / fastest), 1 / fastest, 60)
+    omegas = np.geomspace(min(0.03 / slowest, 0.1 / fastest), 1 / fastest, _FREQUENCIES)
     chosen, error = _choose(reference, leading, omegas, linear.is_flow, tolerance, MAX_STATES - int(held.sum()))
     small, by_state = reference.within(chosen), shapes @ chosen
-    matrices = small.state_space(held, instant=1e-5 * fastest)
+    matrices = small.state_space(held, instant=_INSTANT * fastest)
     return matrices, np.pad(by_state, ((0, 0), (0, held.sum()))), fields - by_state @ small.lag, error
+
+
+def _output_sizes(outputs: Array, gain: Array, is_flow: Array) -> Array:
+    """What each error is relative to, by frequency, output and input."""
+    size = np.maximum(np.maximum.accumulate(np.abs(outputs), axis=0), np.abs(gain))
+    for group in (is_flow, ~is_flow):
+        size[:, group] = np.maximum(size[:, group], _LEAST_SIZE * size[:, group].max(axis=1, keepdims=True, initial=0))
+    size[:, is_flow] = np.maximum(size[:, is_flow], _LEAST_FLOW * size[:, is_flow].max(axis=(0, 1), initial=0))
+    return size + _TINY
 
 
 def _choose(
@@ -154,25 +206,21 @@ def _choose(
 ) -> tuple[Array, float]:
     """The fewest shapes whose model is stable and within the tolerance at every frequency; failing that, the best."""
     states, exact = reference.respond(omegas)
-    size = np.maximum(np.maximum.accumulate(np.abs(exact), axis=0), np.abs(reference.gain))
-    for group in (is_flow, ~is_flow):  # an output that hardly moves is judged beside the others of its kind
-        size[:, group] = np.maximum(size[:, group], 0.1 * size[:, group].max(axis=1, keepdims=True, initial=0))
-    size[:, is_flow] = np.maximum(size[:, is_flow], 0.01 * size[:, is_flow].max(axis=(0, 1), initial=0))
-    size += 1e-300
+    size = _output_sizes(exact, reference.gain, is_flow)
+    state_size = np.linalg.norm(reference.lag, axis=0) + _TINY
     small = _Basis(np.ones(len(reference.capacity)))
     small.vectors = np.eye(len(reference.capacity))[:, : max(leading, 1)]
-    best: tuple[Array, float] | None = None
+    best: Array | None = None
+    best_error = np.inf
     while True:
         model = reference.within(small.vectors)
         approximate, outputs = model.respond(omegas)
-        errors = np.maximum(
-            (np.abs(outputs - exact) / size).max(axis=1),
-            np.linalg.norm(small.vectors @ approximate - states, axis=1)
-            / (np.linalg.norm(reference.lag, axis=0) + 1e-300),
-        )
-        if np.linalg.eigvals(model.matrices()[0]).real.max() < 0 and (best is None or errors.max() < best[1]):
-            best = small.vectors, float(errors.max())
-        if (best and best[1] <= tolerance) or small.vectors.shape[1] == most:
+        output_errors = (np.abs(outputs - exact) / size).max(axis=1)
+        state_errors = np.linalg.norm(small.vectors @ approximate - states, axis=1) / state_size
+        errors = np.maximum(output_errors, state_errors)
+        if model.is_stable and (best is None or errors.max() < best_error):
+            best, best_error = small.vectors, float(errors.max())
+        if (best is not None and best_error <= tolerance) or small.vectors.shape[1] == most:
             break
         frequency, column = np.unravel_index(np.argmax(errors), errors.shape)
         lacking = states[frequency, :, column] - reference.lag[:, column]
@@ -180,4 +228,4 @@ def _choose(
             break
     if best is None:
         raise SolveError("reduce", "no stable model was found", "The steady state may be close to thermal runaway.")
-    return best
+    return best, best_error

@@ -69,15 +69,17 @@ def _gather(client: Any, job: bytes, variants: Mapping[int, Variant], address: s
     # them, so that it needs none.
     solver = client.submit(pickle.loads, pickle.dumps(solve_variant), pure=False)
     shared = client.submit(bytes, job, pure=False)
-    futures = {client.submit(operator.call, solver, shared, own, pure=False): index for index, own in variants.items()}
-    finished, manned = as_completed(futures, loop=client.loop), time.monotonic()
+    futures = {
+        client.submit(operator.call, solver, shared, variant, pure=False): index for index, variant in variants.items()
+    }
+    finished, worker_last_seen = as_completed(futures, loop=client.loop), time.monotonic()
     while not finished.is_empty():
         for future in finished.next_batch(block=False):
             yield futures[future], _row_of(future, client, address)
         time.sleep(_POLLING)
         if client.nthreads():
-            manned = time.monotonic()
-        elif time.monotonic() - manned > DESERTED:
+            worker_last_seen = time.monotonic()
+        elif time.monotonic() - worker_last_seen > DESERTED:
             raise InputError(_KEY, f"{address} has lost all its workers", "Start some, and run again to go on.")
 
 

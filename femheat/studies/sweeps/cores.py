@@ -39,12 +39,13 @@ def _until_broken(
 
     running: dict[Future[Row], int] = {}
     with tempfile.TemporaryDirectory(prefix="femheat-", ignore_cleanup_errors=True) as scratch:
-        pool = ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_start, initargs=(os.getpid(), scratch))
+        pool = ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(), scratch))
         try:
             while waiting or running:
                 while waiting and len(running) < _QUEUED * workers:
-                    unfinished.append(index := waiting.popleft())
-                    with _deaf_children():
+                    index = waiting.popleft()
+                    unfinished.append(index)
+                    with _interrupts_blocked():
                         running[pool.submit(solve_variant, job, variants[index])] = index
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     row, index = future.result(), running.pop(future)
@@ -57,7 +58,7 @@ def _until_broken(
 
 
 @contextmanager
-def _deaf_children() -> Iterator[None]:
+def _interrupts_blocked() -> Iterator[None]:
     """A terminal sends Ctrl-C to every process. Those started here inherit a mask against it, and we end them."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
@@ -69,7 +70,7 @@ def _deaf_children() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _start(parent: int, scratch: str) -> None:
+def _start_worker(parent: int, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     tempfile.tempdir = scratch  # a worker is killed, and so cannot clear up after itself
     end_with(parent, partial(shutil.rmtree, scratch, ignore_errors=True))

@@ -6,6 +6,7 @@ import pickle
 import tempfile
 import threading
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,20 @@ from femheat.values.quantities import Table
 from femheat.values.statement import Statement
 from femheat.values.text import read_bytes
 
-_unpacked = threading.local()  # each worker thread's latest job, with its files and its mesh
+_worker = threading.local()  # holds each worker thread's latest job
 _LARGEST_FILE = 2**31  # bytes; more does not pass between processes in one piece
+_READINGS = ("probes", "heat_flow", "regions", "thermal_resistance", "u_value", "error", "elasticity", "imbalance")
+
+
+@dataclass(frozen=True)
+class _Job:
+    """As a worker keeps it from one variant to the next."""
+
+    digest: bytes
+    problem: Problem
+    sensitivity: bool
+    folder: tempfile.TemporaryDirectory[str]  # with the problem's files, which last as long as this does
+    meshes: MeshKeeper = field(default_factory=MeshKeeper)
 
 
 def files_of(problem: Problem) -> dict[str, dict[str, bytes]]:
@@ -31,8 +44,8 @@ def files_of(problem: Problem) -> dict[str, dict[str, bytes]]:
     found = {}
     for path in named_files(problem):
         group = with_side_files(Path(path))
-        root = os.path.commonpath([each.parent for each in group])
-        found[path] = {each.relative_to(root).as_posix(): read_bytes(each, path, _LARGEST_FILE) for each in group}
+        root = os.path.commonpath([file.parent for file in group])
+        found[path] = {file.relative_to(root).as_posix(): read_bytes(file, path, _LARGEST_FILE) for file in group}
     return found
 
 
@@ -52,22 +65,31 @@ def _relocated(node: Any, paths: Mapping[str, str]) -> Any:
     return tuple(_relocated(child, paths) for child in node) if isinstance(node, tuple) else node
 
 
+def _unpack(job: bytes, digest: bytes) -> _Job:
+    problem, files, sensitivity = pickle.loads(job)
+    scratch, paths = tempfile.TemporaryDirectory(), {}
+    for index, (path, group) in enumerate(files.items()):
+        folder = Path(scratch.name) / str(index)
+        for name, content in group.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(content)
+        paths[path] = str(folder / next(iter(group)))
+    return _Job(digest, _relocated(problem, paths), sensitivity, scratch)
+
+
+def _unpack_once(job: bytes) -> _Job:
+    digest = hashlib.sha256(job).digest()
+    if not hasattr(_worker, "job") or _worker.job.digest != digest:
+        _worker.job = _unpack(job, digest)
+    return _worker.job
+
+
 def solve_variant(job: bytes, parameters: Mapping[str, float | str]) -> Row:
     """One row of the table. A variant that fails gives its reason."""
-    digest = hashlib.sha256(job).digest()
-    if getattr(_unpacked, "digest", None) != digest:
-        problem, files, _unpacked.sensitivity = pickle.loads(job)
-        _unpacked.folder, paths = tempfile.TemporaryDirectory(), {}
-        for index, (path, own) in enumerate(files.items()):
-            folder = Path(_unpacked.folder.name) / str(index)
-            for name, content in own.items():
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (folder / name).write_bytes(content)
-            paths[path] = str(folder / next(iter(own)))
-        _unpacked.problem, _unpacked.spaces, _unpacked.digest = _relocated(problem, paths), MeshKeeper(), digest
     try:
-        problem = _unpacked.problem.with_parameters(**parameters)
-        summary = solve_reusing(problem, _unpacked.spaces, sensitivity=_unpacked.sensitivity).summary()
+        unpacked = _unpack_once(job)
+        problem = unpacked.problem.with_parameters(**parameters)
+        summary = solve_reusing(problem, unpacked.meshes, sensitivity=unpacked.sensitivity).summary()
     except FemheatError as error:
         return failed(f"{error.key}: {error.cause}")
     except MemoryError:
@@ -75,16 +97,7 @@ def solve_variant(job: bytes, parameters: Mapping[str, float | str]) -> Row:
     except Exception as error:  # a fault in one variant must not lose the others
         return failed(f"{type(error).__name__}: {error}")
     row: Row = {"status": "solved", "reason": ""}
-    for group in (
-        "probes",
-        "heat_flow",
-        "regions",
-        "thermal_resistance",
-        "u_value",
-        "error",
-        "elasticity",
-        "imbalance",
-    ):
+    for group in _READINGS:
         _flatten(summary.get(group, {}), group, row)
     return row | {"warnings": " ".join(summary["warnings"])}
 

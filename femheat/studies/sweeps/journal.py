@@ -55,7 +55,8 @@ class Journal:
             self.rows = rows
 
     def _read(self) -> tuple[dict[str, Any] | None, dict[int, Row]]:
-        if not (self._folder and (path := self._folder.path / files.JOURNAL).is_file()):
+        path = self._folder.path / files.JOURNAL if self._folder else None
+        if path is None or not path.is_file():
             return None, {}
         try:
             head, *entries = map(json.loads, path.read_bytes().split(b"\n")[:-1])  # the rest was cut short

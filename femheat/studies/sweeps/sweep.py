@@ -28,7 +28,7 @@ from femheat.values.units import has_unit
 
 MAX_VARIANTS = 100_000
 CAPTION = "label."  # starts the name of a column of the user's own words
-_OWN_COLUMNS = frozenset({"status", "reason", "imbalance", "warnings", "u_value", "thermal_resistance"})
+_RESULT_COLUMNS = frozenset({"status", "reason", "imbalance", "warnings", "u_value", "thermal_resistance"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,21 +121,19 @@ def sweep_into(
         raise InputError("--workers", "must be at least 1, and has no meaning with a scheduler", "Remove it.")
     problem = with_model(problem)[0]
     check_problem(problem, resolve(problem))
-    names = list(dict.fromkeys(name for each in chosen for name in each))
-    if clash := _OWN_COLUMNS.intersection(names):
-        raise InputError(f"parameters.{min(clash)}", "has the name of a column of results", "Rename it.")
-    numbers = [_numbers(problem, each, names) for each in chosen]
+    names = _parameter_names(chosen)
+    numbers = [_in_si(problem, variant, names) for variant in chosen]
     labels = {name: _label(problem, name, chosen) for name in names}
     job = jobs.pack(problem, jobs.files_of(problem), sensitivity)
     journal = Journal(folder, problem, chosen, sensitivity, resume)
-    if pending := {index: each for index, each in enumerate(chosen) if index not in journal.rows}:
+    if pending := {index: variant for index, variant in enumerate(chosen) if index not in journal.rows}:
         source = on_cluster(job, pending, scheduler) if scheduler else on_cores(job, pending, workers or local_cores())
         with closing(source):  # type: ignore[type-var]
             for index, row in source:
                 journal.add(index, row)
                 if progress:
                     progress(len(journal.rows), len(chosen))
-    rows = [own | journal.rows[index] for index, own in enumerate(numbers)]
+    rows = [parameters | journal.rows[index] for index, parameters in enumerate(numbers)]
     for row, caption in zip(rows, captions):
         row |= {f"{CAPTION}{heading}": words for heading, words in caption.items()}
     table = Sweep(problem, names, rows, labels)
@@ -146,27 +144,44 @@ def sweep_into(
 
 
 def _expand(variants: Mapping[str, Iterable[float | str]] | Sequence[Variant]) -> list[Variant]:
-    lists = {name: list(values) for name, values in variants.items()} if isinstance(variants, Mapping) else None
-    count = len(variants) if lists is None else math.prod(map(len, lists.values())) * bool(lists)
-    if not 0 < count <= MAX_VARIANTS:
-        raise InputError("--vary", f"gives {count:,} variants", f"Give 1 to {MAX_VARIANTS:,}.")
-    rows: Any = variants if lists is None else (dict(zip(lists, values)) for values in product(*lists.values()))
+    rows: Iterable[Variant]
+    if isinstance(variants, Mapping):
+        lists = {name: list(values) for name, values in variants.items()}
+        _check_count(math.prod(map(len, lists.values())) if lists else 0)
+        rows = (dict(zip(lists, values)) for values in product(*lists.values()))
+    else:
+        _check_count(len(variants))
+        rows = variants
     return [{name: value if isinstance(value, str) else float(value) for name, value in row.items()} for row in rows]
 
 
-def _numbers(problem: Problem, variant: Variant, names: list[str]) -> dict[str, float]:
-    """In SI. A value that cannot be read is refused before any variant runs."""
+def _check_count(count: int) -> None:
+    if not 0 < count <= MAX_VARIANTS:
+        raise InputError("--vary", f"gives {count:,} variants", f"Give 1 to {MAX_VARIANTS:,}.")
+
+
+def _parameter_names(variants: Sequence[Variant]) -> list[str]:
+    names = list(dict.fromkeys(name for variant in variants for name in variant))
+    if clash := _RESULT_COLUMNS.intersection(names):
+        raise InputError(f"parameters.{min(clash)}", "has the name of a column of results", "Rename it.")
+    return names
+
+
+def _in_si(problem: Problem, variant: Variant, names: list[str]) -> dict[str, float]:
+    """A value that cannot be read is refused before any variant runs."""
     parameters = scope_of(problem.with_parameters(**variant)).parameters
     return {name: parameters[name].value for name in names}
 
 
 def _label(problem: Problem, name: str, variants: Sequence[Variant]) -> str:
     """A column has one unit. A plain length is in length_unit, though, and one with a unit in metres."""
-    typed = {each.get(name, problem.parameters[name]) for each in variants} - {0, "0"}
-    measured = sorted(each for each in typed if isinstance(each, str) and has_unit(each))
+    typed = {variant.get(name, problem.parameters[name]) for variant in variants} - {0, "0"}
+    measured = sorted(value for value in typed if isinstance(value, str) and has_unit(value))
     if not measured:
         return name
     scope = scope_of(problem.with_parameters(**{name: measured[0]}))
     if len(measured) < len(typed) and scope.metres != 1 and scope.parameters[name].is_length:
-        raise InputError(f"parameters.{name}", "some of its values have a unit and some have none", "Give each a unit.")
+        raise InputError(
+            f"parameters.{name}", "some of its values have a unit and some have none", "Give value a unit."
+        )
     return scope.labelled(name)
