@@ -12,7 +12,11 @@ from femheat.mesh.mesh import Mesh
 ESCAPED, STRAYED = -1, -2  # a stray ray started just behind a neighbouring face, and says nothing
 _SECTORS = 180  # into which an axisymmetric surface is revolved
 _LIFT = 2e-6  # of the body's size: Embree works in single precision
-_RAYS = {2: 1_500_000, 3: 8_000_000}
+_RAYS = {2: 1_500_000, 3: 8_000_000}  # from all faces together, by the mesh's dimension; twice that if revolved
+_FEWEST_POWER, _MOST_POWER = 10, 17  # a face sends 2**power rays: Sobol's points are balanced in powers of two
+_VOLLEY_RAYS = 2**17  # traced at a time, so that memory stays flat
+_SOBOL_STEPS = 2**30  # the samples are whole numbers below this, so that XOR can shift them
+_PRISM_ENDS = (-1.0, 1.1)  # in z, of a plane section's walls, on either side of the rays at z = 0
 # The flat pieces of a face, by its number of nodes and its dimension.
 _PIECES = {
     (2, 1): [[0, 1]],
@@ -41,9 +45,9 @@ class Tracer:
         except ImportError as error:
             raise MeshError("enclosures", f"the ray engine cannot be loaded: {error}", "Install embreex.") from None
         self.surface, self._dim, self._revolved = mesh.surface(), mesh.dim, mesh.symmetry != "plane"
-        self._centre = (
-            (mesh.points.min(axis=0) + mesh.points.max(axis=0)) / 2 * [not self._revolved, *[1] * (mesh.dim - 1)]
-        )
+        self._centre = (mesh.points.min(axis=0) + mesh.points.max(axis=0)) / 2
+        if self._revolved:
+            self._centre[0] = 0.0  # the axis must stay where it is
         self._size = float(np.abs(mesh.points - self._centre).max())
         points, nodes = (mesh.points - self._centre) / self._size, mesh.face_nodes(self.surface)
         self._pieces = points[nodes[:, _PIECES[nodes.shape[1], mesh.dim - 1]]]  # (faces, pieces, corners, axes)
@@ -68,7 +72,7 @@ class Tracer:
             x = x / np.cos(np.pi / _SECTORS)
             rings = np.stack(np.broadcast_arrays(x * np.cos(angles), y, x * np.sin(angles)), axis=-1)
         else:
-            rings = np.stack(np.broadcast_arrays(x, y, np.array([[-1.0], [1.1]])), axis=-1)
+            rings = np.stack(np.broadcast_arrays(x, y, np.array(_PRISM_ENDS)[:, None]), axis=-1)
         quads = np.concatenate([rings[:, :-1], rings[:, 1:]], axis=2)
         return quads[:, :, [[0, 1, 3], [0, 3, 2]]].reshape(-1, 3, 3)
 
@@ -76,31 +80,38 @@ class Tracer:
         """The same number of rays from each of the surface's faces `sources`."""
         from scipy.stats import qmc
 
-        power = int(np.clip(np.log2(_RAYS[self._dim] * (1 + self._revolved) / len(sources)), 10, 17))
+        rays = 2 * _RAYS[self._dim] if self._revolved else _RAYS[self._dim]
+        power = int(np.clip(np.log2(rays / len(sources)), _FEWEST_POWER, _MOST_POWER))
         # The direction matters most, and gets the first two dimensions. A shift by XOR keeps the sequence's evenness.
-        samples = (qmc.Sobol(4, seed=0).random_base2(power) * 2**30).astype(np.int32)[:, [2, 0, 1, 3]]
-        shifts = np.random.default_rng(0).integers(2**30, size=(len(sources), 1, 4), dtype=np.int32)
-        batch = max(1, 2**17 >> power)
+        samples = (qmc.Sobol(4, seed=0).random_base2(power) * _SOBOL_STEPS).astype(np.int32)[:, [2, 0, 1, 3]]
+        shifts = np.random.default_rng(0).integers(_SOBOL_STEPS, size=(len(sources), 1, 4), dtype=np.int32)
+        batch = max(1, _VOLLEY_RAYS >> power)
         for start in range(0, len(sources), batch):
             faces = slice(start, start + batch)
-            origins, directions = self._launch(sources[faces], ((samples ^ shifts[faces]) + 0.5) / 2**30)
-            flat = [np.ascontiguousarray(each.reshape(-1, 3), np.float32) for each in (origins, directions)]
-            triangle = self._scene.run(*flat).reshape(origins.shape[:2])
-            piece, within = np.divmod(triangle, self._per_piece)
-            normal = self._normals.reshape(-1, self._dim)[piece]
-            if self._revolved:
-                angle = within // 2 * (2 * np.pi / _SECTORS)
-                normal = np.stack(
-                    [normal[..., 0] * np.cos(angle), normal[..., 1], normal[..., 0] * np.sin(angle)], axis=-1
-                )
-            facing = np.einsum("fri,fri->fr", normal, directions[..., : normal.shape[2]]) < 0
-            hits = np.where(triangle < 0, ESCAPED, np.where(facing, piece // self._areas.shape[1], STRAYED))
-            yield Volley(
-                faces, hits, origins[..., : self._dim] * self._size + self._centre, directions[..., : self._dim]
-            )
+            origins, directions = self._launch(sources[faces], ((samples ^ shifts[faces]) + 0.5) / _SOBOL_STEPS)
+            hits = self._hits(origins, directions)
+            in_metres = origins[..., : self._dim] * self._size + self._centre
+            yield Volley(faces, hits, in_metres, directions[..., : self._dim])
+
+    def _hits(self, origins: Array, directions: Array) -> Array:
+        """The face that each ray meets, or ESCAPED or STRAYED."""
+        flat = [np.ascontiguousarray(vectors.reshape(-1, 3), np.float32) for vectors in (origins, directions)]
+        triangle = self._scene.run(*flat).reshape(origins.shape[:2])
+        piece, within = np.divmod(triangle, self._per_piece)
+        normal = self._normals.reshape(-1, self._dim)[piece]
+        if self._revolved:
+            angle = within // 2 * (2 * np.pi / _SECTORS)  # two triangles to a sector
+            normal = np.stack([normal[..., 0] * np.cos(angle), normal[..., 1], normal[..., 0] * np.sin(angle)], axis=-1)
+        facing = np.einsum("fri,fri->fr", normal, directions[..., : normal.shape[2]]) < 0
+        return np.where(triangle < 0, ESCAPED, np.where(facing, piece // self._areas.shape[1], STRAYED))
 
     def _launch(self, faces: Array, random: Array) -> tuple[Array, Array]:
-        """Origins spread evenly by area, and directions by Lambert's cosine law."""
+        """Origins and directions, from four uniform numbers for each ray."""
+        points, normal, tangent = self._spread(faces, random)
+        return points + _LIFT * normal, self._diffuse_directions(normal, tangent, random)
+
+    def _spread(self, faces: Array, random: Array) -> tuple[Array, Array, Array]:
+        """Points spread evenly by area, with the normal and a tangent at each."""
         areas = self._areas[faces] * (self._pieces[faces, :, :, 0].mean(axis=2) if self._revolved else 1)
         edges = np.cumsum(np.pad(areas, ((0, 0), (1, 0))), axis=1) / areas.sum(axis=1, keepdims=True)
         piece = (random[..., 0, None] >= edges[:, None, 1:-1]).sum(axis=2)
@@ -110,19 +121,23 @@ class Tracer:
         a, b = corners[..., 0, :], corners[..., 1, :]
         if self._dim == 3:
             origins = a + np.sqrt(along) * (b - a + random[..., 3, None] * (corners[..., 2, :] - b))
-            first = (b - a) / np.linalg.norm(b - a, axis=2, keepdims=True)
+            tangent = (b - a) / np.linalg.norm(b - a, axis=2, keepdims=True)
         else:
             if self._revolved:  # more of a ring's area lies towards its larger radius
                 inner, outer = a[..., :1], b[..., :1]
                 along = along * (inner + outer) / (inner + np.sqrt(inner**2 + along * (outer**2 - inner**2)) + 1e-300)
-            origins, normal = (np.pad(each, ((0, 0), (0, 0), (0, 1))) for each in (a + along * (b - a), normal))
-            first = normal[..., [1, 0, 2]] * [-1, 1, 0]
+            origins, normal = (np.pad(vectors, ((0, 0), (0, 0), (0, 1))) for vectors in (a + along * (b - a), normal))
+            tangent = normal[..., [1, 0, 2]] * [-1, 1, 0]
+        return origins, normal, tangent
+
+    def _diffuse_directions(self, normal: Array, tangent: Array, random: Array) -> Array:
+        """By Lambert's cosine law."""
         if self._dim == 2 and not self._revolved:
             sine = 2 * random[..., 1, None] - 1  # in an endless prism, the cosine law makes the sine uniform
-            return origins + _LIFT * normal, sine * first + np.sqrt(1 - sine**2) * normal
+            return sine * tangent + np.sqrt(1 - sine**2) * normal
         sine, turn = np.sqrt(random[..., 1, None]), 2 * np.pi * random[..., 2, None]
-        sideways = np.cos(turn) * first + np.sin(turn) * np.cross(normal, first)
-        return origins + _LIFT * normal, sine * sideways + np.sqrt(1 - sine**2) * normal
+        sideways = np.cos(turn) * tangent + np.sin(turn) * np.cross(normal, tangent)
+        return sine * sideways + np.sqrt(1 - sine**2) * normal
 
 
 def _normals(corners: Array) -> Array:

@@ -11,8 +11,10 @@ from femheat.mesh.connect import place
 from femheat.mesh.mesh import Mesh
 from femheat.radiation.rays import ESCAPED, STRAYED, Tracer
 
-MAX_FACES = 12_000
-_TIGHT = 2e-5  # the share of all radiation that rays may lose by round-off, where faces meet
+MAX_FACES = 12_000  # the matrices are dense: 1.2 GB each at this size
+_ROUND_OFF_LEAK = 2e-5  # the share of all radiation that rays may lose by round-off, where faces meet
+_BALANCING_SWEEPS = 60  # of symmetric scaling, which brings each face's sum near one and keeps reciprocity
+_LEAST_SUM = 1e-3  # of a face's view factors, so that one that sees nothing is not divided by zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,18 @@ class Views:
     outside: Array  # A_i times the view factor to the surroundings
 
 
+class _Columns:
+    """Where rays are counted: a column for each listed face, and three more for what else a ray may meet."""
+
+    def __init__(self, sources: Array, surface_size: int) -> None:
+        listed = len(sources)
+        self.surroundings, self.unlisted, self.strays = listed, listed + 1, listed + 2
+        self.count = listed + 3
+        self.of_hit = np.full(surface_size + 2, self.unlisted)  # ESCAPED and STRAYED index the last two
+        self.of_hit[sources] = np.arange(listed)
+        self.of_hit[ESCAPED], self.of_hit[STRAYED] = self.surroundings, self.strays
+
+
 def find_views(mesh: Mesh, faces: Array, area_of: Callable[[Array], Array], is_open: bool, key: str) -> Views:
     if (mesh.twins[faces] >= 0).any():
         raise InputError(key, "holds faces inside the body, which cannot radiate", "List outer surfaces only.")
@@ -33,14 +47,11 @@ def find_views(mesh: Mesh, faces: Array, area_of: Callable[[Array], Array], is_o
     surface = mesh.surface()
     while True:
         sources = np.searchsorted(surface, faces)
-        column = np.full(len(surface) + 2, len(faces) + 1)  # listed faces; then the surroundings, others and strays
-        column[sources], column[ESCAPED], column[STRAYED] = np.arange(len(faces)), len(faces), len(faces) + 2
-        areas = area_of(faces)
-        shares, seen, leak = (
-            _trace(tracer, sources, column, areas) if tracer else _along_line(mesh, sources, column, areas)
-        )
-        lost = areas @ shares[:, len(faces) + is_open : -1].sum(axis=1) / areas.sum()
-        if lost <= _TIGHT:
+        columns, areas = _Columns(sources, len(surface)), area_of(faces)
+        shares, seen, leak = _trace(tracer, sources, columns) if tracer else _along_line(mesh, sources, columns)
+        first_lost = columns.unlisted if is_open else columns.surroundings
+        lost = areas @ shares[:, first_lost : columns.strays].sum(axis=1) / areas.sum()
+        if lost <= _ROUND_OFF_LEAK:
             return _balanced(faces, areas, shares, is_open, exact=tracer is None)
         if not is_open:
             raise _leak(mesh, key, lost, leak, surface[seen])
@@ -53,40 +64,43 @@ def _check_count(count: int, key: str) -> None:
         raise InputError(key, f"has {count:,} faces, and the limit is {MAX_FACES:,}", "Use a larger mesh.size.")
 
 
-def _trace(tracer: Tracer, sources: Array, column: Array, areas: Array) -> tuple[Array, Array, str]:
+def _trace(tracer: Tracer, sources: Array, columns: _Columns) -> tuple[Array, Array, str]:
     """The share of each face's rays in each column; the unlisted faces that were hit; and where most is lost."""
-    count = len(sources)
-    shares, seen, worst, leak = np.zeros((count, count + 3)), [], 0.0, ""
+    shares = np.zeros((len(sources), columns.count))
+    seen, worst, leak = [], 0.0, ""
     for volley in tracer.volleys(sources):
-        columns = column[volley.hits]
-        rows = np.arange(len(columns))[:, None] * (count + 3)
-        shares[volley.faces] = np.bincount((rows + columns).ravel(), minlength=rows.size * (count + 3)).reshape(
-            rows.size, -1
-        )
-        seen.append(np.unique(volley.hits[columns == count + 1]))
-        lost = (columns == count) | (columns == count + 1)
+        landed = columns.of_hit[volley.hits]
+        row_starts = np.arange(len(landed))[:, None] * columns.count
+        counts = np.bincount((row_starts + landed).ravel(), minlength=len(landed) * columns.count)
+        shares[volley.faces] = counts.reshape(len(landed), -1)
+        seen.append(np.unique(volley.hits[landed == columns.unlisted]))
+        lost = (landed == columns.surroundings) | (landed == columns.unlisted)
         if lost.mean(axis=1).max() > worst:
             face = np.argmax(lost.mean(axis=1))
-            worst, heading = lost[face].mean(), volley.directions[face, lost[face]].mean(axis=0).round(1) + 0.0
+            worst = lost[face].mean()
+            heading = volley.directions[face, lost[face]].mean(axis=0).round(1) + 0.0  # adding 0 turns −0 into 0
             leak = f"near {place(volley.origins[face].mean(axis=0))}, heading {tuple(heading.tolist())}"
-    return shares / np.maximum(shares[:, :-1].sum(axis=1, keepdims=True), 1), np.unique(np.concatenate(seen)), leak
+    rays = np.maximum(shares[:, : columns.strays].sum(axis=1, keepdims=True), 1)
+    return shares / rays, np.unique(np.concatenate(seen)), leak
 
 
-def _along_line(mesh: Mesh, sources: Array, column: Array, areas: Array) -> tuple[Array, Array, str]:
+def _along_line(mesh: Mesh, sources: Array, columns: _Columns) -> tuple[Array, Array, str]:
     """In 1d, exactly. A face sees the next one; a hollow round one also sees itself, past the smaller one within."""
-    surface, count = mesh.surface(), len(sources)
+    surface = mesh.surface()
     position, forward = mesh.points[mesh.face_nodes(surface)[:, 0], 0], surface % 2 == 0
-    shares, seen, leak = np.zeros((count, count + 3)), [], ""
+    shares, seen, leak = np.zeros((len(sources), columns.count)), [], ""
     for row, face in enumerate(sources):  # two for each gap
         ahead = (position - position[face]) * (1 if forward[face] else -1)
         facing = np.flatnonzero((ahead > 0) & (forward != forward[face]))
         hollow = mesh.symmetry != "plane" and not forward[face]
-        other = int(facing[np.argmin(ahead[facing])]) if len(facing) else face if hollow else ESCAPED
+        beyond = face if hollow else ESCAPED  # what it sees with nothing in the way
+        other = int(facing[np.argmin(ahead[facing])]) if len(facing) else beyond
         share = float(mesh.weight(position[other]) / mesh.weight(position[face])) if hollow else 1.0
-        shares[row, column[other]] += share
+        shares[row, columns.of_hit[other]] += share
         shares[row, row] += 1 - share
-        if column[other] >= count:
-            seen += [other] * (other != ESCAPED)
+        if columns.of_hit[other] >= columns.surroundings:
+            if other != ESCAPED:
+                seen.append(other)
             leak = f"at {place(position[face : face + 1])}"
     return shares, np.array(seen, int), leak
 
@@ -100,14 +114,15 @@ def _leak(mesh: Mesh, key: str, lost: float, where: str, seen: Array) -> InputEr
 
 def _balanced(faces: Array, areas: Array, shares: Array, is_open: bool, exact: bool) -> Views:
     count = len(faces)
-    outside = areas * shares[:, count] * is_open
+    outside = areas * shares[:, count] if is_open else np.zeros(count)
     # Each pair has two estimates of A_i F_ij. The smaller face's rays lie closer together, so they count for more.
     shared = shares[:, :count] + shares[:, :count].T
     del shares
     shared /= np.add.outer(1 / areas, 1 / areas)
     scale = np.ones(count)
-    for _ in range(0 if exact else 60):
-        scale *= np.sqrt(areas / np.maximum(scale * (shared @ scale + outside), 1e-3 * areas))
+    if not exact:
+        for _ in range(_BALANCING_SWEEPS):
+            scale *= np.sqrt(areas / np.maximum(scale * (shared @ scale + outside), _LEAST_SUM * areas))
     shared *= np.outer(scale, scale)
     outside *= scale
     shared[np.diag_indices(count)] += areas - outside - shared.sum(axis=1)  # what is left is sent back whence it came
