@@ -22,6 +22,9 @@ from femheat.output.stream import step_path
 from femheat.values.quantities import POSITION, Quantity
 from femheat.values.scope import Scope
 
+_FLUX_CHUNK = 4096  # cells at a time, so that memory stays flat
+_SAME_TIME = 1e-9  # relative: a typed time may differ from an output time by round-off
+
 
 @dataclass(frozen=True, eq=False)
 class Field:
@@ -46,11 +49,8 @@ class Field:
         cells = np.arange(len(mesh.cells)) if found is None else found.cells
         slopes = nodal_gradient(space, cells, self.temperature)[0][axis]
         if found is None:
-            slope, at, temperature = (
-                np.bincount(mesh.cells.ravel(), slopes.ravel()) / np.bincount(mesh.cells.ravel()),
-                mesh.points[:, axis],
-                self.temperature,
-            )
+            slope = np.bincount(mesh.cells.ravel(), slopes.ravel()) / np.bincount(mesh.cells.ravel())
+            at, temperature = mesh.points[:, axis], self.temperature
         else:
             slope = np.sum(found.weights.data.reshape(slopes.shape) * slopes, axis=1)
             at, temperature = found.weights @ mesh.points[:, axis], found.weights @ self.temperature
@@ -77,29 +77,31 @@ class Field:
     @cached_property
     def grid(self) -> FieldGrid:
         """Each region has its own nodes, so that the flux can jump between regions as well as the temperature."""
-        space = self.system.space
-        mesh, original = _by_region(space)
-        flux = np.zeros((3, len(original)))
-        for name, law in self.system.conductivities.items():
-            for _, cells in space.by_shape(name):
-                for part in chunks(len(cells), 4096):
-                    nodes = mesh.cells[cells[part]]
-                    for total, component in zip(
-                        flux, nodal_flux(space, law, cells[part], self.temperature, self.time)[0]
-                    ):
-                        np.add.at(total, nodes.ravel(), component.ravel())
+        mesh, original = _by_region(self.system.space)
+        flux = self._mean_flux(mesh.cells, len(original))
         points = np.pad(mesh.points, ((0, 0), (0, 3 - mesh.points.shape[1])))
-        flux = np.ascontiguousarray((flux / np.bincount(mesh.cells.ravel())).T)
         regions = list(self.system.problem.regions)
         tags = np.array([regions.index(name) for name in mesh.regions], np.int32)[mesh.tags]
         return FieldGrid(points, mesh.cells, mesh.dim, self.temperature[original], flux, tags)
+
+    def _mean_flux(self, cell_nodes: Array, size: int) -> Array:
+        """At each of `size` nodes, the mean of the fluxes in the cells round it."""
+        space, totals = self.system.space, np.zeros((3, size))
+        for name, law in self.system.conductivities.items():
+            for _, cells in space.by_shape(name):
+                for part in chunks(len(cells), _FLUX_CHUNK):
+                    nodes = cell_nodes[cells[part]].ravel()
+                    flux = nodal_flux(space, law, cells[part], self.temperature, self.time)[0]
+                    for total, component in zip(totals, flux):
+                        np.add.at(total, nodes, component.ravel())
+        return np.ascontiguousarray((totals / np.bincount(cell_nodes.ravel())).T)
 
 
 def as_points(typed: Any, scope: Scope) -> Any:
     """Coordinates may have units, as in a probe. In 1d a bare number is a point, and several are as many points."""
     typed = [typed] if np.isscalar(typed) else typed
-    if isinstance(typed, list | tuple) and any(isinstance(each, str) for each in typed):
-        typed = [float(scope.bind(each, POSITION, "at")) / scope.metres for each in typed]
+    if isinstance(typed, list | tuple) and any(isinstance(coordinate, str) for coordinate in typed):
+        typed = [float(scope.bind(coordinate, POSITION, "at")) / scope.metres for coordinate in typed]
     with suppress(TypeError, ValueError):  # what is no point is refused where it is located
         if len(scope.coordinates) == 1 and np.ndim(typed) == 1 and len(typed) > 1:
             return np.asarray(typed, float)[:, None]
@@ -107,6 +109,7 @@ def as_points(typed: Any, scope: Scope) -> Any:
 
 
 def _by_region(space: Space) -> tuple[Mesh, Array]:
+    """The mesh with its nodes split between regions, and the node that each one came from."""
     mesh = space.mesh
     return space.keep("by region", lambda: split_nodes(mesh, mesh.face_nodes(mesh.interfaces()).ravel()))
 
@@ -131,7 +134,8 @@ class Frames:
                 )
             self._check_folder(self.folder)
             temperature = np.zeros(system.space.size)
-            temperature[_by_region(system.space)[1]] = read_grid(step_path(self.folder, index)).temperature
+            _, original = _by_region(system.space)
+            temperature[original] = read_grid(step_path(self.folder, index)).temperature
         return Field(system, temperature, float(self.times[index]))
 
     def _check_folder(self, folder: Path) -> None:
@@ -139,7 +143,8 @@ class Frames:
         path = step_path(folder, len(self) - 1)
         stamp = path.stat().st_mtime_ns if path.exists() else None
         if stamp is None or stamp != self._checked:
-            last = self.kept[len(self) - 1][_by_region(self.systems[-1].space)[1]]
+            _, original = _by_region(self.systems[-1].space)
+            last = self.kept[len(self) - 1][original]
             beyond = step_path(folder, len(self)).exists()
             if stamp is None or beyond or not np.array_equal(read_grid(path).temperature, last):
                 cause = "no longer holds the fields of this result"
@@ -148,28 +153,33 @@ class Frames:
 
     def at(self, typed: float | str | None) -> Field:
         """At an output time; the last if it is None."""
-        time = None if typed is None else float(self.systems[0].values.scope.bind(typed, Quantity("s"), "time"))
-        index = -1 if time is None else int(np.argmin(np.abs(self.times - time)))
-        if time is not None and not np.isclose(self.times[index], time, rtol=1e-9, atol=0):
+        if typed is None:
+            return self[-1]
+        time = float(self.systems[0].values.scope.bind(typed, Quantity("s"), "time"))
+        index = int(np.argmin(np.abs(self.times - time)))
+        if not np.isclose(self.times[index], time, rtol=_SAME_TIME, atol=0):
             raise InputError("time", f"{time:g} s is no output time", f"The nearest is {self.times[index]:g} s.")
         return self[index]
 
     def history(self, points: Any, region: str | None) -> Array:
         """Along the outputs. It is NaN in a stage that does not have all the points."""
-        weights: dict[Space, Sparse | InputError] = {}
+        weights: dict[Space, Sparse] = {}
+        misses: dict[Space, InputError] = {}
         rows = []
-        for field in map(self.__getitem__, range(len(self))):
-            if (space := field.system.space) not in weights:
+        for index in range(len(self)):
+            field = self[index]
+            space = field.system.space
+            if space not in weights and space not in misses:
                 try:
                     weights[space] = field.weights(points, region)
                 except InputError as error:
                     if not isinstance(error, OutsideError) and error.key != "region":
                         raise
-                    weights[space] = error
-            own = weights[space]
-            rows.append(
-                np.full(len(np.atleast_2d(points)), np.nan) if isinstance(own, InputError) else own @ field.temperature
-            )
-        if all(isinstance(own, InputError) for own in weights.values()):
-            raise own
+                    misses[space] = error
+            if space in weights:
+                rows.append(weights[space] @ field.temperature)
+            else:
+                rows.append(np.full(len(np.atleast_2d(points)), np.nan))
+        if not weights:
+            raise misses[space]
         return np.array(rows) if np.ndim(points) == 2 else np.array(rows)[:, 0]

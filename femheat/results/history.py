@@ -15,21 +15,21 @@ class History:
     """What a stage lacks is NaN in its rows, but for heat flows and sources, which are 0."""
 
     def __init__(self, readouts: Sequence[Readout], sources: Iterable[str]) -> None:
-        regions = {
-            name: float(each.space.volumes(name)[1].sum()) for each in readouts for name in each.space.mesh.regions
-        }
+        spaces = [readout.space for readout in readouts]
+        # Where stages differ, a region has its last volume and a boundary its first area.
+        volumes = {name: float(space.volumes(name)[1].sum()) for space in spaces for name in space.mesh.regions}
         areas = {
-            name: float(each.space.areas(name)[1].sum())
-            for each in reversed(readouts)
-            for name in each.space.mesh.boundaries
+            name: float(space.areas(name)[1].sum()) for space in reversed(spaces) for name in space.mesh.boundaries
         }
-        faces = list(dict.fromkeys(name for each in readouts for name in each.space.mesh.boundaries))
-        self._sizes = {"regions": ("volume", regions), "boundaries": ("area", areas)}
+        boundaries = list(dict.fromkeys(name for space in spaces for name in space.mesh.boundaries))
+        self._sizes = {"regions": ("volume", volumes), "boundaries": ("area", areas)}
         self.columns: list[Column] = [("time",), *(("probes", name) for name in readouts[0].names)]
-        self.columns += [("heat_flow", name) for name in faces] + [("sources", name) for name in dict.fromkeys(sources)]
+        self.columns += [("heat_flow", name) for name in boundaries] + [
+            ("sources", name) for name in dict.fromkeys(sources)
+        ]
         self.columns += [
             (group, name, key)
-            for group, names in (("regions", regions), ("boundaries", faces))
+            for group, names in (("regions", volumes), ("boundaries", boundaries))
             for name in names
             for key in _EXTREMES
         ]

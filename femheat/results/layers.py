@@ -12,6 +12,10 @@ from femheat.fem.terms.exchange import Exchange
 from femheat.geometry.standard.layouts import layer_edges
 from femheat.problem.shapes import Cylinder, Layered, Wall
 
+_ON_EDGE = 1e-11  # of a layer's far coordinate: how far round-off may move a node from a face
+_LEAST_DROP = 1e-4  # of the field's span: a smaller drop from face to face gives no resistance worth reporting
+_SAME_AMBIENT = 1e-9  # ambients that differ by round-off count as one
+
 
 def through_layers(system: System, temperature: Array, readings: dict[str, Any]) -> dict[str, Any]:
     shape = system.problem.geometry
@@ -52,13 +56,13 @@ def _face_means(system: System, temperature: Array, start: float, end: float) ->
     """The mean temperature on each face of the layer, from within it. At a centre, the temperature there."""
     space, mesh = system.space, system.space.mesh
     across = space.keep("across layers", lambda: mesh.outline.across(mesh.points)[mesh.cells[:, : mesh.dim + 1]])
-    slack = 1e-11 * end
+    slack = _ON_EDGE * end
     cells = np.flatnonzero((across.min(axis=1) >= start - slack) & (across.max(axis=1) <= end + slack))
     means = []
     for edge in (start, end):
         on_edge = np.abs(across[cells] - edge) <= slack
-        touching = on_edge.sum(axis=1) == mesh.dim
-        faces = space.faces(cells[touching] * (mesh.dim + 1) + np.argmin(on_edge[touching], axis=1))
+        has_face = on_edge.sum(axis=1) == mesh.dim
+        faces = space.faces(cells[has_face] * (mesh.dim + 1) + np.argmin(on_edge[has_face], axis=1))
         if len(faces.nodes) and faces.measure.any():
             means.append(float(np.average(faces.interpolate(temperature), weights=faces.measure)))
         else:
@@ -73,21 +77,21 @@ def _passes_straight_through(system: System, shape: Layered, temperature: Array,
     flows = readings["heat_flow"]
     if not set(shape.faces) <= set(flows) or is_uniform(temperature) or any(layer.void for layer in shape.layers):
         return False
-    if any(joint.ratio != 1 for joint in system.joints.values()) or any(
-        each.on for each in system.problem.boundaries.values()
-    ):
+    if any(joint.ratio != 1 for joint in system.joints.values()):
+        return False
+    if any(boundary.on for boundary in system.problem.boundaries.values()):
         return False
     others = [flow for name, flow in flows.items() if name not in shape.faces] + list(readings["sources"].values())
     first, last = (readings["boundaries"][face]["mean"] for face in shape.faces)
-    return not any(others) and flows[shape.faces[0]] != 0 and abs(first - last) > 1e-4 * np.ptp(temperature)
+    return not any(others) and flows[shape.faces[0]] != 0 and abs(first - last) > _LEAST_DROP * np.ptp(temperature)
 
 
 def _surroundings(system: System, face: str, surface: float) -> float | None:
     """The one temperature that drives the heat through a face, if there is one."""
-    own = system.boundaries.get(face)
-    if own is None or own.get("flux") or system.cavities:
+    conditions = system.boundaries.get(face)
+    if conditions is None or conditions.get("flux") or system.cavities:
         return None
-    if own.get("temperature"):
+    if conditions.get("temperature"):
         return surface
     ambients = [
         np.average(
@@ -97,4 +101,6 @@ def _surroundings(system: System, face: str, surface: float) -> float | None:
         for term in system.terms
         if isinstance(term, Exchange) and term.ambient and term.account.patch in system.space.patches_of(face)
     ]
-    return float(ambients[0]) if ambients and np.allclose(ambients, ambients[0], rtol=1e-9, atol=1e-9) else None
+    if ambients and np.allclose(ambients, ambients[0], rtol=_SAME_AMBIENT, atol=_SAME_AMBIENT):
+        return float(ambients[0])
+    return None
