@@ -54,7 +54,8 @@ class Cholesky:
         roots, inherited = tree.branches[1:] - 1, np.concatenate(updates)
         del updates
         with blas_threads(thread_count()):
-            if not (all(definite) and _factorise(tree.branches[-1], len(tree.children), roots, inherited, *given)[0]):
+            trunk = tree.branches[-1], len(tree.children)
+            if not (all(definite) and _factorise(*trunk, roots, inherited, *given)[0]):
                 raise np.linalg.LinAlgError("the matrix is not positive definite")
 
     def solve(self, load: Array, tolerance: float = 0.0) -> Array:
@@ -90,18 +91,18 @@ def _factorise(
         at += size
     local, places = np.empty(len(order), np.uint32), np.empty(len(order), np.uint32)
     flags, scalars, sizes = np.array([76, 78, 82, 84], np.uint8), np.array([1.0, -1.0]), np.zeros(4, np.int32)
-    lower, plain, right, turned = flags[0:].ctypes, flags[1:].ctypes, flags[2:].ctypes, flags[3:].ctypes  # L, N, R, T
+    lower, plain, right, trans = flags[0:].ctypes, flags[1:].ctypes, flags[2:].ctypes, flags[3:].ctypes  # L, N, R, T
     one, minus = scalars[0:].ctypes, scalars[1:].ctypes
-    own_size, rim_size, whole_size, info = sizes[0:].ctypes, sizes[1:].ctypes, sizes[2:].ctypes, sizes[3:].ctypes
+    pivot_size, rim_size, whole_size, info = sizes[0:].ctypes, sizes[1:].ctypes, sizes[2:].ctypes, sizes[3:].ctypes
     for front in range(first, last):
-        start, own = starts[front], starts[front + 1] - starts[front]
+        start, pivots = starts[front], starts[front + 1] - starts[front]
         rim = rims[rim_starts[front] : rim_starts[front + 1]]
-        panel, update = np.zeros((own, own + len(rim))), np.zeros((len(rim), len(rim)))
-        for k in range(own):
+        panel, update = np.zeros((pivots, pivots + len(rim))), np.zeros((len(rim), len(rim)))
+        for k in range(pivots):
             local[start + k] = k
         for k in range(len(rim)):
-            local[rim[k]] = own + k
-        for k in range(own):
+            local[rim[k]] = pivots + k
+        for k in range(pivots):
             for entry in range(indptr[order[start + k]], indptr[order[start + k] + 1]):
                 if rank[indices[entry]] >= start + k:
                     panel[k, local[rank[indices[entry]]]] += data[entry]
@@ -112,23 +113,27 @@ def _factorise(
                     places[k] = local[rims[rim_starts[child] + k]]
                 for j in range(count):
                     source, where = updates[child][j * count + j : (j + 1) * count], places[j:count]
-                    target, shift = (panel[places[j]], 0) if places[j] < own else (update[places[j] - own], own)
+                    target, shift = (
+                        (panel[places[j]], 0) if places[j] < pivots else (update[places[j] - pivots], pivots)
+                    )
                     for i in range(len(where)):
                         target[np.uint32(where[i] - shift)] += source[i]
                 updates[child] = inherited[:0]
-        if own:
-            sizes[0], sizes[1], sizes[2] = own, len(rim), own + len(rim)
-            potrf(lower, own_size, panel.ctypes, whole_size, info)
+        if pivots:
+            sizes[0], sizes[1], sizes[2] = pivots, len(rim), pivots + len(rim)
+            potrf(lower, pivot_size, panel.ctypes, whole_size, info)
             if sizes[3]:
                 return False, inherited
-            trtri(lower, plain, own_size, panel.ctypes, whole_size, info)
+            trtri(lower, plain, pivot_size, panel.ctypes, whole_size, info)
             if len(rim):
-                below = panel[0, own:].ctypes
-                trmm(right, lower, turned, plain, rim_size, own_size, one, panel.ctypes, whole_size, below, whole_size)
-                syrk(lower, plain, rim_size, own_size, minus, below, whole_size, one, update.ctypes, rim_size)
-                trmm(right, lower, plain, plain, rim_size, own_size, minus, panel.ctypes, whole_size, below, whole_size)
+                below = panel[0, pivots:].ctypes
+                trmm(right, lower, trans, plain, rim_size, pivot_size, one, panel.ctypes, whole_size, below, whole_size)
+                syrk(lower, plain, rim_size, pivot_size, minus, below, whole_size, one, update.ctypes, rim_size)
+                trmm(
+                    right, lower, plain, plain, rim_size, pivot_size, minus, panel.ctypes, whole_size, below, whole_size
+                )
             at = offsets[front]
-            for k in range(own):
+            for k in range(pivots):
                 column, kept = panel[k, k:], factor[at:]
                 for i in range(len(column)):
                     kept[i] = column[i]
@@ -145,23 +150,23 @@ def _forward(
     """Forward substitution. What goes to the ranks from `trunk` on is returned, as other threads add there too."""
     spill, work = np.zeros(len(x) - trunk), np.empty(widest)
     for front in range(first, last):
-        start, own = starts[front], starts[front + 1] - starts[front]
+        start, pivots = starts[front], starts[front + 1] - starts[front]
         rim, at = rims[rim_starts[front] : rim_starts[front + 1]], offsets[front]
-        size = own + len(rim)
+        size = pivots + len(rim)
         for i in range(size):
             work[i] = 0.0
-        for k in range(own):
+        for k in range(pivots):
             value = x[start + k]
             for i in range(np.uint64(k), np.uint64(size)):
                 work[i] += value * factor[np.uint64(at - k) + i]
             at += size - k
-        for k in range(own):
+        for k in range(pivots):
             x[start + k] = work[k]
         for k in range(len(rim)):
             if rim[k] < trunk:
-                x[rim[k]] += work[own + k]
+                x[rim[k]] += work[pivots + k]
             else:
-                spill[rim[k] - trunk] += work[own + k]
+                spill[rim[k] - trunk] += work[pivots + k]
     return spill
 
 
@@ -172,14 +177,14 @@ def _backward(
 ) -> None:  # fmt: skip
     work = np.empty(widest)
     for front in range(last - 1, first - 1, -1):
-        start, own = starts[front], starts[front + 1] - starts[front]
+        start, pivots = starts[front], starts[front + 1] - starts[front]
         rim, at = rims[rim_starts[front] : rim_starts[front + 1]], offsets[front]
-        size = own + len(rim)
-        for k in range(own):
+        size = pivots + len(rim)
+        for k in range(pivots):
             work[k] = x[start + k]
         for k in range(len(rim)):
-            work[own + k] = x[rim[k]]
-        for k in range(own):
+            work[pivots + k] = x[rim[k]]
+        for k in range(pivots):
             total = 0.0
             for i in range(np.uint64(k), np.uint64(size)):
                 total += work[i] * factor[np.uint64(at - k) + i]

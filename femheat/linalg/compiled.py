@@ -10,6 +10,8 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache
 
+_POOL_THREADS = 8  # the most that thread_count() gives
+
 
 class _ForgivingCache(FunctionCache):
     """A cache only saves time. One that is cut short or cannot be written must not stop a solve."""
@@ -37,7 +39,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(8)  # one for each process, since threads do not survive a fork
+    return ThreadPoolExecutor(_POOL_THREADS)  # one for each process, since threads do not survive a fork
 
 
 def in_parallel(function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Any]:

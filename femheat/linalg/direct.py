@@ -5,6 +5,8 @@ from scipy.sparse.linalg import splu
 from femheat.arrays import Array, Sparse
 from femheat.errors import SolveError
 
+_PIVOT_THRESHOLD = 0.01  # low, so that pivots mostly stay on the diagonal and the ordering holds
+
 
 def singular() -> SolveError:
     remedy = "Check that convection, radiation or a held temperature can carry the heat away."
@@ -13,7 +15,7 @@ def singular() -> SolveError:
 
 class Direct:
     def __init__(self, matrix: Sparse, symmetric: bool) -> None:
-        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0 if symmetric else 0.01}
+        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0 if symmetric else _PIVOT_THRESHOLD}
         try:
             self._factors = splu(matrix.tocsc(), **options, options={"SymmetricMode": True})
         except (RuntimeError, SystemError) as error:

@@ -13,7 +13,10 @@ from femheat.linalg.compiled import in_parallel, kernel
 from femheat.linalg.structure import Graph
 from femheat.machine import thread_count
 
-_CELLS_PER_LEAF = {1: 8, 2: 5, 3: 16}
+_CELLS_PER_LEAF = {1: 8, 2: 5, 3: 16}  # by dimension: the halving stops at about this many
+# A cut lies at the median of a sample of cells: a small one, unless the cells are many. Odd, to have a middle.
+_SMALL_SAMPLE, _LARGE_SAMPLE, _MANY_CELLS = 15, 63, 500
+_GOLDEN = 0.618034  # its multiples, modulo one, spread the sample evenly
 
 
 @dataclass(frozen=True)
@@ -31,28 +34,23 @@ class Dissection:
     @property
     def offsets(self) -> Array:
         """Where each front's columns start in the factor: a triangle, packed with the block beneath it."""
-        own, rim = np.diff(self.starts), np.diff(self.rim_starts)
-        return np.r_[0, np.cumsum(own * (own + 1) // 2 + own * rim)]
+        pivots, rim = np.diff(self.starts), np.diff(self.rim_starts)
+        return np.r_[0, np.cumsum(pivots * (pivots + 1) // 2 + pivots * rim)]
 
     @property
     def operations(self) -> float:
-        own, rim = np.diff(self.starts).astype(float), np.diff(self.rim_starts).astype(float)
-        return float(np.sum(2 / 3 * own**3 + 2 * own**2 * rim + own * rim**2))
+        pivots, rim = np.diff(self.starts).astype(float), np.diff(self.rim_starts).astype(float)
+        return float(np.sum(2 / 3 * pivots**3 + 2 * pivots**2 * rim + pivots * rim**2))
 
 
 def dissect(graph: Graph) -> Dissection:
-    matrix, low, high = graph.pattern, graph.low, graph.high
-    split = thread_count().bit_length() - 1
+    matrix = graph.pattern
+    split = thread_count().bit_length() - 1  # the levels of halving that give each thread a branch
     depth = max(round(np.log2(len(graph.cells) / _CELLS_PER_LEAF[graph.dim])), split + 1)
-    cells, leaves = np.arange(len(graph.cells)), np.zeros(len(graph.cells), np.int64)
-    _halve(low, high, cells, leaves, split)
-    in_parallel(_halve, [(low, high, cells[leaves[cells] == k], leaves, depth - split) for k in range(1 << split)])
+    leaves = _leaves(graph, depth, split)
     first, last = (ends[graph.place_of_unknown] for ends in _span(graph.cells, graph.place_of_node, leaves))
-    height = np.frexp(first ^ last)[1]
-    # Halves are numbered as a heap: 1 is the whole, and 2k and 2k + 1 are the halves of k.
-    heap = np.arange(1, 2 << depth)
-    heights = depth + 1 - np.frexp(heap)[1]
-    sequence = heap[np.lexsort((heights, (heap + 1) << heights, heights > depth - split))]
+    height = np.frexp(first ^ last)[1]  # above the leaves, of the smallest half that holds both
+    sequence = _halves_in_order(depth, split)
     front = np.full(4 << depth, -1)
     front[sequence] = np.arange(len(sequence))
     owner = front[(first + (1 << depth)) >> height]
@@ -66,10 +64,27 @@ def dissect(graph: Graph) -> Dissection:
     return Dissection(order, rank, starts, children, rim_starts, rims, branches)
 
 
+def _leaves(graph: Graph, depth: int, split: int) -> Array:
+    """Each cell's leaf, with one bit for each halving. After the first `split` of them, each half has a thread."""
+    low, high = graph.low, graph.high
+    cells, leaves = np.arange(len(graph.cells)), np.zeros(len(graph.cells), np.int64)
+    _halve(low, high, cells, leaves, split)
+    in_parallel(_halve, [(low, high, cells[leaves[cells] == k], leaves, depth - split) for k in range(1 << split)])
+    return leaves
+
+
+def _halves_in_order(depth: int, split: int) -> Array:
+    """Children first, and the trunk last. They are numbered as a heap: 1 is the whole, and k has 2k and 2k + 1."""
+    heap = np.arange(1, 2 << depth)
+    heights = depth + 1 - np.frexp(heap)[1]
+    in_trunk, right_end = heights > depth - split, (heap + 1) << heights
+    return heap[np.lexsort((heights, right_end, in_trunk))]
+
+
 @kernel
 def _halve(low: Array, high: Array, cells: Array, leaves: Array, levels: int) -> None:
     """Append `levels` bits to each cell's leaf. Each cut is across the axis where it meets the fewest cells."""
-    sample = np.empty(63)
+    sample = np.empty(_LARGE_SAMPLE)
     for _ in range(levels):
         start = 0
         while start < len(cells):
@@ -79,10 +94,10 @@ def _halve(low: Array, high: Array, cells: Array, leaves: Array, levels: int) ->
             count = end - start
             best, best_axis, best_cut = np.inf, 0, 0.0
             for axis in range(len(low)):
-                taken = min(count, 63 if count > 500 else 15)
+                taken = min(count, _LARGE_SAMPLE if count > _MANY_CELLS else _SMALL_SAMPLE)
                 for k in range(taken):  # an insertion sort of some cells' lower ends, for their median
                     value, at = (
-                        low[axis, cells[start + int((k * 0.618034) % 1 * count) if count > taken else start + k]],
+                        low[axis, cells[start + int((k * _GOLDEN) % 1 * count) if count > taken else start + k]],
                         k,
                     )
                     while at > 0 and sample[at - 1] > value:

@@ -7,7 +7,8 @@ import numpy as np
 from femheat.arrays import Array
 
 Operator = Callable[[Array], Array]
-_RESTART = 50
+_RESTART = 50  # iterations of GMRES, each of which keeps a vector
+_TINY = 1e-300  # keeps a divisor from being zero
 
 
 def conjugate_gradients(
@@ -20,7 +21,7 @@ def conjugate_gradients(
         guess = inverse(residual)
         energy = float(residual @ guess)
         first = first or energy
-        if not energy >= 0:
+        if not energy >= 0:  # negative or NaN
             break
         if energy <= tolerance**2 * max(first, found):
             return x, iteration
@@ -43,20 +44,26 @@ def minimal_residuals(
         if taken >= limit:
             return None, taken
         basis, hessenberg = np.empty((_RESTART + 1, len(load))), np.zeros((_RESTART + 1, _RESTART))
-        basis[0], target, null = residual / size, size * np.eye(_RESTART + 1)[0], np.eye(_RESTART + 1)[0]
+        basis[0] = residual / size
+        null = np.eye(_RESTART + 1)[0]
+        target = size * null
         for k in range(1, _RESTART + 1):
             vector, column = inverse(operator(basis[k - 1])), hessenberg[:, k - 1]
-            for _ in range(2):
-                column[:k] += (overlap := basis[:k] @ vector)
+            for _ in range(2):  # the second pass removes what round-off left of the first
+                overlap = basis[:k] @ vector
+                column[:k] += overlap
                 vector = vector - overlap @ basis[:k]
-            column[k] = np.linalg.norm(vector) + 1e-300
+            column[k] = np.linalg.norm(vector) + _TINY
             basis[k], null[k] = vector / column[k], -(null[:k] @ column[:k]) / column[k]
             # The least residual so far follows from the left null vector of the Hessenberg matrix.
-            if done := not size / np.linalg.norm(null) > goal:
+            done = not size / np.linalg.norm(null) > goal  # NaN ends it too
+            if done:
                 break
         if not np.isfinite(hessenberg).all():
             return None, taken + k
-        x, taken = x + np.linalg.lstsq(hessenberg[: k + 1, :k], target[: k + 1])[0] @ basis[:k], taken + k
+        weights = np.linalg.lstsq(hessenberg[: k + 1, :k], target[: k + 1])[0]
+        x = x + weights @ basis[:k]
+        taken += k
         if done:
             break
         residual = inverse(load - operator(x))

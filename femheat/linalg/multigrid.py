@@ -15,8 +15,12 @@ from femheat.linalg.products import parts, row_ranges, times, triple
 from femheat.linalg.smoother import Smoother
 
 _STRONG = 0.38  # neighbours in well-shaped cells are coupled more weakly than this
-_TIGHT, _FEW = 0.6, 4
-_COARSEST = 1500  # unknowns
+_TIGHT = 0.6  # a coupling that makes a cluster, however few its unknowns
+_FEW = 4  # so many unknowns that are only just bound, as round a sliver, are within the smoother's reach
+_COARSEST = 1500  # unknowns, for which a factorisation is cheap
+_THETA = 0.25  # Ruge and Stüben's usual threshold for a strong connection
+_MOST_KEPT = 0.9  # of the unknowns: a coarser level that keeps more gains nothing
+_DAMPING = 0.6  # all clusters move at once, and neighbours would overshoot together without it
 
 
 def clusters(matrix: Sparse) -> Array:
@@ -28,7 +32,6 @@ def clusters(matrix: Sparse) -> Array:
     found = in_parallel(_strong_pairs, [(*rows, *parts(matrix), scale) for rows in row_ranges(matrix)])
     rows, columns, tight = np.vstack(found).T
     labels = connected_components(csr_matrix((np.ones(len(rows)), (rows, columns)), matrix.shape))[1]
-    # A few unknowns that are only just bound, as round a sliver, are within the smoother's reach.
     wanted = np.bincount(labels) > _FEW
     wanted[labels[rows[tight > 0]]] = True
     return np.where(wanted[labels], labels, -1)
@@ -52,8 +55,9 @@ def _algebraic(matrix: Sparse) -> Operator:
     """Ruge and Stüben's coarsening, by PyAMG, until a factorisation is cheap."""
     if matrix.shape[0] <= _COARSEST:
         return Direct(matrix, False).solve
-    strength = classical_strength_of_connection(matrix, theta=0.25, norm="min")
-    if 0 < (kept := RS(strength)).sum() < 0.9 * len(kept):
+    strength = classical_strength_of_connection(matrix, theta=_THETA, norm="min")
+    kept = RS(strength)
+    if 0 < kept.sum() < _MOST_KEPT * len(kept):
         return Multigrid(matrix, csr_matrix(classical_interpolation(matrix, strength, kept)))
     # Nothing pulls neighbours together, as in a very short step where capacity outweighs conduction. Smoothing will do.
     smoother = Smoother(matrix)
@@ -80,14 +84,14 @@ class Multigrid:
             self._blocks = Direct(blocks, False)
 
     def _relaxation(self, residual: Array) -> Array:
-        # All clusters move at once, and neighbours would overshoot together without the damping.
-        return 0.6 * self._blocks.solve(residual)
+        return _DAMPING * self._blocks.solve(residual)
 
     def __call__(self, load: Array) -> Array:
         load, bound = np.ascontiguousarray(load), self._bound
         x, residual = self._smoother.down(load)
         if len(bound):
-            x[bound] += (change := self._relaxation(residual[bound]))
+            change = self._relaxation(residual[bound])
+            x[bound] += change
             residual -= self._columns @ change
         if self._coarse is None:
             x += self._beneath(residual)

@@ -34,15 +34,17 @@ class Pattern:
         adding: list[Future[None]] = []
         for nodes, entries in blocks:  # the next block is computed while this one is added, each thread to its rows
             block = np.ascontiguousarray(nodes, np.int32), np.ascontiguousarray(entries)
-            cuts = [0, *[int(nodes[len(nodes) // 2, 0]) for _ in slots[1:] if len(nodes)], self.size]
-            for each in adding:
-                each.result()
+            cuts = [0, self.size]
+            if len(slots) == 2 and len(nodes):  # two threads part the rows at a node of the middle cell
+                cuts.insert(1, int(nodes[len(nodes) // 2, 0]))
+            for future in adding:
+                future.result()
             adding = [
                 in_background(_add, *rows, *block, self.indptr, self.indices, data, head, slot)
                 for rows, slot in zip(pairwise(cuts), slots)
             ]
-        for each in adding:
-            each.result()
+        for future in adding:
+            future.result()
         matrix = csr_matrix((data, self.indices, self.indptr), shape=(self.size, self.size))
         matrix.has_canonical_format = True  # or SciPy would go through the shared indices to find out
         return matrix
@@ -86,11 +88,11 @@ def _columns(first: int, last: int, nodes: Array, starts: Array, ends: Array, gr
 def _in_order(first: int, last: int, indptr: Array, columns: Array, indices: Array) -> None:
     """Sorts each row by counting the smaller columns, which vectorises and has no branch."""
     for row in range(first, last):
-        own = columns[indptr[row] - indptr[first] : indptr[row + 1] - indptr[first]]
-        for column in own:
+        unsorted = columns[indptr[row] - indptr[first] : indptr[row + 1] - indptr[first]]
+        for column in unsorted:
             smaller = np.int32(0)
-            for k in range(len(own)):
-                smaller = np.int32(smaller + np.int32(own[k] < column))
+            for k in range(len(unsorted)):
+                smaller = np.int32(smaller + np.int32(unsorted[k] < column))
             indices[np.uint32(indptr[row] + smaller)] = column
 
 

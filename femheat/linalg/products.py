@@ -10,6 +10,8 @@ from femheat.linalg.compiled import in_parallel, kernel
 from femheat.machine import thread_count
 
 _WORTH_A_THREAD = 150_000  # entries
+_ROWS_WORTH_THREADS = 5000  # of a triple product, whose work is in the matrix and not in the left factor
+_FIRST_ROOM = 1.25  # for a triple product's entries, over the matrix's. It is doubled until they fit
 
 
 def row_ranges(matrix: Sparse) -> list[tuple[int, int]]:
@@ -21,7 +23,7 @@ def row_ranges(matrix: Sparse) -> list[tuple[int, int]]:
 
 def parts(matrix: Sparse) -> tuple[Array, Array, Array]:
     """Unsigned, which spares the compiled loops a test for negative indices."""
-    indptr, indices = (each.astype(np.int32, copy=False).view(np.uint32) for each in (matrix.indptr, matrix.indices))
+    indptr, indices = (array.astype(np.int32, copy=False).view(np.uint32) for array in (matrix.indptr, matrix.indices))
     return indptr, indices, matrix.data
 
 
@@ -35,18 +37,20 @@ def times(matrix: Sparse, x: Array) -> Array:
 def triple(left: Sparse, matrix: Sparse, right: Sparse) -> Sparse:
     """left @ matrix @ right, with the columns of each row in order. Entries that come out as zero are kept."""
     factors, ranges = (*parts(left), *parts(matrix), *parts(right)), row_ranges(left)
-    if len(ranges) == 1 and left.shape[0] > 5000:  # the work is in the matrix, not in the left factor
+    if len(ranges) == 1 and left.shape[0] > _ROWS_WORTH_THREADS:
         ranges = list(pairwise(np.linspace(0, left.shape[0], thread_count() + 1).astype(int).tolist()))
-    counts, room = np.zeros(left.shape[0] + 1, np.int32), int(1.25 * matrix.nnz / len(ranges)) + right.shape[1]
+    counts = np.zeros(left.shape[0] + 1, np.int32)
+    room = int(_FIRST_ROOM * matrix.nnz / len(ranges)) + right.shape[1]
     while True:  # room that is never written takes no memory
         indices, data = np.empty(room * len(ranges), np.uint32), np.empty(room * len(ranges))
         shares = [(indices[k * room : (k + 1) * room], data[k * room : (k + 1) * room]) for k in range(len(ranges))]
         calls = [(*rows, right.shape[1], *factors, counts[1:], *share) for rows, share in zip(ranges, shares)]
-        if min(used := in_parallel(_triple, calls)) >= 0:
+        used = in_parallel(_triple, calls)
+        if min(used) >= 0:
             break
         room *= 2
     del shares, calls
-    for array in (indices, data):
+    for array in (indices, data):  # close the gaps between the threads' shares
         for k in range(1, len(used)):
             array[sum(used[:k]) : sum(used[: k + 1])] = array[k * room : k * room + used[k]]
         array.resize(sum(used), refcheck=False)
@@ -62,33 +66,35 @@ def part_in_place(matrix: Sparse, kept: Array) -> tuple[Sparse, Sparse]:
     number, (indptr, indices, data) = np.full(matrix.shape[0], -1, np.int32), parts(matrix)
     number[kept] = np.arange(len(kept))
     room = 2 * int(np.diff(matrix.indptr)[number < 0].sum())  # the pattern is symmetric
-    block = np.zeros(len(kept) + 1, np.int32), np.empty(matrix.nnz, np.int32)
-    rest = np.zeros(len(indptr), np.int32), np.empty(room, np.int32), np.empty(room)
-    _part(number, indptr, indices, data, *block, *rest)
-    end, shape = block[0][-1], (len(kept), len(kept))
-    free = csr_matrix(shape)  # filled in by hand, since the constructor would copy a view that is much shorter
-    free.indptr, free.indices, free.data, free.has_canonical_format = block[0], block[1][:end], data[:end], True
-    return free, csr_matrix((rest[2][: rest[0][-1]], rest[1][: rest[0][-1]], rest[0]), matrix.shape)
+    block_ptr, block_columns = np.zeros(len(kept) + 1, np.int32), np.empty(matrix.nnz, np.int32)
+    rest_ptr, rest_columns, rest_data = np.zeros(len(indptr), np.int32), np.empty(room, np.int32), np.empty(room)
+    _part(number, indptr, indices, data, block_ptr, block_columns, rest_ptr, rest_columns, rest_data)
+    in_block, in_rest = block_ptr[-1], rest_ptr[-1]
+    # Filled in by hand, since the constructor would copy a view that is much shorter.
+    block = csr_matrix((len(kept), len(kept)))
+    block.indptr, block.indices, block.data = block_ptr, block_columns[:in_block], data[:in_block]
+    block.has_canonical_format = True
+    return block, csr_matrix((rest_data[:in_rest], rest_columns[:in_rest], rest_ptr), matrix.shape)
 
 
 @kernel
 def _part(
-    number: Array, indptr: Array, indices: Array, data: Array, own_ptr: Array, own_columns: Array,
+    number: Array, indptr: Array, indices: Array, data: Array, block_ptr: Array, block_columns: Array,
     rest_ptr: Array, rest_columns: Array, rest_data: Array,
 ) -> None:  # fmt: skip
-    own = rest = np.uint64(0)
+    block = rest = np.uint64(0)
     for row in range(len(number)):
         for at in range(indptr[row], indptr[row + 1]):
             column = number[indices[at]]
             if column >= 0 and number[row] >= 0:
-                own_columns[own], data[own] = column, data[at]
-                own += np.uint64(1)
+                block_columns[block], data[block] = column, data[at]
+                block += np.uint64(1)
             else:
                 rest_columns[rest], rest_data[rest] = indices[at], data[at]
                 rest += np.uint64(1)
         rest_ptr[row + 1] = rest
         if number[row] >= 0:
-            own_ptr[number[row] + 1] = own
+            block_ptr[number[row] + 1] = block
 
 
 @kernel

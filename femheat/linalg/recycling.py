@@ -5,7 +5,8 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.linalg.solvers import Iterative, LinearSolver
 
-_KEPT = 10
+_KEPT = 10  # solutions; each takes two vectors of memory
+_DEPENDENT = 1e-14  # singular values below this share are round-off, since the solutions are nearly parallel
 
 
 class Recycler:
@@ -26,7 +27,7 @@ class Recycler:
             for solution, image in zip(solutions, images):
                 image[:] = solver.operator(solution)
         overlaps = solutions @ load
-        weights = np.linalg.lstsq(solutions @ images.T, overlaps, 1e-14)[0] if self._count else overlaps
+        weights = np.linalg.lstsq(solutions @ images.T, overlaps, _DEPENDENT)[0] if self._count else overlaps
         x = weights @ solutions
         x += solver.solve(load - solver.operator(x), tolerance, found=float(weights @ overlaps))
         image = solver.operator(x)
