@@ -6,35 +6,12 @@ import os
 import signal
 import sys
 from contextlib import suppress
-from typing import Any, NoReturn
+from typing import NoReturn
+
+from femheat.cli.interrupt import interruption
 
 INTERRUPTED, PIPE_CLOSED = 130, 141  # exit statuses, as shells give them: 128 and the signal's number
 _GC_THRESHOLD = 100_000  # loading the libraries makes many objects, and next to no garbage
-
-
-class Interruption:
-    """Ctrl-C, or a polite kill. Libraries turn it into other errors, or swallow it, if it comes as they load."""
-
-    def __init__(self) -> None:
-        self.came = False
-        self.advice = ""  # how to go on afterwards
-
-    def listen(self) -> None:
-        signal.signal(signal.SIGTERM, self._raise)
-        if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # as it is for a shell's background jobs
-            signal.signal(signal.SIGINT, self._raise)
-        sys.unraisablehook = self._unraisable
-
-    def _raise(self, *details: Any) -> NoReturn:
-        self.came = True
-        raise KeyboardInterrupt
-
-    def _unraisable(self, report: Any) -> None:
-        if not self.came:
-            sys.__unraisablehook__(report)
-
-
-interruption = Interruption()
 
 
 def _end(status: int, message: str = "") -> NoReturn:

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 import femheat
-from femheat.cli import commands, interruption, reduce, sweep
+from femheat.cli import commands, reduce, sweep
 from femheat.cli.common import complain
+from femheat.cli.interrupt import interruption
 from femheat.errors import FemheatError, InputError
 
 app = typer.Typer(

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-from femheat.cli import interruption
+from femheat.cli.interrupt import interruption
 from femheat.errors import InputError, shorten
 from femheat.output.terminal import say
 from femheat.problem.casefile import load

@@ -9,6 +9,7 @@ import numpy as np
 
 import femheat as fh
 from validation.cases._layered import as_boundary
+from validation.cases._routes import on_plain_route
 from validation.exact import Array
 from validation.exact.laminate import INSULATED, Joint, Laminate, Ply
 from validation.findings import FOUR_DIGITS, Curve, Order, Value, pairs
@@ -30,6 +31,7 @@ class Run:
     order: int = 2
     tolerance: float | None = None
     step: float | None = None
+    plain_route: bool = False
 
     @cached_property
     def result(self) -> fh.Result:
@@ -52,7 +54,7 @@ class Run:
                 scheme="backward-euler" if self.step else None,
             ),
         )
-        return fh.solve(problem)
+        return fh.solve(on_plain_route(problem) if self.plain_route else problem)
 
     def at(self, x: float, ply: int) -> Array:
         """The history of a point in a 1d model."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import femheat as fh
+from validation.cases._routes import on_plain_route
 from validation.exact import Array
 from validation.exact.layered import Condition, Flux, Held, Shape, Stack
 from validation.findings import FOUR_DIGITS, Curve, Value, pairs
@@ -29,6 +30,7 @@ class Trial:
     model: str = "1d"
     size: float | None = None
     order: int = 2
+    plain_route: bool = False
 
     @cached_property
     def result(self) -> fh.Result:
@@ -46,7 +48,7 @@ class Trial:
             },
             boundaries={face: as_boundary(condition) for face, (condition, _) in self._faces.items()},
         )
-        return fh.solve(problem)
+        return fh.solve(on_plain_route(problem) if self.plain_route else problem)
 
     @property
     def label(self) -> str:

@@ -14,15 +14,27 @@ _CAPACITY = 1.65e6  # of silicon, in J/m³K; the paper's equation is femheat's d
 
 def solve(segments: Sequence[Segment], every: float, size: float | None = None, step: float | None = None) -> fh.Result:
     """With the cell `size` and the `step`, by the net method. Without them, on the default mesh and adaptively."""
+    return fh.solve(problem(segments, every, size, step))
+
+
+def problem(
+    segments: Sequence[Segment],
+    every: float,
+    size: float | None = None,
+    step: float | None = None,
+    width: float | None = None,
+) -> fh.Problem:
+    """With a `width`, the bar is a strip in 2d."""
     named = {f"segment{number}": segment for number, segment in enumerate(segments, 1)}
-    problem = fh.Problem(
-        geometry=fh.Composite(model="1d", parts=[fh.Part(name, x=list(each.span)) for name, each in named.items()]),
+    across = {"y": [0, width]} if width else {}
+    parts = [fh.Part(name, x=list(segment.span), **across) for name, segment in named.items()]
+    return fh.Problem(
+        geometry=fh.Composite(model="2d" if width else "1d", parts=parts),
         mesh=fh.MeshSettings(size=size, order=1 if step else 2),
         regions={name: _region(each) for name, each in named.items()},
         time=fh.Time(every=every, step=step, scheme="explicit" if step else None),
         stages=[_stage(name, each) for name, each in named.items()],
     )
-    return fh.solve(problem)
 
 
 def sample(result: fh.Result, segment: Segment, x: Array) -> tuple[Array, Array]:

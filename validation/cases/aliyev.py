@@ -1,6 +1,6 @@
 """Aliyev, Aliyev and Ashrafi: three segments that are active one after another, and the explicit net method.
 
-The paper gives no numbers. These are for a silicon bar. Theorems 1 to 3 are property tests, in tests/test_aliyev.py.
+The paper gives no numbers. These are for a silicon bar. Theorems 1 to 3 are property tests, in tests/solvers.
 """
 
 import math

@@ -28,6 +28,11 @@ from femheat.problem.shapes import SIDES
 
 # By dimension: cells across the body, and round a circle, when no size is given.
 _ACROSS, _AROUND = {2: 40, 3: 12}, {2: 64, 3: 24}
+_FEW_ROUND_PARTS = 8  # that get so many
+_AROUND_MANY = {2: 20, 3: 14}  # a quadratic arc of a twentieth of a circle misses its radius by 2e-5
+_FEWEST_AROUND = 12
+_SLENDER = 2.5  # a body longer than this times its mean size is divided by that size, and not by its length
+_RETRY_FACTOR = 1.7  # a curved face bulges through a flat cell; the bulge falls with the square of the size
 _CELLS_PER_CUBE = {2: 2.4, 3: 5.0}
 _ATTEMPTS = 4  # at a mesh with no inverted cell
 _CELLS_PER_EDGE = 4
@@ -134,7 +139,7 @@ def _follow(geometry: Any, drawing: Drawing, other: Drawing) -> tuple[Draft, Arr
     geometry = type(geometry)()  # without what the first drawing has queued
     _bonded(geometry, other, other.sizing)
     try:
-        points, shifts, normals = (own[:, : draft.dim] for own in find_places(places, other.unit / drawing.unit))
+        points, shifts, normals = (rows[:, : draft.dim] for rows in find_places(places, other.unit / drawing.unit))
     except TopologyChanges:
         return None
     # The same entities, but numbered otherwise, would show as a leap.
@@ -148,45 +153,76 @@ def _follow(geometry: Any, drawing: Drawing, other: Drawing) -> tuple[Draft, Arr
 def _mesh_drawing(geometry: Any, drawing: Drawing, sizing: Sizing) -> Draft:
     import gmsh
 
-    dim, unit = len(drawing.coordinates), drawing.unit
+    dim = len(drawing.coordinates)
     regions, boundaries = _bonded(geometry, drawing, sizing)
-    pieces = [piece for own in regions.values() for piece in own]
-    volume = sum(geometry.env.getMass(*piece) for piece in pieces)
-    extent = np.ptp(bounds_of(pieces, dim), axis=1).max()
-    finer = (1 if sizing.order == 2 else 2) / sizing.coarseness
-    default = min(extent, 2.5 * volume ** (1 / dim)) / _ACROSS[dim] / finer
-    if sizing.rules > FIRST_RULES and not sizing.size:
-        default = widen_default(default)
-    size = sizing.size / unit if sizing.size else default
-    with np.errstate(over="ignore", divide="ignore"):
-        check_fits(_CELLS_PER_CUBE[dim] * volume / np.float64(size) ** dim, dim, sizing.order)
-    if sizing.rules > FIRST_RULES:
-        check_fits(cells_asked_for(pieces) * _CELLS_PER_CUBE[dim], dim, sizing.order, "geometry")
-    around: float = 12 if sizing.size else max(12, _AROUND[dim] * finer)
+    size = _largest_cell(geometry, drawing, sizing, [piece for pieces in regions.values() for piece in pieces])
     gmsh.option.setNumber("Mesh.MeshSizeMax", size)
     if dim == 2 and not sizing.size:
         _refine_corners(size)
     elif drawing.graded and not sizing.size:
         _size_by_edges(size)
+    around = _cells_round_a_circle(dim, sizing)
     for _ in range(_ATTEMPTS):
         gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", around)
-        generate(dim, order := sizing.order if dim == 2 else 1)
-        found = Extractor(order)
-        blocks = [found.cells(own) for own in regions.values()]
-        faces = {name: found.cells(own)[:, :dim] for name, own in boundaries.items()}
-        points, cells = found.points, np.vstack(blocks)
-        curved = np.full(len(cells), order == 2)
-        if order < sizing.order:
-            points, cells, curved = curve_solids(cells, found)
-        if (bad := worst_cell(points, cells[curved])) is None:
-            break
+        draft, curved = _generate(dim, sizing.order, regions, boundaries)
+        if (bad := worst_cell(draft.points, draft.cells[curved])) is None:
+            return replace(draft, points=draft.points[:, :dim] * drawing.unit, warnings=unused_settings(geometry))
         gmsh.model.mesh.clear()
-        around *= 1.7  # a curved face bulges through a flat cell; the bulge falls with the square of the size
-    else:
-        cause = f"a curved cell near {place(bad[:dim] * unit)} is inverted"
-        raise MeshError("mesh", cause, "Use a smaller mesh.size, or a cylinder or sphere for thin concentric layers.")
+        around *= _RETRY_FACTOR
+    cause = f"a curved cell near {place(bad[:dim] * drawing.unit)} is inverted"
+    raise MeshError("mesh", cause, "Use a smaller mesh.size, or a cylinder or sphere for thin concentric layers.")
+
+
+def _fineness(sizing: Sizing) -> float:
+    """Linear cells are half as large."""
+    return (2 if sizing.order == 1 else 1) / sizing.coarseness
+
+
+def _largest_cell(geometry: Any, drawing: Drawing, sizing: Sizing, pieces: list[Entity]) -> float:
+    """In the drawing's unit. A mesh that would not fit in memory is refused."""
+    dim = len(drawing.coordinates)
+    volume = sum(geometry.env.getMass(*piece) for piece in pieces)
+    extent = np.ptp(bounds_of(pieces, dim), axis=1).max()
+    size = min(extent, _SLENDER * volume ** (1 / dim)) / _ACROSS[dim] / _fineness(sizing)
+    if sizing.size:
+        size = sizing.size / drawing.unit
+    elif sizing.rules > FIRST_RULES:
+        size = widen_default(size)
+    with np.errstate(over="ignore", divide="ignore"):
+        check_fits(_CELLS_PER_CUBE[dim] * volume / np.float64(size) ** dim, dim, sizing.order)
+    if sizing.rules > FIRST_RULES:
+        check_fits(cells_asked_for(pieces) * _CELLS_PER_CUBE[dim], dim, sizing.order, "geometry")
+    return size
+
+
+def _cells_round_a_circle(dim: int, sizing: Sizing) -> float:
+    """Many round parts share the cells that a few would get: each counts for less, and fills its surroundings."""
+    import gmsh
+
+    if sizing.size:
+        return _FEWEST_AROUND
+    around: float = _AROUND[dim]
+    curved = sum(gmsh.model.getType(*side) not in ("Line", "Plane") for side in gmsh.model.getEntities(dim - 1))
+    if sizing.rules > FIRST_RULES and curved > _FEW_ROUND_PARTS:
+        around = max(around * (_FEW_ROUND_PARTS / curved) ** (1 / dim), _AROUND_MANY[dim])
+    return max(_FEWEST_AROUND, around * _fineness(sizing))
+
+
+def _generate(
+    dim: int, order: int, regions: dict[str, list[Entity]], boundaries: dict[str, list[Entity]]
+) -> tuple[Draft, Array]:
+    """In the drawing's unit and three coordinates; and which of the cells may be curved."""
+    first_order = order if dim == 2 else 1
+    generate(dim, first_order)
+    found = Extractor(first_order)
+    blocks = [found.cells(pieces) for pieces in regions.values()]
+    faces = {name: found.cells(entities)[:, :dim] for name, entities in boundaries.items()}
+    points, cells = found.points, np.vstack(blocks)
+    curved = np.full(len(cells), first_order == 2)
+    if first_order < order:
+        points, cells, curved = curve_solids(cells, found)
     tags = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
-    return Draft(points[:, :dim] * unit, cells, dim, tags, list(regions), faces, unused_settings(geometry))
+    return Draft(points, cells, dim, tags, list(regions), faces), curved
 
 
 def _size_by_edges(size: float) -> None:
@@ -204,7 +240,9 @@ def _refine_corners(size: float) -> None:
 
     fields = gmsh.model.mesh.field
     distance, threshold = fields.add("Distance"), fields.add("Threshold")
-    corners: list[Entity] = [each for each in gmsh.model.getEntities(0) if len(gmsh.model.getAdjacencies(*each)[0]) > 1]
+    corners: list[Entity] = [
+        point for point in gmsh.model.getEntities(0) if len(gmsh.model.getAdjacencies(*point)[0]) > 1
+    ]
     if corners:
         fields.setNumbers(distance, "PointsList", [tag for _, tag in corners])
         settings = {"InField": distance, "SizeMin": size / 40, "SizeMax": size, "DistMin": 0, "DistMax": 3 * size}

@@ -63,7 +63,7 @@ def _drop_loose(geometry: Any, dim: int) -> None:
 
     geometry.env.synchronize()
     for lower in range(dim - 1, -1, -1):
-        loose = [each for each in gmsh.model.getEntities(lower) if not len(gmsh.model.getAdjacencies(*each)[0])]
+        loose = [part for part in gmsh.model.getEntities(lower) if not len(gmsh.model.getAdjacencies(*part)[0])]
         geometry.env.remove(loose)
         geometry.env.synchronize()
 
@@ -138,7 +138,7 @@ def bond(
     regions = {name: kept for name, kept in regions.items() if kept}
     if not regions:
         raise InputError("geometry", "the voids leave nothing solid", "Later parts overwrite earlier ones.")
-    kept = {piece for own in regions.values() for piece in own}
+    kept = {piece for found in regions.values() for piece in found}
     occ.remove([piece for piece in occ.getEntities(dim) if piece not in kept])
     _drop_loose(geometry, dim)
     return regions, boundaries

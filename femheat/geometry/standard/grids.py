@@ -82,6 +82,8 @@ class Grid:
         if self.layered or dim == 1:
             return False
         axes = [self._axis(k, sizing) for k in range(dim)]
+        if sizing.size is None and math.prod(len(axis.breaks) - 1 for axis in axes) > _EXPLOSION * _BUDGETS[dim]:
+            return True  # even with one cell between each two edges
         if sizing.size is None:
             stations, _ = within_budget(axes, default_grading(dim, sizing), _BUDGETS[dim], self.layered)
             return math.prod(len(along) - 1 for along in stations) > _EXPLOSION * _BUDGETS[dim]

@@ -142,6 +142,8 @@ class Stepper:
                 excess = self._excess(step, reached)
             except SolveError as error:
                 failure, excess = error, math.inf
+            else:
+                failure = None
             if excess <= 1:
                 clock.length, clock.wish = length, self._wish_after_success(length, excess, rejected)
                 return step, reached
