@@ -43,12 +43,7 @@ FAULTS = {
         "figure_2_real_materials",
     ),
     "Picard stopped early": ("solvers/nonlinear.py", "settings.tolerance * np.ptp", "0.05 * np.ptp", "figure_2"),
-    "curved cells taken as straight": (
-        "fem/terms/conduction.py",
-        "bool(self.domain.curved[0])",
-        "False",
-        "cylinder_orders",
-    ),
+    "curved cells taken as straight": ("fem/domain.py", "if curved.any():", "if False:", "cylinder_orders"),
     "anisotropy without its cross terms": (
         "fem/conductivity.py",
         "np.maximum(np.outer(unit[i], unit[k]), np.outer(unit[k], unit[i]))",
