@@ -3,11 +3,13 @@
 import json
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -58,6 +60,7 @@ def _forked(folder, arguments):
 @dataclass
 class Shell:
     folder: Path
+    started: list = field(default_factory=list)
 
     def __call__(self, *arguments, status=0, **options):
         """`options`, such as `env`, are those of subprocess.run."""
@@ -73,7 +76,10 @@ class Shell:
     def start(self, *arguments, **options):
         """A command that runs on, in a process group of its own as a terminal would give it."""
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
-        return subprocess.Popen([*COMMAND, *map(str, arguments)], cwd=self.folder, **pipes | options)
+        # If the tests run as a background job, Ctrl-C is ignored, and children would inherit that.
+        pipes["preexec_fn"] = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        self.started.append(subprocess.Popen([*COMMAND, *map(str, arguments)], cwd=self.folder, **pipes | options))
+        return self.started[-1]
 
     def case(self, text, name="case.toml"):
         (self.folder / name).write_text(text, encoding="utf-8")

@@ -1,8 +1,13 @@
 """Ctrl-C. This file loads no library, so that it is in charge from the start."""
 
+import _thread
 import signal
 import sys
-from typing import Any, NoReturn
+import threading
+import time
+from typing import Any
+
+_PATIENCE = 1.0  # seconds
 
 
 class Interruption:
@@ -10,6 +15,7 @@ class Interruption:
 
     def __init__(self) -> None:
         self.came = False
+        self._reminding = False
         self.advice = ""  # how to go on afterwards
 
     def listen(self) -> None:
@@ -18,9 +24,20 @@ class Interruption:
             signal.signal(signal.SIGINT, self._raise)
         sys.unraisablehook = self._unraisable
 
-    def _raise(self, *details: Any) -> NoReturn:
-        self.came = True
-        raise KeyboardInterrupt
+    def _raise(self, *details: Any) -> None:
+        is_reminder, self._reminding = self._reminding, False
+        if not self.came:
+            self.came = True
+            threading.Thread(target=self._remind, daemon=True).start()
+        if not (is_reminder and sys.exception()):  # while an exception is under way, the run is clearing up
+            raise KeyboardInterrupt
+
+    def _remind(self) -> None:
+        """In case a library has swallowed it."""
+        while True:
+            time.sleep(_PATIENCE)
+            self._reminding = True
+            _thread.interrupt_main(signal.SIGTERM)
 
     def _unraisable(self, report: Any) -> None:
         if not self.came:

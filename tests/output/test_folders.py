@@ -144,8 +144,8 @@ def test_ctrl_c_while_libraries_load_gives_no_traceback(shell, library):
     process = shell.start("run", shell.case(ENDLESS), env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     next(line for line in process.stderr if f" {library}." in line)
     os.killpg(process.pid, signal.SIGINT)
-    rest = process.stderr.read()
-    assert process.wait() == 130 and "interrupted" in rest and "Traceback" not in rest
+    rest = process.communicate(timeout=60)[1]
+    assert process.returncode == 130 and "interrupted" in rest and "Traceback" not in rest
 
 
 def test_a_checkpoint_carries_its_mesh(tmp_path, monkeypatch):
