@@ -11,8 +11,9 @@ import numpy as np
 
 import femheat as fh
 from femheat.machine import blas_threads
+from femheat.simulation.accuracy.comparison import Solution
 from femheat.simulation.setup import set_up
-from femheat.simulation.solve import steady_result
+from femheat.simulation.steady_run import result_of
 from femheat.solvers.steady import solve_steady
 
 seconds: dict[str, float] = {}
@@ -29,7 +30,7 @@ def timed(name: str, work: Callable[[], Any]) -> Any:
 def main(folder: Path) -> None:
     problem = fh.load(folder / "case.toml").replace(output={"fields": True})
     setup = timed("Reading and preparing the mesh", lambda: set_up(problem))
-    result = steady_result(setup, timed("solve", lambda: solve_steady(setup.system)))
+    result = result_of(Solution(setup, timed("solve", lambda: solve_steady(setup.system))))
     timed("Writing the fields", lambda: result.write(folder / "out"))
     timed("Locating 10,000 probes", lambda: result.at(np.random.default_rng(0).random((10_000, 3))))
     cube = fh.Part("matrix", x=[0, 1], y=[0, 1], z=[0, 1])

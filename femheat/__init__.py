@@ -23,7 +23,7 @@ if TYPE_CHECKING:
         Region,
     )
     from femheat.problem.problem import Problem
-    from femheat.problem.settings import MeshSettings, Output, Probe, Reduce, Solver
+    from femheat.problem.settings import Local, MeshSettings, Output, Probe, Reduce, Solver
     from femheat.problem.shapes import Composite, Cylinder, Layer, MeshFile, Part, Sphere, Wall
     from femheat.problem.timing import Stage, Time
     from femheat.results.result import Result
@@ -52,7 +52,7 @@ _MODULES = {
     "problem.physics": "Boundary Contact Convection Enclosure Loss Melting Place Radiation Region",
     "problem.problem": "Problem",
     "values.quantities": "Table",
-    "problem.settings": "MeshSettings Output Probe Reduce Solver",
+    "problem.settings": "Local MeshSettings Output Probe Reduce Solver",
     "problem.shapes": "Composite Cylinder Layer MeshFile Part Sphere Wall",
     "problem.timing": "Stage Time",
     "results.result": "Result",
@@ -70,6 +70,7 @@ __all__ = [
     "InputError",
     "Layer",
     "Length",
+    "Local",
     "Loss",
     "Melting",
     "MeshError",

@@ -57,7 +57,7 @@ SECTIONS = {
     "The case file": "Problem",
     "Values": "Table",
     "geometry": "Wall Cylinder Sphere Composite MeshFile Layer Part",
-    "mesh": "MeshSettings",
+    "mesh": "MeshSettings Local",
     "regions": "Region Loss Melting",
     "boundaries": "Boundary Convection Radiation Place",
     "contacts": "Contact",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from femheat.arrays import Array, chunks
+from femheat.arrays import Array, cells_at_once, chunks
 from femheat.fem import element
 from femheat.fem.mapping import jacobian, scale_of
 from femheat.linalg.scatter import Block
@@ -28,6 +28,7 @@ class Domain:
     dim: int
     degree: int
     curved: Array  # for each simplex, whether it needs more than its vertices
+    cells: Array  # for each simplex, the cell that it is, or is a face of
     lumped: bool = False
     depth: float = 1.0  # of the cells of an envelope
 
@@ -101,5 +102,5 @@ class Domain:
         count = self.nodes.shape[1]
         table = np.einsum("qi,qj->qij", self.shapes, self.shapes).reshape(-1, count**2)
         coefficient = np.broadcast_to(coefficient, self.measure.shape)
-        for part in chunks(len(self.nodes)):
+        for part in chunks(len(self.nodes), 2 * cells_at_once(count)):
             yield Block(self.nodes[part], (self.measure[part] * coefficient[part]) @ table)

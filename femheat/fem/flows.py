@@ -40,11 +40,17 @@ def imbalance(system: System, temperature: Array, residual: Residual) -> float:
     reactions = system.unknowns.reactions(residual.nodal)
     terms = [*residual.heats, (reactions.sum(), np.abs(reactions).sum())]
     largest = max(max(abs(net), gross / 2) for net, gross in terms)
-    if largest == 0 or (
-        is_uniform(temperature / system.unknowns.scale) and abs(sum(net for net, _ in terms)) > 1e-3 * largest
-    ):
+    if largest == 0 or (is_still(system, temperature) and abs(sum(net for net, _ in terms)) > 1e-3 * largest):
         return 0.0  # no heat flows, and the terms are round-off
     return float(abs(sum(net for net, _ in terms)) / largest)
+
+
+def is_still(system: System, temperature: Array) -> bool:
+    """Whether each body is uniform, but for the jumps of its ratios."""
+    mesh, scaled = system.space.mesh, temperature / system.unknowns.scale
+    if not mesh.bodies.any():
+        return is_uniform(scaled)
+    return all(is_uniform(scaled[mesh.cells[mesh.bodies == body]]) for body in range(mesh.bodies.max() + 1))
 
 
 def is_uniform(temperature: Array) -> bool:

@@ -8,7 +8,6 @@ from femheat.arrays import Array
 from femheat.fem.space import Space
 from femheat.fem.terms.term import Term
 from femheat.fem.terms.user_forms import UserTerm
-from femheat.mesh.connect import place
 
 # The skew part of a row over its symmetric diagonal. Between nodes in 1d it is a quarter of the Péclet number u h / a,
 # and oscillation sets in at 2.
@@ -30,6 +29,6 @@ def oscillation_warnings(space: Space, terms: Sequence[Term], temperature: Array
     if not bend.max() > _FELT * np.ptp(temperature):
         return []
     return [
-        f"{forms[0].key}: near {place(space.mesh.points[np.argmax(bend)])} it carries heat faster than the cells "
-        "conduct it, so the temperatures may oscillate. Use smaller cells."
+        f"{forms[0].key}: it carries heat faster than the cells conduct it, so the temperatures may oscillate. "
+        "Use smaller cells where they change most."
     ]

@@ -1,15 +1,13 @@
 """Whether the cells are fine enough for the values that depend on position.
 
-Each is integrated by the cells' own rule and by a far finer one. Two meshes can miss a narrow source alike, so
-comparing their solutions would not show it.
+Two meshes can miss a narrow source alike, so comparing their solutions would not show it. Each value is integrated by
+the cells' own rule and by a far finer one. Where its bounds leave room for more than was seen, the cell is searched.
 """
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
-from itertools import product
 
 import numpy as np
 
@@ -18,6 +16,7 @@ from femheat.errors import FemheatError
 from femheat.fem import element
 from femheat.fem.domain import Domain
 from femheat.fem.mapping import jacobian, scale_of
+from femheat.fem.peaks import Density, search
 from femheat.fem.system import System
 from femheat.mesh.connect import place
 from femheat.values.coefficient import Coefficient
@@ -30,14 +29,22 @@ _WORTH_A_WARNING = 1e-3  # of a value's integral
 
 @dataclass(frozen=True)
 class Miss:
-    key: str
-    nodes: Array  # of some simplices
-    parts: Array  # what the rule misses in each, as a fraction of the whole integral
+    value: Coefficient
+    domain: Domain
+    parts: Array  # what the rule misses in each simplex, as a fraction of the whole integral
 
     @property
     def size(self) -> float:
         """Errors along an edge that crosses many cells mostly cancel, but must not seem to vanish by chance."""
         return float(max(abs(self.parts.sum()), np.linalg.norm(self.parts)))
+
+    @property
+    def warning(self) -> str:
+        worst = self.domain.mesh.points[self.domain.nodes[np.argmax(np.abs(self.parts)), 0]]
+        return (
+            f"{self.value.key}: changes too sharply for the cells near {place(worst)}, which miss about "
+            f"{100 * self.size:.2g} % of its integral. Use smaller cells, or in a steady case mesh.tolerance."
+        )
 
 
 def misses(system: System, times: Sequence[float], starts: Mapping[str, object] | None = None) -> Iterator[Miss]:
@@ -51,50 +58,49 @@ def misses(system: System, times: Sequence[float], starts: Mapping[str, object] 
         if value.spatial and domain.dim:
             for time in times if "t" in value.variables else times[:1]:
                 with suppress(FemheatError):  # a value out of range is reported if the solve gets there
-                    yield _miss(domain, value, {"t": time, "T": np.float64(system.values.levels[0])})
+                    yield _miss(domain, value, time, system.values.levels)
 
 
-def unresolved(system: System, times: Sequence[float], starts: Mapping[str, object]) -> list[str]:
-    worst = {miss.key: miss for miss in sorted(misses(system, times, starts), key=lambda miss: miss.size)}
-    return [
-        f"{miss.key}: changes too sharply for the cells near "
-        f"{place(system.space.mesh.points[miss.nodes[np.argmax(np.abs(miss.parts)), 0]])}, which miss about "
-        f"{100 * miss.size:.2g} % of its integral. Use smaller cells, or in a steady case mesh.tolerance."
-        for miss in worst.values()
-        if miss.size > _WORTH_A_WARNING
+def unresolved(found: Sequence[Miss]) -> list[str]:
+    worst = {miss.value.key: miss for miss in sorted(found, key=lambda miss: miss.size)}
+    warnings = [miss.warning for miss in worst.values() if miss.size > _WORTH_A_WARNING]
+    return warnings + [
+        f"{key}: a function can only be sampled, so a peak narrower than the cells may go unseen. A formula is bounded."
+        for key, miss in worst.items()
+        if miss.value.bounds is None
     ]
 
 
-@cache
-def _fine_rule(dim: int, count: int) -> tuple[Array, Array]:
-    """Gauss's points in a cube that is collapsed onto the simplex."""
-    along, weights = np.polynomial.legendre.leggauss(count)
-    index = np.array(list(product(range(count), repeat=dim)))
-    cube = (along[index] + 1) / 2
-    room = np.cumprod(np.column_stack([np.ones(len(cube)), 1 - cube[:, :-1]]), axis=1)
-    return cube * room, np.prod(weights[index] / 2 * room, axis=1)
-
-
-def _miss(domain: Domain, value: Coefficient, state: Mapping[str, float]) -> Miss:
-    mesh, dim = domain.mesh, domain.dim
-    stride = math.ceil(len(domain.nodes) * _FEWEST[dim] ** dim / (4 * _POINTS))  # a large domain is only sampled
-    nodes = domain.nodes[::stride]
-    points, weights = _fine_rule(dim, int(np.clip((_POINTS / len(nodes)) ** (1 / dim), _FEWEST[dim], _MOST[dim])))
+def _miss(domain: Domain, value: Coefficient, time: float, levels: Sequence[float]) -> Miss:
+    """A value of T too is taken a little above the case's highest temperature, where a loss does not vanish."""
+    mesh, dim, nodes = domain.mesh, domain.dim, domain.nodes
+    density = Density(
+        value, domain.coordinates, {"t": time, "T": np.float64(levels[-1] + 1e-3 * (1 + abs(levels[-1])))}
+    )
     sizes = scale_of(jacobian(mesh.points, nodes[:, : dim + 1]))
 
-    def sample(shapes: Array, weights: Array) -> tuple[Array, Array]:
+    def sample(rows: Array | slice, shapes: Array, weights: Array) -> tuple[Array, Array]:
         """The integrand and the measure at the points of a rule."""
-        at = [column[nodes] @ shapes.T for column in mesh.points.T]
-        density = value({**state, **dict(zip(domain.coordinates, at))})
-        if value.quantity.unit == "W/mK" and value.quantity.low == 0:  # it is a thin layer's resistance that counts
-            density = 1 / density
-        return density, sizes * weights * mesh.weight(at[0])
+        at = [column[nodes[rows]] @ shapes.T for column in mesh.points.T]
+        measure = sizes[rows] * weights * mesh.weight(at[0])
+        return np.broadcast_to(density(at), measure.shape), measure
 
-    rough_density, rough_measure = sample(domain.rule.values, domain.rule.weights)
-    fine_density, fine_measure = sample(element.tabulate(dim, mesh.order, points)[0], weights)
+    seen, measure = sample(slice(None), domain.rule.values, domain.rule.weights)
     level = 0.0
     if value.quantity.unit == TEMPERATURE:  # it is the departure from the rest that counts
-        level = np.min(fine_density) - 1e-6 * np.max(np.abs(fine_density))
-    rough, fine = (rough_density - level) * rough_measure, (fine_density - level) * fine_measure
-    whole = max(np.abs(fine).sum(), np.abs(rough).sum(), 1e-300)
-    return Miss(value.key, nodes, (fine.sum(axis=1) - rough.sum(axis=1)) / whole)
+        level = float(np.min(seen) - 1e-6 * np.max(np.abs(seen)))
+    rough = ((seen - level) * measure).sum(axis=1)
+    stride = math.ceil(len(nodes) * _FEWEST[dim] ** dim / (4 * _POINTS))  # of a large domain, only some cells
+    rows = np.arange(0, len(nodes), stride)
+    count = int(np.clip((_POINTS / len(rows)) ** (1 / dim), max(_FEWEST[dim], mesh.order + 4), _MOST[dim]))
+    points, weights = element.collapsed_rule(dim, count)
+    closely, fine_measure = sample(rows, element.tabulate(dim, mesh.order, points)[0], weights)
+    fine = rough.copy()
+    fine[rows] += stride * (((closely - level) * fine_measure).sum(axis=1) - rough[rows])
+    whole = float((np.abs(seen - level) * measure).sum())
+    if value.bounds:
+        searched, integrals = search(domain, density, level, seen, whole)
+        # The search is rough, and counts only where it has found what the fine rule did not.
+        is_new = np.abs(integrals - fine[searched]) > 0.1 * np.abs(integrals) + 0.5 * np.abs(fine - rough)[searched]
+        fine[searched[is_new]] = integrals[is_new]
+    return Miss(value, domain, (fine - rough) / max(np.abs(fine).sum(), whole, 1e-300))

@@ -14,6 +14,7 @@ from femheat.fem.interfaces import Pair, find_interfaces, nodes_across, split_no
 from femheat.fem.mapping import jacobian, scale_of
 from femheat.fem.terms.conduction import Metrics
 from femheat.linalg.scatter import Block, SmallPattern
+from femheat.linalg.solvers import SMALL
 from femheat.machine import release_memory
 from femheat.mesh.connect import place
 from femheat.mesh.mesh import Mesh
@@ -31,6 +32,7 @@ class Space:
     ) -> None:
         self.coordinates, self.lumped = coordinates, lumped
         self.mesh, self.original = mesh, np.arange(len(mesh.points), dtype=np.int32)
+        self.smooths_irradiation = False
         self._kept: dict[Hashable, Any] = {}
         pairs = (self.pair(names) for names in jumps if set(names) <= set(mesh.regions))
         self.jumps = {frozenset(pair) for pair in pairs if pair in self.interfaces}
@@ -56,6 +58,11 @@ class Space:
         if key not in self._kept:
             self._kept[key] = make()
         return self._kept[key]
+
+    def take_views(self, other: "Space") -> None:
+        """Share its view factors, to check what `other` solved. Irradiation then varies over each face."""
+        self._kept |= {key: kept for key, kept in other._kept.items() if isinstance(key, tuple) and key[0] == "views"}
+        self.smooths_irradiation = True
 
     def pair(self, names: Sequence[str]) -> Pair:
         return self.mesh.regions.index(names[0]), self.mesh.regions.index(names[1])
@@ -95,19 +102,31 @@ class Space:
         degree = self.mass_degree if degree is None else degree
         depth = float(mesh.weight(0.0)) if mesh.symmetry == "plane" else 1.0
         return Domain(
-            mesh, self.coordinates, mesh.cells[cells], mesh.dim, degree, self.bulges[cells] > 0, lumped, depth
+            mesh, self.coordinates, mesh.cells[cells], mesh.dim, degree, self.bulges[cells] > 0, cells, lumped, depth
         )
 
     def faces(self, faces: Array, degree: int | None = None) -> Domain:
         mesh, lumped = self.mesh, self.lumped and degree is None
         curved = self.bulges[mesh.face_cells(faces)] > 0
         degree = 2 * mesh.order + 1 if degree is None else degree
-        return Domain(mesh, self.coordinates, mesh.face_nodes(faces), mesh.face_dim, degree, curved, lumped)
+        return Domain(
+            mesh,
+            self.coordinates,
+            mesh.face_nodes(faces),
+            mesh.face_dim,
+            degree,
+            curved,
+            mesh.face_cells(faces),
+            lumped,
+        )
 
     def region(self, name: str, fronts: bool = False) -> Domain:
         """With `fronts`, a rule of many points, which sees where within a cell a front of melting lies."""
         if fronts and not self.lumped:
-            return self.keep(("fronts", name), lambda: self.cells(self.mesh.region_cells(name), _FRONTS[self.mesh.dim]))
+            return self.keep(
+                ("fronts", name),
+                lambda: self.cells(self.mesh.region_cells(name), max(_FRONTS[self.mesh.dim], self.mass_degree)),
+            )
         return self.keep(("region", name), lambda: self.cells(self.mesh.region_cells(name)))
 
     def patch(self, index: int) -> Domain:
@@ -126,7 +145,7 @@ class Space:
 
         def make() -> list[Metrics]:
             least = 2 * self.mesh.order - 2 + self._weight_degree
-            least = _FRONTS[self.mesh.dim] - 2 if fronts and varying else least
+            least = max(_FRONTS[self.mesh.dim] - 2, least) if fronts and varying else least
             blocks = self.by_shape(region)
             return [Metrics(self.cells(cells, max(least + 2 * (curved or varying), 1))) for curved, cells in blocks]
 
@@ -166,7 +185,9 @@ class Space:
             mesh.cells,
             *(np.hstack([mesh.face_nodes(side), nodes_across(mesh, self.original, side)]) for side in faces),
         ]
-        if mesh.cells.size * mesh.cells.shape[1] < _COMPILED_FROM:
+        # A system that is too large for SuperLU loads the compiled loops in any case.
+        needs_them = mesh.dim == 3 and self.size > 2 * SMALL[3]
+        if mesh.cells.size * mesh.cells.shape[1] < _COMPILED_FROM and not needs_them:
             return SmallPattern(groups, self.size)
         from femheat.linalg.pattern import Pattern
 

@@ -50,7 +50,7 @@ class System:
         self.conductivities = {name: read_conductivity(values.at("regions", name)) for name in space.mesh.regions}
         self.terms: list[Term] = []
         for name, conductivity in self.conductivities.items():
-            self.terms += region_terms(space, name, values.at("regions", name), conductivity)
+            self.terms += region_terms(space, name, values.at("regions", name), conductivity, not problem.transient)
         for name, condition in self.boundaries.items():
             self.terms += boundary_terms(space, name, condition)
         contacts, self.joints = contact_terms(space, problem, values)

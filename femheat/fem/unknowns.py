@@ -1,6 +1,7 @@
 """The free unknowns x that remain after ties and held temperatures: T = trial @ x + held part."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,15 +16,18 @@ from femheat.fem.ties import Joint, tie
 from femheat.linalg.large import LARGE
 from femheat.linalg.structure import Graph
 from femheat.mesh.connect import place
+from femheat.mesh.orders import carry_between
 from femheat.mesh.simplex import EDGES
 from femheat.values.coefficient import Coefficient, Variables
+
+_STRETCHED, _MANY = 8, 0.25  # the longest edge of a cell over its shortest, and the share of such cells that counts
 
 
 class Unknowns:
     """`held` gives the temperature of each held patch."""
 
     def __init__(self, space: Space, joints: Mapping[Pair, Joint], held: Mapping[int, Coefficient]) -> None:
-        self.space, self.held, self.dim = space, held, space.mesh.dim
+        self.space, self.held, self.dim, self.order = space, held, space.mesh.dim, space.mesh.order
         # One entry for each node of each held patch.
         self.held_nodes = np.concatenate([np.zeros(0, int), *(space.patch(patch).support for patch in held)])
         self.is_held = np.zeros(space.size, bool)
@@ -77,6 +81,16 @@ class Unknowns:
         from femheat.linalg.products import part_in_place
 
         return Tangent(*part_in_place(matrix, self.nodes), self.nodes)
+
+    @cached_property
+    def stretched(self) -> bool:
+        mesh = self.space.mesh
+        if mesh.order <= 2 and mesh.method != "grid":
+            return False
+        lengths = np.linalg.norm(
+            np.diff(mesh.points[mesh.cells[:: len(mesh.cells) // 2000 + 1, EDGES[mesh.dim]]], axis=2), axis=3
+        )
+        return bool(np.mean(lengths.max(axis=1) > _STRETCHED * lengths.min(axis=1)) > _MANY)
 
     def graph(self) -> Graph:
         """Of the pattern that any term can fill. That of one matrix would not do: SciPy drops entries that are zero."""
@@ -161,10 +175,15 @@ class Unknowns:
 
     @cached_property
     def coarse(self) -> Sparse | None:
-        """Interpolation from the unknowns at vertices to all unknowns: linear cells beneath the quadratic ones."""
+        """Interpolation from the unknowns at vertices to all unknowns: linear cells beneath those of a higher order."""
         mesh = self.space.mesh
         if mesh.order == 1:
             return None
+        if mesh.order > 2:
+            lowest = replace(mesh, cells=mesh.cells[:, : mesh.dim + 1])
+            is_vertex = np.zeros(self.space.size, bool)
+            is_vertex[lowest.cells] = True
+            return carry_between(lowest, mesh)[self.nodes] @ self.test[:, is_vertex[self.nodes]]
         ends = np.repeat(np.arange(self.space.size, dtype=np.int32)[:, None], 2, axis=1)
         for part in chunks(len(mesh.cells)):
             cells = mesh.cells[part]

@@ -1,9 +1,10 @@
 """From a problem to its mesh."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import islice
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,14 +12,18 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import InputError, choices
 from femheat.geometry.drawn.addons import drawing_of
+from femheat.geometry.gaps import hairline_gaps
+from femheat.geometry.local_sizes import bisected, finer_lines, zones_of
 from femheat.geometry.sizing import Cuts, Sizing
 from femheat.geometry.standard import layouts
+from femheat.geometry.standard.grid_lines import GridOutline, Lines, without_lines
 from femheat.geometry.standard.grids import Grid
 from femheat.geometry.standard.shells import Shells
 from femheat.geometry.standard.unstructured import draw_parts, draw_shells, too_thin
 from femheat.geometry.stored import StoredMesh
 from femheat.mesh.connect import keep_regions
 from femheat.mesh.mesh import FIRST_RULES, RULES, Mesh, Outline
+from femheat.mesh.orders import at_order
 from femheat.mesh.selection import Spans, name_bared, select
 from femheat.problem.builder import Built
 from femheat.problem.physics import Boundary
@@ -31,6 +36,7 @@ from femheat.values.switches import breaks_of
 from femheat.values.values import Values
 
 _CAD = (".step", ".stp", ".brep", ".geo")
+_MOST_GAPS = 3  # that get a warning
 _LINES_IN_1D, _LINES = 200, 8  # that one value may add along a coordinate; on a grid each crosses the whole body
 
 
@@ -85,8 +91,7 @@ def layout_of(request: Request, method: str | None = None) -> Layout:
 def _plain_layout(request: Request) -> Layout:
     problem, values = request.problem, request.values
     shape, numbers = problem.geometry, values.at("geometry")
-    # An endless end is cut off beyond every probe, and beyond where heat gets to.
-    cutoff = layouts.Cutoff(request.reaches, [values.at("probes", name).numbers("at")[0] for name in problem.probes])
+    cutoff = _cutoff(request)
     if isinstance(shape, Layered):
         return layouts.layered(shape, numbers, cutoff)
     if isinstance(shape, Composite):
@@ -102,6 +107,13 @@ def _plain_layout(request: Request) -> Layout:
         content = request.content or with_model(problem)[1]
         return FileLayout(shape, content, NamesInCase(problem.regions, listed), values.scope.metres)
     raise InputError("geometry.kind", f"unknown kind {shape.kind!r}", "Use Wall, Cylinder, Sphere or Composite.")
+
+
+def _cutoff(request: Request) -> layouts.Cutoff:
+    """An endless end is cut off beyond every probe, and beyond where heat gets to."""
+    return layouts.Cutoff(
+        request.reaches, [request.values.at("probes", name).numbers("at")[0] for name in request.problem.probes]
+    )
 
 
 def _all_boundaries(problem: Problem) -> list[tuple[str, Boundary]]:
@@ -175,14 +187,29 @@ def _breaks(value: Coefficient, coordinate: str, most: int) -> list[float]:
     return breaks_of(value, coordinate, most)
 
 
-def build_mesh(request: Request, coarseness: float = 1.0, rules: int = RULES) -> Mesh:
+def build_mesh(
+    request: Request, order: int, coarseness: float = 1.0, rules: int = RULES, lines: Sequence[Lines] | None = None
+) -> Mesh:
+    """Linear or quadratic cells. `coarseness` scales the default sizes, and `lines` are those of a finer grid."""
+    sizing = replace(_sizing(request, order), coarseness=coarseness, rules=rules, lines=lines)
+    if not (zones := zones_of(request.problem, request.values)):
+        return _mesh(request, sizing)
+    mesh = _mesh(request, replace(sizing, order=2, bisects=True))
+    if isinstance(mesh.outline, GridOutline):
+        return _mesh(request, replace(sizing, lines=finer_lines(mesh, mesh.outline, zones)))
+    return at_order(bisected(without_lines(mesh), zones), order)
+
+
+def _mesh(request: Request, sizing: Sizing) -> Mesh:
     problem, values = request.problem, request.values
     selections, settings = _selections(problem, problem.boundaries, values), values.at("mesh")
-    sizing = replace(_sizing(problem, values, request.depths), coarseness=coarseness, rules=rules)
     layout = layout_of(request)
-    method = _choose_method(problem, layout, sizing)
+    method = "grid" if sizing.lines and isinstance(layout, Grid) else _choose_method(problem, layout, sizing)
     layout = layout_of(request, method) if isinstance(layout, Grid | Shells) and method == "gmsh" else layout
-    mesh = replace(layout.mesh(sizing), rules=rules, method=method)
+    mesh = replace(layout.mesh(sizing), rules=sizing.rules, method=method)
+    if isinstance(problem.geometry, Composite):
+        parts = layouts.parts_of(problem.geometry, values.at("geometry"), _cutoff(request))
+        mesh = mesh.warned(*islice(hairline_gaps(parts), _MOST_GAPS))
     bore = values.at("geometry").number("inner_radius")
     if sizing.size and bore and not settings.get("tolerance") and min(sizing.size, mesh.extent) > bore:
         mesh = mesh.warned(
@@ -200,20 +227,20 @@ def build_mesh(request: Request, coarseness: float = 1.0, rules: int = RULES) ->
 
 def restore_mesh(request: Request, stored: StoredMesh) -> Mesh:
     """A checkpoint's mesh, with the exact shape that it stands for."""
-    sizing = replace(_sizing(request.problem, request.values, request.depths), rules=stored.facts["rules"])
+    sizing = replace(_sizing(request, min(request.problem.mesh.order or 2, 2)), rules=stored.facts["rules"])
     return stored.restore(layout_of(request, stored.facts["method"]).outline(sizing, stored.facts["core"]))
 
 
-def _sizing(problem: Problem, values: Values, depths: Mapping[str, float]) -> Sizing:
-    settings, cuts = values.at("mesh"), cuts_of(problem, values)
-    return Sizing(
-        settings.number("size"),
-        problem.mesh.order,
-        float(settings["timeout"]),
-        cuts,
-        *_quiet_sides_and_axes(problem, values),
-        depths,
-    )
+def _sizing(request: Request, order: int) -> Sizing:
+    problem, values = request.problem, request.values
+    settings, (quiet, idle) = values.at("mesh"), _quiet_sides_and_axes(problem, values)
+    size, timeout = settings.number("size"), float(settings["timeout"])
+    planes: dict[str, list[float]] = {}
+    for places in _selections(problem, problem.boundaries, values).values():
+        for name, span in (item for spans in places for item in spans.items() if len(item[1]) == 1):
+            planes.setdefault(name, []).extend(span)
+    bisects = size is not None and problem.mesh.tolerance is not None and not problem.transient
+    return Sizing(size, order, timeout, cuts_of(problem, values), quiet, idle, request.depths, planes, bisects=bisects)
 
 
 def _quiet_sides_and_axes(problem: Problem, values: Values) -> tuple[frozenset[str], frozenset[str]]:

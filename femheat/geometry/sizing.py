@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -29,8 +30,11 @@ class Sizing:
     idle: frozenset[str] = frozenset()  # coordinates on which no value depends
     # The regions whose profile bends more than their shape bends it, each with the thinnest skin to resolve.
     depths: Mapping[str, float] = field(default_factory=dict)
+    planes: Cuts = field(default_factory=dict)  # by coordinate, the planes on which `on` puts patches
     coarseness: float = 1.0  # a factor on the default sizes, for a mesh that will be refined
+    bisects: bool = False  # whether cells of a given size, or those in a zone, are to be bisected
     rules: int = RULES
+    lines: Sequence[Any] | None = None  # of a grid that has been refined, for each axis
 
 
 def unknowns_limit() -> int:

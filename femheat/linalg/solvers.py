@@ -16,6 +16,8 @@ from femheat.machine import memory
 
 # By dimension, the most unknowns for SuperLU. Beyond them a better method repays the time that it takes to load.
 SMALL = {1: np.inf, 2: 70_000, 3: 5_000}
+_MOST_OPERATIONS = 2e12  # about a minute
+_FLAT = 0.4  # of the unknowns: if more are in clusters, the cells are flat
 _OPERATIONS_PER_UNKNOWN = 1.5e6  # a factorisation within this costs what multigrid does on a mesh of flat cells
 
 
@@ -69,12 +71,12 @@ def prepare(matrix: Sparse, unknowns: Structure, symmetric: bool, solves: float 
     def factorise(budget: float) -> LinearSolver | None:
         return _factorise(matrix, unknowns, budget) if symmetric else None
 
-    if dim < 3 and (solver := factorise(np.inf)):
+    if (dim < 3 or unknowns.stretched) and (solver := factorise(np.inf if dim < 3 else _MOST_OPERATIONS)):
         return solver
     from femheat.linalg.multigrid import Multigrid, clusters
 
-    cluster = clusters(matrix)
-    flat = np.mean(cluster >= 0) > 0.4
+    cluster = clusters(matrix) if unknowns.order <= 2 else None  # at higher orders all neighbours are bound tightly
+    flat = cluster is not None and np.mean(cluster >= 0) > _FLAT
     if (flat or solves > 20) and (
         solver := factorise(_OPERATIONS_PER_UNKNOWN * unknowns.count * (3 if flat and solves > 20 else 1))
     ):

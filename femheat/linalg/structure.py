@@ -22,10 +22,15 @@ class Graph:
 class Structure(Protocol):
     count: int  # of the unknowns
     dim: int  # of the cells
+    order: int  # of their shape functions
     dissection: Any  # an order of elimination, kept here by the solver that finds it
 
     @property
     def coarse(self) -> Sparse | None:
         """Interpolation from fewer unknowns on the same cells, if there are any."""
+
+    @property
+    def stretched(self) -> bool:
+        """Whether the cells are of a high order and far from round, which defeats multigrid's smoother."""
 
     def graph(self) -> Graph: ...

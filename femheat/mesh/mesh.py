@@ -1,14 +1,16 @@
-"""The mesh: lines, triangles or tetrahedra of order 1 or 2, with named regions and boundaries, in metres."""
+"""The mesh: lines, triangles or tetrahedra of any order, with named regions and boundaries, in metres."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from itertools import count, product
+from math import comb
+from typing import Any, Literal
 
 import numpy as np
 
 from femheat.arrays import Array, Sparse, chunks
-from femheat.mesh.simplex import EDGES, face_table
+from femheat.mesh.simplex import EDGES, face_table, lattice
 
 Symmetry = Literal["plane", "cylindrical", "spherical"]
 # The rules by which meshes are made. Checkpoints of format 1 hold no mesh, so the first rules must stay to the last
@@ -20,6 +22,7 @@ class Outline:
     """What a mesh knows of the exact shape that it stands for. By default, nothing beyond its own cells."""
 
     faceted = False  # whether flat faces stand for curved ones
+    lines: tuple[Any, ...] = ()  # for each axis along which it can be refined by whole lines, those that it has
     core = 0.0  # of concentric shells, the radius within which the mesh has none
 
     def onto(self, points: Array) -> Array:
@@ -68,7 +71,7 @@ class Mesh:
 
     @property
     def order(self) -> int:
-        return 1 if self.cells.shape[1] == self.dim + 1 else 2
+        return next(order for order in count(1) if comb(order + self.dim, self.dim) >= self.cells.shape[1])
 
     @property
     def face_dim(self) -> int:
@@ -107,13 +110,18 @@ class Mesh:
         return faces[self.tags[self.face_cells(faces)] != self.tags[self.face_cells(self.twins[faces])]]
 
     def bulges(self, cells: Array) -> Array:
-        """For rows of cell nodes, how far the midside nodes lie from straight edges, in metres; round-off gives 0."""
+        """For rows of cell nodes, how far the other nodes lie from a straight cell's, in metres; round-off gives 0."""
         bulge = np.zeros(len(cells))
         if self.order == 2:
             columns, (first, second) = np.ascontiguousarray(self.points.T), np.transpose(EDGES[self.dim])
             for part in chunks(len(cells), 4096):
                 at = columns.take(cells[part].T, axis=1)
                 bulge[part] = np.abs(at[:, self.dim + 1 :] - (at[:, first] + at[:, second]) / 2).max(axis=(0, 1))
+        elif self.order > 2:
+            straight = lattice(self.dim, self.order) / self.order
+            for column, part in product(np.ascontiguousarray(self.points.T), chunks(len(cells), 4096)):
+                at = column[cells[part]]
+                bulge[part] = np.maximum(bulge[part], np.abs(at - at[:, : self.dim + 1] @ straight.T).max(axis=1))
         return np.where(bulge > 1e-13 * np.abs(self.points).max(), bulge, 0.0)
 
     def boxes(self) -> tuple[Array, Array]:

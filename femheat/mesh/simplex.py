@@ -1,6 +1,7 @@
-"""Numbering within lines, triangles and tetrahedra, as VTK and scikit-fem have it: vertices, then edge midpoints."""
+"""Numbering within lines, triangles and tetrahedra, as VTK and scikit-fem have it: vertices, then edges."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -20,11 +21,21 @@ def node_pairs(dim: int, order: int) -> list[tuple[int, int]]:
     return [(vertex, vertex) for vertex in range(dim + 1)] + (EDGES[dim] if order == 2 else [])
 
 
+@cache
+def lattice(dim: int, order: int) -> Array:
+    """For each node, the weights of the vertices in it, which sum to the order: vertices, edges, and then the rest."""
+    unit = np.eye(dim + 1, dtype=int)
+    nodes = [tuple(order * row) for row in unit]
+    nodes += [tuple((order - step) * unit[a] + step * unit[b]) for a, b in EDGES[dim] for step in range(1, order)]
+    every = (weights for weights in product(range(order + 1), repeat=dim + 1) if sum(weights) == order)
+    return np.array([*nodes, *(weights for weights in every if weights not in nodes)])
+
+
 def nodes_of(dim: int, order: int, vertices: list[int]) -> list[int]:
     """The local nodes of the simplex on some of a cell's vertices, taken in the order given."""
-    pairs = node_pairs(dim, order)
-    wanted = [sorted((vertices[a], vertices[b])) for a, b in node_pairs(len(vertices) - 1, order)]
-    return [pairs.index((a, b)) for a, b in wanted]
+    nodes = lattice(dim, order).tolist()
+    wanted = lattice(len(vertices) - 1, order) @ np.eye(dim + 1, dtype=int)[vertices]
+    return [nodes.index(weights) for weights in wanted.tolist()]
 
 
 @cache

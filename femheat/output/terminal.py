@@ -27,7 +27,8 @@ _UNITS_BY_HEAT_FLOW = {
 _ROUND_OFF = 1e-11  # of the scale beside which a number is printed
 DERIVATIVE_SCALE = 1e4  # widens that for gains and elasticities, which print as 0 below 1e-7 of their scale
 _HISTORY_ROWS, _HISTORY_COLUMNS, _HISTORY_TEMPERATURES = 12, 6, 3  # to fit a terminal; history.csv has them all
-_FEWEST_DIGITS, _MOST_DIGITS = 4, 12  # of a value with an error bar
+_MOST_DIGITS = 6  # of a value, however small its error
+_SMALLEST_PLACE = -7  # beyond so many decimals, an exponent reads better
 _READINGS = ("probes", "heat_flow", "sources", "regions", "boundaries", "error", "derivative", "elasticity")
 
 
@@ -102,25 +103,36 @@ def _print_state(console: Console, summary: Mapping[str, Any]) -> None:
     largest_flow = max(map(abs, [0, *summary["heat_flow"].values(), *summary["sources"].values()]))
     hottest = max(abs(region[key] or 0) for region in summary["regions"].values() for key in ("min", "max"))
     _print_boundaries_and_regions(console, summary, largest_flow, hottest)
-    sources = [[name, number(power, largest_flow)] for name, power in summary["sources"].items()]
+    sources = [[name, _supported(summary, ("sources", name), largest_flow)] for name in summary["sources"]]
     print_table(console, ["Source, less loss", f"Total power ({summary['heat_flow_unit']})"], sources)
     _print_layers(console, summary, hottest)
-    probes = [[name, _with_error(summary, "probes", name, hottest)] for name in summary["probes"]]
+    probes = [[name, _supported(summary, ("probes", name), hottest, bar=True)] for name in summary["probes"]]
     print_table(console, ["Probe", f"Temperature ({degrees(summary['temperature_unit'])})"], probes)
     _print_elasticities(console, summary)
     console.print()
     _print_overall_values(console, summary)
 
 
-def _with_error(summary: Mapping[str, Any], group: str, name: str, scale: float) -> str:
-    """A reading with its error bar, to one digit more than that leaves certain."""
-    value, error = summary[group][name], summary.get("error", {}).get(group, {}).get(name)
-    if not error or not value:
-        return number(value, scale)
-    certain = math.ceil(math.log10(abs(value) / error))
-    digits = min(max(certain + 1, _FEWEST_DIGITS), _MOST_DIGITS)
-    rounded_error = float(f"{error:.2g}")
-    return f"{number(value, scale, digits)} ± {rounded_error:g}"
+def _supported(summary: Mapping[str, Any], key: Sequence[str | int], scale: float = 0.0, bar: bool = False) -> str:
+    """A reading, to the first digit that its error touches; with `bar`, and that error, rounded up."""
+    value, error = summary, summary.get("error")
+    for part in key:
+        value = value[part]  # type: ignore[index]
+        error = error.get(part) if isinstance(error, dict) else error and error[part]
+    if not (isinstance(value, float) and error):
+        return number(value, scale)  # type: ignore[arg-type]
+    size = math.floor(math.log10(max(abs(value), _ROUND_OFF * scale, error)))
+    place = max(math.floor(math.log10(error)), size - _MOST_DIGITS + 1)
+    rounded_error = math.ceil(error / 10.0**place) * 10.0**place
+    text = _to_place(round(value, -place) + 0.0, place)
+    return f"{text} ± {_to_place(rounded_error, place)}" if bar else text
+
+
+def _to_place(value: float, place: int) -> str:
+    """With its last digit at this power of ten. Zeros that would only fill up to the point are left out."""
+    if _SMALLEST_PLACE <= place <= 0 or not value:
+        return f"{value:.{max(-place, 0) if place >= _SMALLEST_PLACE else 0}f}"
+    return f"{value:.{max(math.floor(math.log10(abs(value)) + 1e-9) - place, 0)}e}"
 
 
 def _print_boundaries_and_regions(
@@ -130,16 +142,17 @@ def _print_boundaries_and_regions(
     units = _UNITS_BY_HEAT_FLOW[flow_unit]
     extremes = [f"{word} ({unit})" for word in ("Min", "Mean", "Max")]
 
-    def temperatures(part: Mapping[str, float]) -> list[str]:
-        return [number(part[key], hottest) for key in ("min", "mean", "max")]
+    def temperatures(group: str, name: str) -> list[str]:
+        return [_supported(summary, (group, name, key), hottest) for key in ("min", "mean", "max")]
 
     rows = []
     for name, boundary in summary["boundaries"].items():
-        flow = _with_error(summary, "heat_flow", name, largest_flow)
-        rows.append([name, flow, *temperatures(boundary), number(boundary["area"], digits=4)])
+        flow = _supported(summary, ("heat_flow", name), largest_flow, bar=True)
+        rows.append([name, flow, *temperatures("boundaries", name), number(boundary["area"], digits=4)])
     print_table(console, ["Boundary", f"Heat in ({flow_unit})", *extremes, f"Area ({units.area})"], rows)
     rows = [
-        [name, *temperatures(region), number(region["volume"], digits=4)] for name, region in summary["regions"].items()
+        [name, *temperatures("regions", name), number(region["volume"], digits=4)]
+        for name, region in summary["regions"].items()
     ]
     print_table(console, ["Region", *extremes, f"Volume ({units.volume})"], rows)
 
@@ -147,8 +160,12 @@ def _print_boundaries_and_regions(
 def _print_layers(console: Console, summary: Mapping[str, Any], hottest: float) -> None:
     unit = degrees(summary["temperature_unit"])
     rows = [
-        [layer["name"], number(layer["thickness"]), *(number(value, hottest) for value in layer["temperatures"])]
-        for layer in summary.get("layers", ())
+        [
+            layer["name"],
+            number(layer["thickness"]),
+            *(_supported(summary, ("layers", index, "temperatures", side), hottest) for side in (0, 1)),
+        ]
+        for index, layer in enumerate(summary.get("layers", ()))
     ]
     print_table(console, ["Layer", "Thickness (m)", f"First face, mean ({unit})", f"Second face, mean ({unit})"], rows)
 
@@ -175,7 +192,7 @@ def _print_overall_values(console: Console, summary: Mapping[str, Any]) -> None:
         ("equivalent_conductivity", "Equivalent conductivity", "W/mK"),
     ):
         if key in summary:
-            say(console, f"{words}: {number(summary[key])} {unit}")
+            say(console, f"{words}: {_supported(summary, (key,))} {unit}")
 
 
 def print_check(console: Console, found: Mapping[str, Any]) -> None:

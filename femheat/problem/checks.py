@@ -3,9 +3,11 @@
 from collections.abc import Collection
 
 from femheat.errors import InputError, choices
+from femheat.problem.forms import names_read
 from femheat.problem.physics import EMISSIVITY
 from femheat.problem.problem import Problem
 from femheat.problem.settings import Probe
+from femheat.problem.shapes import MeshFile
 from femheat.values.statement import dotted
 from femheat.values.values import Values
 
@@ -26,7 +28,8 @@ def check_problem(problem: Problem, values: Values) -> None:
         raise InputError("temperature_unit", cause, 'Put temperature_unit = "C" or "K" at the top of the case.')
     if problem.enclosures and geometry.model == "surface":
         raise InputError("enclosures", "the surface model has none", 'Use radiation to an ambient, or model = "3d".')
-    if "max_unknowns" in problem.mesh.model_fields_set and problem.mesh.tolerance is None:
+    refines = problem.mesh.tolerance is not None or refines_by_default(problem)
+    if "max_unknowns" in problem.mesh.model_fields_set and not refines:
         raise InputError(
             "mesh.max_unknowns", "limits refinement, and so needs mesh.tolerance", "Add that, or remove this."
         )
@@ -43,6 +46,13 @@ def check_problem(problem: Problem, values: Values) -> None:
     for value in values:
         if "t" in value.variables and not problem.transient:
             raise InputError(value.key, "depends on t, but the case is steady", "Add a [time] table, or remove t.")
+
+
+def refines_by_default(problem: Problem) -> bool:
+    """Whether the cells of a steady run are femheat's to choose."""
+    shape, settings = problem.geometry, problem.mesh
+    is_meshed = isinstance(shape, MeshFile) and not shape.path.lower().endswith((".step", ".stp", ".brep"))
+    return settings.estimate and settings.size is None and not (problem.transient or is_meshed)
 
 
 def check_names(problem: Problem, regions: Collection[str], boundaries: Collection[str]) -> None:
@@ -91,6 +101,11 @@ def idle_settings(problem: Problem, values: Values) -> list[str]:
     """Warnings for what the case states but never uses."""
     used = values.parameters
     warnings = [f"parameters.{name}: no value uses it." for name in values.scope.parameters if name not in used]
+    for index, form in enumerate(problem.forms):
+        unseen = {"x": "a source narrower than the cells, or the derivative by where it lies,"}
+        unseen |= {"t": "a pulse shorter than the steps"} if problem.transient else {}
+        for name in sorted(names_read(form).intersection(unseen)):
+            warnings.append(f"forms[{index}]: can only be sampled in {name}, so {unseen[name]} may go unseen.")
     for name, region in problem.regions.items():
         if region.initial is not None and not problem.transient:
             warnings.append(f"regions.{name}.initial: has no effect on a steady state. Add a [time] table.")

@@ -16,6 +16,7 @@ from femheat.values.coefficient import Coefficient
 from femheat.values.values import Values
 
 MAX_OUTPUTS, MAX_STEPS = 200_000, 100_000_000
+_STEPS_FOR_FORMS = 1000  # halves of the longest step, where a form reads t and so may switch at any time
 DEFAULT_TOLERANCE = 1e-5
 _DEFAULT_OUTPUTS = 20
 _SAMPLES = 200_000  # of a formula of t, evenly over the run
@@ -68,6 +69,8 @@ def read_schedule(problem: Problem, values: Values, places: Sequence[Sequence[fl
         raise InputError("time.step", f"would need {end / step:.2g} steps", f"The limit is {MAX_STEPS:.0e}.")
     outputs = _outputs(time, end, step)
     kinks, jumps, turns = _events(values, places, end)
+    if values.at("forms").variables & {"t"}:
+        turns = np.union1d(turns, np.linspace(0, end, _STEPS_FOR_FORMS))
     fixed = np.unique(np.r_[0, ends, outputs])
 
     def within_run(times: Array) -> Array:

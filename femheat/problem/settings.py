@@ -6,25 +6,51 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
 
 from femheat.errors import InputError
-from femheat.values.quantities import POSITION, SIZE, Number, Numbers, Quantity
+from femheat.problem.physics import Span
+from femheat.values.quantities import EXTENT, POSITION, SIZE, Number, Numbers, Quantity
 from femheat.values.statement import Many, Name, Statement
 
 TOLERANCE = Quantity("", 0, above=True, high=0.5)
 
 
-class MeshSettings(Statement):
-    """`size` is the spacing of the cells; without it they are graded to the shape. Cells of `order` 2 are curved.
+class Local(Statement):
+    """Cells of at most `size` in the region or on the boundary `name`, or in a box, or where the two meet."""
 
-    With `tolerance`, the mesh is refined until the probes and heat flows are that accurate, or it has `max_unknowns`.
-    The `method` is a graded grid, or gmsh's unstructured cells.
+    size: Annotated[Number, SIZE]
+    name: Name | None = None
+    x: Annotated[Span | None, EXTENT] = None
+    y: Annotated[Span | None, EXTENT] = None
+    z: Annotated[Span | None, EXTENT] = None
+    r: Annotated[Span | None, EXTENT] = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.model_fields_set == {"size"}:
+            raise InputError("", "says nowhere", "Give a name, or a range such as x = [0, 0.01].")
+        return self
+
+
+class MeshSettings(Statement):
+    """A steady run refines its cells until its readings are within `tolerance`, or it has `max_unknowns`.
+
+    With a `size`, or a mesh file, there is no default tolerance: that mesh is used, and its error estimated. With
+    `estimate` false there is neither. The `method` is a graded grid, or gmsh's unstructured cells.
     """
 
     size: Annotated[Number | None, SIZE] = None
-    order: Annotated[StrictInt, Field(ge=1, le=2)] = 2
+    order: Annotated[StrictInt, Field(ge=1, le=4)] | None = None
     method: Literal["grid", "gmsh"] | None = None
+    local: Many[Local] = ()
+    estimate: StrictBool = True
     tolerance: Annotated[Number | None, Quantity("", 1e-10, high=0.5)] = None
     max_unknowns: Annotated[StrictInt, Field(ge=10)] = 1_000_000
     timeout: Annotated[Number, Quantity("s", 0, above=True, high=1e6)] = 600.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.estimate and self.tolerance is not None:
+            raise InputError("tolerance", "needs the estimate, which is switched off", "Remove one of the two.")
+        return self
 
 
 class Solver(Statement):

@@ -17,6 +17,7 @@ from femheat.fem.locate import Located, OutsideError, locate
 from femheat.fem.space import Space
 from femheat.fem.system import System
 from femheat.mesh.mesh import Mesh
+from femheat.mesh.orders import as_quadratic_cells, resampled, transfer
 from femheat.output.grid import FieldGrid, read_grid
 from femheat.output.stream import step_path
 from femheat.values.quantities import POSITION, Quantity
@@ -79,10 +80,15 @@ class Field:
         """Each region has its own nodes, so that the flux can jump between regions as well as the temperature."""
         mesh, original = _by_region(self.system.space)
         flux = self._mean_flux(mesh.cells, len(original))
-        points = np.pad(mesh.points, ((0, 0), (0, 3 - mesh.points.shape[1])))
+        shown = _as_shown(self.system.space)
+        cells, count = (mesh.cells, 1) if mesh.order <= 2 else as_quadratic_cells(shown)
+        flux = flux if shown is mesh else np.column_stack([transfer(column, mesh, shown) for column in flux.T])
+        points = np.pad(shown.points, ((0, 0), (0, 3 - mesh.points.shape[1])))
         regions = list(self.system.problem.regions)
         tags = np.array([regions.index(name) for name in mesh.regions], np.int32)[mesh.tags]
-        return FieldGrid(points, mesh.cells, mesh.dim, self.temperature[original], flux, tags)
+        return FieldGrid(
+            points, cells, mesh.dim, _to_shown(self.system.space, self.temperature), flux, np.repeat(tags, count)
+        )
 
     def _mean_flux(self, cell_nodes: Array, size: int) -> Array:
         """At each of `size` nodes, the mean of the fluxes in the cells round it."""
@@ -114,6 +120,24 @@ def _by_region(space: Space) -> tuple[Mesh, Array]:
     return space.keep("by region", lambda: split_nodes(mesh, mesh.face_nodes(mesh.interfaces()).ravel()))
 
 
+def _as_shown(space: Space) -> Mesh:
+    """Files and pictures have quadratic cells at most, which all programs know. A cell of order 4 is cut into those."""
+    mesh = _by_region(space)[0]
+    return space.keep("shown", lambda: resampled(mesh, 4)) if mesh.order == 3 else mesh
+
+
+def _to_shown(space: Space, temperature: Array) -> Array:
+    (mesh, original), shown = _by_region(space), _as_shown(space)
+    return temperature[original] if shown is mesh else transfer(temperature[original], mesh, shown)
+
+
+def _from_shown(space: Space, values: Array) -> Array:
+    (mesh, original), shown = _by_region(space), _as_shown(space)
+    temperature = np.zeros(space.size)
+    temperature[original] = values if shown is mesh else transfer(values, shown, mesh)
+    return temperature
+
+
 class Frames:
     """The field at each output: kept in memory, or read back from the folder that it was streamed to."""
 
@@ -133,9 +157,7 @@ class Frames:
                     "output.fields", "is false, so only the last field was kept", "Use probes, or give `time`."
                 )
             self._check_folder(self.folder)
-            temperature = np.zeros(system.space.size)
-            _, original = _by_region(system.space)
-            temperature[original] = read_grid(step_path(self.folder, index)).temperature
+            temperature = _from_shown(system.space, read_grid(step_path(self.folder, index)).temperature)
         return Field(system, temperature, float(self.times[index]))
 
     def _check_folder(self, folder: Path) -> None:
@@ -143,8 +165,7 @@ class Frames:
         path = step_path(folder, len(self) - 1)
         stamp = path.stat().st_mtime_ns if path.exists() else None
         if stamp is None or stamp != self._checked:
-            _, original = _by_region(self.systems[-1].space)
-            last = self.kept[len(self) - 1][original]
+            last = _to_shown(self.systems[-1].space, self.kept[len(self) - 1])
             beyond = step_path(folder, len(self)).exists()
             if stamp is None or beyond or not np.array_equal(read_grid(path).temperature, last):
                 cause = "no longer holds the fields of this result"

@@ -1,6 +1,7 @@
 """The numbers read off a field: probes, heat flows, and the extremes and means of regions and boundaries."""
 
 import copy
+from dataclasses import dataclass
 from functools import cache
 from itertools import product
 from typing import Any
@@ -14,11 +15,26 @@ from femheat.fem.locate import covers, follow, locate
 from femheat.fem.space import Space
 from femheat.fem.system import Residual, System
 from femheat.problem.problem import Problem
-from femheat.values.statement import dotted
+from femheat.values.statement import Key, dotted
 from femheat.values.values import Values
 
 # The readings that have error bars and derivatives.
 GROUPS = ("probes", "heat_flow")
+_SEARCH_STEPS = {1: 240, 2: 48, 3: 24}  # along an edge, in the search for a peak; they hold the nodes of every order
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A temperature, as a weighted mean of those at some nodes. One at a point has the `cell` that holds it."""
+
+    nodes: Array
+    values: Array
+    cell: int = -1
+
+    def of(self, temperature: Array) -> float:
+        nodal = temperature[self.nodes]
+        pivot = nodal[np.argmax(self.values)]  # so that a held temperature is read to its last digit
+        return float(pivot + self.values @ (nodal - pivot))
 
 
 def probe_points(problem: Problem, values: Values) -> Array:
@@ -54,46 +70,78 @@ class Readout:
         other.space, other.probes = space, follow(self.probes, self.space, space, shifts)
         return other
 
-    def read(self, system: System, temperature: Array, residual: Residual, time: float) -> dict[str, Any]:
+    def _parts(self) -> dict[Key, "_Part"]:
         space, mesh = self.space, self.space.mesh
-        flows = heat_flows(system, temperature, residual, time)
-        held = system.unknowns.is_held
-        regions, boundaries = {}, {}
+        parts: dict[Key, _Part] = {}
         for name in mesh.regions:
-            cells = space.keep(("cells", name), lambda name=name: mesh.cells[mesh.region_cells(name)])  # type: ignore[misc]
-            regions[name] = _statistics(temperature, held, *space.volumes(name), cells, mesh.dim, "volume")
+            cells = mesh.region_cells(name)
+            parts["regions", name] = _Part(*space.volumes(name), mesh.cells[cells], cells, mesh.dim, mesh.order)
         for name, faces in mesh.boundaries.items():
-            boundaries[name] = _statistics(
-                temperature, held, *space.areas(name), mesh.face_nodes(faces), mesh.face_dim, "area"
-            )
-        return {
-            "probes": dict(zip(self._present, (self.probes.weights @ temperature).tolist())),
+            simplices, cells = mesh.face_nodes(faces), mesh.face_cells(faces)
+            parts["boundaries", name] = _Part(*space.areas(name), simplices, cells, mesh.face_dim, mesh.order)
+        return parts
+
+    def weights(self, system: System, temperature: Array) -> dict[Key, Weights]:
+        """Every temperature that is read, by its key in the result."""
+        found: dict[Key, Weights] = {}
+        rows = self.probes.weights.data.reshape(len(self._present), self.space.mesh.cells.shape[1])
+        for name, cell, row in zip(self._present, self.probes.cells, rows):
+            found["probes", name] = Weights(self.space.mesh.cells[cell], row, cell)
+        for key, part in self.space.keep("parts", self._parts).items():
+            found[*key, "min"] = part.extreme(temperature, system.unknowns.is_held, -1)
+            found[*key, "mean"] = part.mean()
+            found[*key, "max"] = part.extreme(temperature, system.unknowns.is_held, 1)
+        return found
+
+    def read(self, system: System, temperature: Array, residual: Residual, time: float) -> dict[str, Any]:
+        flows = heat_flows(system, temperature, residual, time)
+        readings: dict[Any, Any] = {
+            "probes": {},
             "heat_flow": flows.boundaries,
             "sources": flows.sources,
-            "regions": regions,
-            "boundaries": boundaries,
+            "regions": {},
+            "boundaries": {},
         }
+        for (group, name, *statistic), weights in self.weights(system, temperature).items():
+            if statistic:
+                readings[group].setdefault(name, {})[statistic[0]] = weights.of(temperature)
+            else:
+                readings[group][name] = weights.of(temperature)
+        for (group, name), part in self.space.keep("parts", self._parts).items():
+            readings[group][name]["volume" if group == "regions" else "area"] = float(part.measures.sum())
+        return readings
 
 
 @cache
-def _lattice(dim: int) -> Array:
-    steps = {1: 200, 2: 40, 3: 20}[dim]
+def _lattice(dim: int, order: int) -> Array:
+    """The shape functions at many points of a simplex."""
+    steps = _SEARCH_STEPS[dim]
     points = np.array([point for point in product(range(steps + 1), repeat=dim) if sum(point) <= steps]) / steps
-    return element.tabulate(dim, 2, points)[0].T
+    return element.tabulate(dim, order, points)[0]
 
 
-def _statistics(
-    temperature: Array, held: Array, nodes: Array, weights: Array, simplices: Array, dim: int, measure: str
-) -> dict[str, float]:
-    nodal = temperature[nodes]
-    extremes = []
-    for pick, extreme in ((np.argmin, np.min), (np.argmax, np.max)):
-        node = nodes[pick(nodal)]
-        value = temperature[node]
+@dataclass(frozen=True)
+class _Part:
+    """A region or a boundary."""
+
+    nodes: Array
+    measures: Array  # the integral of each node's shape function
+    simplices: Array
+    cells: Array  # that the simplices are, or are faces of
+    dim: int
+    order: int
+
+    def mean(self) -> Weights:
+        return Weights(self.nodes, self.measures / self.measures.sum())
+
+    def extreme(self, temperature: Array, held: Array, sign: int) -> Weights:
+        """The greatest temperature for the `sign` 1, and the least for −1."""
+        node = self.nodes[np.argmax(sign * temperature[self.nodes])]
+        around, places = np.divmod(np.flatnonzero(self.simplices.ravel() == node), self.simplices.shape[1])
         # A peak may lie between nodes. Beside a held node, though, what lies between is overshoot.
-        if simplices.shape[1] > dim + 1 and not held[node]:
-            around = simplices[np.flatnonzero(simplices.ravel() == node) // simplices.shape[1]]
-            value += extreme((temperature[around] - value) @ _lattice(dim))
-        extremes.append(float(value))
-    mean = nodal[0] + weights @ (nodal - nodal[0]) / weights.sum()
-    return {"min": extremes[0], "mean": float(mean), "max": extremes[1], measure: float(weights.sum())}
+        if self.order == 1 or self.dim == 0 or held[node]:
+            return Weights(self.simplices[around[0]], np.eye(self.simplices.shape[1])[places[0]], self.cells[around[0]])
+        shapes = _lattice(self.dim, self.order)
+        rises = sign * (temperature[self.simplices[around]] - temperature[node]) @ shapes.T
+        best, point = np.unravel_index(np.argmax(rises), rises.shape)
+        return Weights(self.simplices[around[best]], shapes[point], self.cells[around[best]])

@@ -49,7 +49,7 @@ class Result:
     u_value: float | None = None
     equivalent_conductivity: float | None = None
     view_factors: list[dict[str, dict[str, float]]] | None = None
-    error: dict[str, dict[str, Any]] | None = None
+    error: dict[str, Any] | None = None
     derivative: dict[str, dict[str, dict[str, Any]]] | None = None
     elasticity: dict[str, dict[str, dict[str, Any]]] | None = None
     imbalance: float

@@ -64,7 +64,11 @@ def _describe(node: Any, depth: int, thorough: bool) -> Iterator[str]:
         children = node.co_code.hex(), node.co_consts, node.co_names if thorough else ()
     elif hasattr(node, "__code__"):  # a function: its code, and the plain values that it sees
         seen = [node.__globals__.get(name) for name in node.__code__.co_names]
-        children = node.__code__, node.__defaults__, [cell.cell_contents for cell in node.__closure__ or ()], seen
+        enclosed = [cell.cell_contents for cell in node.__closure__ or ()]
+        children = [node.__code__, node.__defaults__, enclosed, seen]
+        if thorough:  # such as material.power
+            members = (getattr(holder, name, None) for holder in (*seen, *enclosed) for name in node.__code__.co_names)
+            children.append([member for member in members if isinstance(member, int | float)])
     elif isinstance(node, np.ndarray):
         yield hashlib.sha256(node.tobytes()).hexdigest()
     else:

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from femheat.arrays import Array
+from femheat.fem.resolution import misses, unresolved
 from femheat.fem.space import Space
 from femheat.fem.unjoined import unjoined
 from femheat.geometry.build import Request, build_mesh, with_model
+from femheat.problem.checks import refines_by_default
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve
 from femheat.problem.shapes import MeshFile
@@ -19,13 +21,16 @@ def check(problem: Problem) -> dict[str, Any]:
     setup = set_up(problem)
     system = setup.system
     space = Space(setup.mesh, system.space.coordinates) if problem.stages else system.space
-    return _describe(system.problem, space, [*setup.warnings, *system.warnings, *system.unknowns.conflicts(0.0)])
+    missed = [] if problem.transient or refines_by_default(problem) else unresolved(list(misses(system, [0.0])))
+    return _describe(
+        system.problem, space, [*setup.warnings, *missed, *system.warnings, *system.unknowns.conflicts(0.0)]
+    )
 
 
 def check_file(shape: MeshFile) -> dict[str, Any]:
     """The same for a bare file. `anchors` are boundaries that between them reach every body."""
     problem, content = with_model(Problem(geometry=shape))
-    space = Space(build_mesh(Request(problem, resolve(problem), {}, {}, content)), problem.geometry.coordinates)
+    space = Space(build_mesh(Request(problem, resolve(problem), {}, {}, content), 2), problem.geometry.coordinates)
     mesh, anchors = space.mesh, []
     reached = np.zeros(mesh.bodies.max() + 1, bool)
     for name, faces in mesh.boundaries.items():

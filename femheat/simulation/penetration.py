@@ -97,7 +97,7 @@ def coarse_mesh(system: System, depths: dict[str, float], schedule: Schedule, se
     skins = np.array([depths[name] for name in mesh.regions])[mesh.tags[mesh.face_cells(acting)]]
     heights = _heights(space, acting)
     worst = int(np.argmax(heights / skins))
-    if heights[worst] <= (1.0 if mesh.order == 2 else 0.5) * skins[worst]:
+    if heights[worst] <= mesh.order / 2 * skins[worst]:
         return []
     return [
         f"mesh.size: in the {schedule.briefest:.3g} s before an output, heat penetrates about {skins[worst]:.2g} m, "

@@ -1,16 +1,18 @@
 """All that is known of a problem before it has a mesh."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from femheat.fem.conductivity import read_conductivity
 from femheat.fem.level import no_level
 from femheat.geometry import build
+from femheat.geometry.standard.grid_lines import Lines
 from femheat.geometry.stored import StoredMesh
 from femheat.mesh.mesh import RULES, Mesh
-from femheat.problem.checks import check_problem
+from femheat.mesh.orders import at_order
+from femheat.problem.checks import check_problem, refines_by_default
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve
 from femheat.problem.schedule import Schedule, read_schedule
@@ -19,6 +21,8 @@ from femheat.simulation import penetration
 from femheat.values.coefficient import Coefficient
 from femheat.values.quantities import TEMPERATURE
 from femheat.values.values import Values
+
+_COARSENESS = 2.5  # times the default sizes, for a mesh that will be refined
 
 
 @dataclass(frozen=True)
@@ -39,9 +43,23 @@ class Plan:
             self.problem, self.values, self.depths, self.reaches, self.content.pop() if self.content else None
         )
 
-    def build_mesh(self, coarseness: float = 1.0, rules: int = RULES) -> Mesh:
-        """`coarseness` is a factor on the default sizes."""
-        return build.build_mesh(self._request(), coarseness, rules)
+    @property
+    def chooses_cells(self) -> bool:
+        return refines_by_default(self.problem)
+
+    @property
+    def starts_coarse(self) -> bool:
+        """Whether refinement starts from few cells. In 1d many are cheap, and each mesh of an enclosure is dear."""
+        return self.chooses_cells and self.problem.geometry.model != "1d" and not self.problem.enclosures
+
+    def build_mesh(self, rules: int = RULES) -> Mesh:
+        """As it is used where nothing is refined."""
+        order = self.problem.mesh.order or 2
+        return at_order(build.build_mesh(self._request(), min(order, 2), rules=rules), order)
+
+    def build_cells(self, coarse: bool = False, lines: Sequence[Lines] | None = None) -> Mesh:
+        """The quadratic mesh on which a checked run puts its orders."""
+        return build.build_mesh(self._request(), 2, _COARSENESS if coarse else 1.0, lines=lines)
 
     def restore_mesh(self, stored: StoredMesh) -> Mesh:
         return build.restore_mesh(self._request(), stored)

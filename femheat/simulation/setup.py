@@ -1,16 +1,18 @@
 """From a problem to its discrete systems, with every check that can come before the solve."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from femheat.errors import InputError, choices
 from femheat.fem.level import check_level
-from femheat.fem.resolution import unresolved
+from femheat.fem.resolution import misses, unresolved
 from femheat.fem.space import Space
 from femheat.fem.system import System, conditions
 from femheat.fem.terms.catalogue import jumping_contacts
 from femheat.fem.unjoined import unjoined
 from femheat.geometry.build import endless_sides, stage_mesh
+from femheat.geometry.gaps import separate_bodies
+from femheat.geometry.standard.grid_lines import Lines
 from femheat.mesh.mesh import Mesh
 from femheat.problem.checks import check_names, idle_settings
 from femheat.problem.lengths import doubtful_lengths
@@ -57,7 +59,11 @@ def set_up(problem: Problem) -> Setup:
 class MeshKeeper:
     """Sets up variants of one problem, and keeps the latest mesh for as long as their parameters leave it alone."""
 
-    def __init__(self) -> None:
+    def __init__(self, pilot: Problem | None = None) -> None:
+        """The mesh of checked variants is refined for the `pilot` first."""
+        self.pilot = pilot
+        self.cells: dict[Hashable, Mesh] = {}  # the pilot's
+        self.lines: Sequence[Lines] | None = None  # of its grid, which other sizes of the same shape can use too
         self._kept: dict[Hashable, tuple[Mesh, Space]] = {}
 
     def set_up(self, problem: Problem) -> Setup:
@@ -76,8 +82,10 @@ def set_up_on(plan: Plan, mesh: Mesh, space: Space | None = None) -> Setup:
     whole = space or _space_on(plan, mesh)
     warnings = [*plan.warnings, *_doubts(plan, mesh), *mesh.warnings]
     apart = unjoined(whole) if problem.geometry.kind == "file" else []
+    apart = apart or separate_bodies(problem, mesh)
+    hints = [*(warning for warning in mesh.warnings if "do not touch" in warning), *apart]
     everywhere = Readout(problem, values, whole)
-    phases = [_phase(plan, mesh, whole, index, apart) for index in range(len(plan.starts))]
+    phases = [_phase(plan, mesh, whole, index, hints) for index in range(len(plan.starts))]
     spaces = [phase.system.space for phase in phases]
     readouts = [everywhere if space is whole else Readout(problem, values, space, partial=True) for space in spaces]
     schedule = plan.schedule
@@ -85,6 +93,14 @@ def set_up_on(plan: Plan, mesh: Mesh, space: Space | None = None) -> Setup:
         schedule = read_schedule(problem, values, mesh.samples())
     warnings += [*apart, *_mesh_warnings(plan, phases, schedule), *everywhere.warnings]
     return Setup(mesh, phases, readouts, schedule, list(dict.fromkeys(warnings)))
+
+
+def check_on(plan: Plan, mesh: Mesh, checked: Setup) -> Setup:
+    """The steady system on the same cells at another order, which needs none of the checks again."""
+    space = _space_on(plan, mesh)
+    space.take_views(checked.system.space)
+    system = System(plan.problem, plan.values, space, checked.system.boundaries, choose_assembly(plan, mesh))
+    return Setup(mesh, [Phase(system, {})], [Readout(plan.problem, plan.values, space)], None, [])
 
 
 def _space_on(plan: Plan, mesh: Mesh) -> Space:
@@ -121,8 +137,8 @@ def _mesh_warnings(plan: Plan, phases: list[Phase], schedule: Schedule | None) -
             starts_apart = len(set(phase.initial.values())) > 1 or bool(index and phase.initial)
             warnings += penetration.coarse_mesh(phase.system, plan.depths, plan.schedule, starts_apart)
         warnings += phase.system.space.mesh.warnings
-        if schedule or plan.problem.mesh.tolerance is None:  # a steady refinement counts this among its errors
-            warnings += unresolved(phase.system, schedule.samples() if schedule else [0.0], phase.initial)
+        if schedule or not plan.problem.mesh.estimate:  # a checked run counts this among its errors
+            warnings += unresolved(list(misses(phase.system, schedule.samples() if schedule else [0.0], phase.initial)))
     return warnings
 
 

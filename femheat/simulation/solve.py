@@ -2,31 +2,25 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
 from os import PathLike
 
-import numpy as np
-
 from femheat.errors import InputError
-from femheat.fem.flows import imbalance
 from femheat.machine import blas_threads
 from femheat.mesh.mesh import FIRST_RULES
 from femheat.output import files
 from femheat.output.folder import ResultFolder, claim
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
-from femheat.results.field import Frames
-from femheat.results.layers import through_layers
 from femheat.results.result import Result, files_of_run
+from femheat.simulation.accuracy.transient import rerun_refined
 from femheat.simulation.checkpoint import Checkpoint
 from femheat.simulation.derivatives.sensitivity import steady_sensitivity, transient_sensitivity
-from femheat.simulation.error_bars import refine_to_tolerance, rerun_refined
 from femheat.simulation.fingerprint import first_fingerprint
 from femheat.simulation.plan import plan_of
 from femheat.simulation.recorder import Recorder
 from femheat.simulation.setup import MeshKeeper, Setup, set_up_on
+from femheat.simulation.steady_run import run_steady
 from femheat.simulation.transient_run import run_transient
-from femheat.solvers.steady import Steady, solve_steady
 
 
 def solve(
@@ -70,7 +64,6 @@ def solve_reusing(
     progress: Callable[[float, float], None] | None = None,
 ) -> Result:
     """`meshes` keeps the mesh from one variant of a problem to the next."""
-    refines = problem.mesh.tolerance is not None
     if problem.transient:
         recorder = Recorder(folder, problem, resume) if folder else None
         if recorder and recorder.resumed:
@@ -79,17 +72,13 @@ def solve_reusing(
             setup = meshes.set_up(problem)
 
         def complete(result: Result) -> Result:
-            result = rerun_refined(setup, result) if refines else result
+            if problem.mesh.tolerance is not None and setup.schedule:
+                result = rerun_refined(setup, setup.schedule, result)
             return transient_sensitivity(setup, result) if sensitivity else result
 
         return run_transient(setup, recorder, progress, complete=complete)
-    if refines:
-        setup, steady, error = refine_to_tolerance(problem)
-    else:
-        setup, error = meshes.set_up(problem), None
-        steady = solve_steady(setup.system)
-    result = replace(steady_result(setup, steady), error=error)
-    result = steady_sensitivity(setup, steady, result) if sensitivity else result
+    solution, result = run_steady(problem, meshes)
+    result = steady_sensitivity(solution.setup, solution.steady, result) if sensitivity else result
     if folder:
         result._write(folder)
     return result
@@ -104,23 +93,3 @@ def _set_up_again(problem: Problem, checkpoint: Checkpoint, case: str) -> Setup:
     setup = set_up_on(plan, plan.build_mesh(rules=FIRST_RULES))
     checkpoint.check_case(first_fingerprint(setup.system.problem, setup.mesh))
     return setup
-
-
-def steady_result(setup: Setup, steady: Steady) -> Result:
-    system, temperature = setup.system, steady.temperature
-    warnings = [*setup.warnings, *system.review(temperature, 0.0)]
-    readings = setup.readouts[0].read(system, temperature, steady.residual, 0.0)
-    frames = Frames([system], np.zeros(1))
-    frames.kept[0] = temperature
-    return Result(
-        problem=system.problem,
-        unknowns=system.space.size,
-        method=setup.method,
-        imbalance=imbalance(system, temperature, steady.residual),
-        iterations=steady.iterations,
-        view_factors=[cavity.view_factors() for cavity in system.cavities] or None,
-        warnings=list(dict.fromkeys(warnings)),
-        _frames=frames,
-        **readings,
-        **through_layers(system, temperature, readings),
-    )

@@ -1,6 +1,6 @@
 """The steady state of a discrete system."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,17 @@ from femheat.errors import RangeError, SolveError
 from femheat.fem.flows import imbalance
 from femheat.fem.system import Residual, System
 from femheat.fem.terms.exchange import Exchange
+from femheat.fem.terms.kirchhoff import KirchhoffConduction
 from femheat.linalg.krylov import Operator
 from femheat.linalg.large import multiplier
 from femheat.linalg.solvers import Iterative, LinearSolver, beside, is_small, prepare
+from femheat.problem.settings import Solver
 from femheat.solvers.nonlinear import Settings, iterate, no_solution
 
 _PICARD_ITERATIONS = 20  # before Newton's method takes over, unless the user has chosen one of them
 _ROUGH = 1e-3  # the tolerance of a linear solve that an outer iteration corrects
+_CHECKING = 1e-8  # the loosest tolerance of a solve that checks another
+_OF_THE_CHANGE = 1e-5  # the tolerance of a correction to a field that is nearly right
 _CORRECTIONS = 4  # each gains three digits of the energy balance
 _WORST_IMBALANCE = 1e-4  # beyond it, round-off has reached the digits that are reported
 _DIP = 0.05  # of the response to heating, by which quadratic cells may undershoot in a stable state
@@ -82,6 +86,8 @@ def settings_of(system: System) -> Settings:
     solver, values = system.problem.solver, system.values
     tolerance = float(values.at("solver")["tolerance"])
     newton_from = {"newton": 0, None: _PICARD_ITERATIONS, "picard": np.inf}[solver.nonlinear]
+    if solver.nonlinear is None and any(isinstance(term, KirchhoffConduction) for term in system.terms):
+        newton_from = 0  # with the transform, Newton's method needs few steps
     return Settings(newton_from, tolerance, solver.max_iterations, values.scope.offset)
 
 
@@ -92,6 +98,21 @@ def solve_steady(system: System, time: float = 0.0) -> Steady:
         temperature, iterations = iterate(equations, temperature, settings, used=1)
     temperature, residual = _close_balance(equations, temperature, settings.tolerance)
     _refuse_runaway(system, temperature, time)
+    return Steady(equations, temperature, residual, iterations)
+
+
+def improve(system: System, start: Array) -> Steady:
+    """The steady state from a field that is nearly right, such as that of a lower order."""
+    equations, settings = SteadyEquations(system), settings_of(system)
+    temperature, iterations = system.unknowns.impose(start, 0.0), 1
+    if system.nonlinear:
+        limit = max(settings.max_iterations, Solver().max_iterations)
+        settings = replace(settings, max_iterations=limit, tolerance=min(settings.tolerance, _CHECKING))
+        temperature, iterations = iterate(equations, temperature, settings)
+    else:
+        solver = equations.linearise(temperature, exact=False)
+        temperature = temperature - system.unknowns.expand(solver.solve(equations.defect(temperature), _OF_THE_CHANGE))
+    temperature, residual = _close_balance(equations, temperature, min(settings.tolerance, _CHECKING))
     return Steady(equations, temperature, residual, iterations)
 
 

@@ -10,6 +10,7 @@ from femheat.arrays import Array
 from femheat.errors import FemheatError, InputError, RangeError
 from femheat.values.curve import Curve
 from femheat.values.formula import Dual, Formula
+from femheat.values.intervals import Interval
 from femheat.values.quantities import Quantity
 
 Variables = Mapping[str, Any]  # T, t and the coordinates, as numbers or arrays of one shape
@@ -29,6 +30,8 @@ class Coefficient:
     # Given a variable, a formula's pieces that depend on it alone: all, or only the comparisons.
     parts: Callable[[str, bool], list[Callable[[Array], Array]]] = field(default=lambda name, tests: [])
     formula: Formula | None = None
+    # From an interval for each variable to one for the value. A Python function has none.
+    bounds: Callable[[Mapping[str, Interval]], Interval] | None = None
     has_unit: bool = False  # whether it, or anything in it, was typed with one
     follows_tables: bool = False  # whether all its kinks and jumps are those of its tables
 

@@ -36,6 +36,18 @@ class Curve:
     def slope(self, at: Any) -> Any:
         return self._slopes[np.searchsorted(self.points, at, "right")]
 
+    def bounds(self, low: Any, high: Any) -> tuple[Any, Any]:
+        """The least and the greatest value between `low` and `high`. Not for a curve that repeats."""
+        ends = np.array(np.broadcast_arrays(self(low), self(high)))
+        first, last = np.broadcast_arrays(np.searchsorted(self.points, low), np.searchsorted(self.points, high))
+        spans = np.column_stack([first.ravel(), last.ravel()]).ravel()
+        least, most = (
+            pick.reduceat(np.r_[self.values, 0], spans)[::2].reshape(first.shape) for pick in (np.minimum, np.maximum)
+        )
+        return np.minimum(ends.min(axis=0), np.where(first < last, least, np.inf)), np.maximum(
+            ends.max(axis=0), np.where(first < last, most, -np.inf)
+        )
+
     def kinks(self, end: float) -> Array:
         """Its points, and their repeats up to `end`."""
         if not self.period:

@@ -28,7 +28,7 @@ def _erf(x: Any, complement: bool = False) -> Any:
     return special.erfc(x) if complement else special.erf(x)
 
 
-_UNARY: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+UNARY: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "sin": (np.sin, np.cos),
     "cos": (np.cos, lambda x: -np.sin(x)),
     "tan": (np.tan, lambda x: np.cos(x) ** -2),
@@ -63,7 +63,7 @@ _BINARY: dict[Any, tuple[Callable[[Any, Any], Any], ...]] = {
 }
 _COMPARE: dict[Any, Any] = {ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal}
 # The fewest and the most arguments of each function.
-_ARGUMENTS = dict.fromkeys(_UNARY, (1, 1)) | {"atan2": (2, 2), "min": (2, 20), "max": (2, 20), "where": (3, 3)}
+_ARGUMENTS = dict.fromkeys(UNARY, (1, 1)) | {"atan2": (2, 2), "min": (2, 20), "max": (2, 20), "where": (3, 3)}
 _ARITHMETIC = (ast.Constant, ast.Name, ast.Load, ast.UnaryOp, ast.USub, ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div)
 RESERVED_NAMES = frozenset({"pi", "if", "else", "and", "or", "not", *_ARGUMENTS})
 
@@ -82,16 +82,16 @@ class Formula:
             raise self._refusal("it holds a #")
         try:
             with warnings.catch_warnings(action="ignore"):
-                self._tree = ast.parse(_RESERVED.sub(_ESCAPE + r"\1", source), mode="eval").body
+                self.tree = ast.parse(_RESERVED.sub(_ESCAPE + r"\1", source), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self._refusal("it is neither a formula nor a number with a unit") from None
-        self.names = frozenset(self._check(self._tree, 0))
-        self.numbers = [float(node.value) for node in ast.walk(self._tree) if isinstance(node, ast.Constant)]  # type: ignore[arg-type]
+        self.names = frozenset(self._check(self.tree, 0))
+        self.numbers = [float(node.value) for node in ast.walk(self.tree) if isinstance(node, ast.Constant)]  # type: ignore[arg-type]
 
     @property
     def doubt(self) -> str | None:
         """A warning, if `min(1,5, T)` may hold a decimal comma."""
-        calls = [node for node in ast.walk(self._tree) if isinstance(node, ast.Call)]
+        calls = [node for node in ast.walk(self.tree) if isinstance(node, ast.Call)]
         has_spare_number = any(
             sum(isinstance(argument, ast.Constant | ast.UnaryOp) for argument in call.args) > 1
             for call in calls
@@ -142,7 +142,7 @@ class Formula:
     def evaluate(self, names: Mapping[str, Any], slopes: Mapping[str, Any] | None = None) -> Dual:
         """The value; and its derivative, given the `slopes` of some names. The caller checks that they are finite."""
         with np.errstate(all="ignore"):
-            return _walk(self._tree, names, slopes or {})
+            return _walk(self.tree, names, slopes or {})
 
     def parts(
         self, varying: Set[str], fixed: Set[str], names_at: Callable[[Any], Mapping[str, Any]], tests: bool
@@ -169,12 +169,12 @@ class Formula:
             with np.errstate(all="ignore"):
                 return _walk(node, names_at(at), {})[0]
 
-        return [partial(evaluate, node) for node in visit(self._tree)]
+        return [partial(evaluate, node) for node in visit(self.tree)]
 
     @property
     def is_arithmetic(self) -> bool:
         """Whether it has only + − × and /, and so neither jumps nor turns of its own."""
-        return all(isinstance(node, _ARITHMETIC) for node in ast.walk(self._tree))
+        return all(isinstance(node, _ARITHMETIC) for node in ast.walk(self.tree))
 
     def has_term(self, name: str) -> bool:
         """Whether the name stands alone in it, or as a summand, or as a fraction such as `D/2`."""
@@ -187,7 +187,7 @@ class Formula:
                     return visit(part)
             return isinstance(node, ast.Name) and node.id.removeprefix(_ESCAPE) == name
 
-        return visit(self._tree)
+        return visit(self.tree)
 
 
 @lru_cache(maxsize=1024)
@@ -245,6 +245,10 @@ def _walk(node: ast.expr, names: Mapping[str, Any], slopes: Mapping[str, Any]) -
             return reduce(lambda a, b: _binary(name, a, b), walk(*arguments))
         case ast.Call(func=ast.Name(id=name), args=arguments):
             ((value, slope),) = walk(*arguments)
-            function, derivative = _UNARY[name]
+            function, derivative = UNARY[name]
             return function(value), None if slope is None else derivative(value) * slope
     raise AssertionError("the formula was checked when it was read")
+
+
+def name_of(node: ast.Name) -> str:
+    return node.id.removeprefix(_ESCAPE)

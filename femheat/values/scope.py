@@ -15,6 +15,7 @@ from femheat.errors import InputError, choices, shorten
 from femheat.values.coefficient import Coefficient, Variables
 from femheat.values.curve import Curve
 from femheat.values.formula import RESERVED_NAMES, Dual, Formula, read_formula
+from femheat.values.intervals import Interval, bounds
 from femheat.values.quantities import ANYTHING, HEAT_FLOW, TEMPERATURE, Quantity, Table
 from femheat.values.statement import dotted
 from femheat.values.tabulation import tabulate
@@ -62,6 +63,10 @@ class _Names:
     def at(self, state: Variables) -> dict[str, Any]:
         tabled = {name: curve(state[curve.variable]) for name, curve in self.curves.items() if curve.variable in state}
         return {**state, **self.numbers, **tabled}
+
+    def over(self, box: Mapping[str, Interval]) -> dict[str, Interval]:
+        tabled = {name: curve.bounds(*box[curve.variable]) for name, curve in self.curves.items()}
+        return {**box, **{name: (number, number) for name, number in self.numbers.items()}, **tabled}
 
     def slopes(self, state: Variables) -> dict[str, Any]:
         """By T."""
@@ -242,6 +247,7 @@ class Scope:
             (*names.numbers.values(), *formula.numbers),
             parts,
             formula,
+            lambda box: bounds(formula, names.over(box)),
             self._has_unit(names),
             follows_tables=bool(names.curves) and "t" not in names.variables and formula.is_arithmetic,
         )
@@ -344,6 +350,7 @@ class Scope:
             frozenset({name}),
             curve.parameters,
             (curve,),
+            bounds=lambda box: curve.bounds(*box[name]),
             has_unit=bool(curve.unit),
             follows_tables=True,
         )

@@ -9,6 +9,7 @@ from femheat.values.coefficient import Coefficient
 
 _SIDE = np.geomspace(1e-9, 1e5, 30_000)  # metres; the body's size is not known yet
 _PLACES = np.r_[-_SIDE[::-1], 0, _SIDE]
+_MOST_STEPS, _BESIDE, _LEAST_STEP = 50, 1e-7, 1e-4  # of a law of T: how many, the kelvin beside each, and its height
 _HALVINGS = 50  # of the interval that holds a threshold: down to round-off
 _ZERO = 1e-20  # metres; halving only comes near a threshold at 0
 
@@ -33,3 +34,10 @@ def _thresholds(test: Callable[[Array], Array], numbers: tuple[float, ...], most
         same = (test(middle) > 0) == holds[changes]
         low, high = np.where(same, middle, low), np.where(same, high, middle)
     return np.where(np.abs(high) < _ZERO, 0.0, high)
+
+
+def steps_in_temperature(law: Coefficient) -> Array:
+    """The temperatures at which a formula of T alone jumps."""
+    places = np.unique(breaks_of(law, "T", _MOST_STEPS, tables=False))
+    below, above = (np.asarray(law.function({"T": places + side * _BESIDE}, False)[0]) for side in (-1, 1))
+    return places[~np.isclose(below, above, rtol=_LEAST_STEP, atol=0)] if len(places) else places

@@ -66,6 +66,10 @@ class Values:
         return expected
 
     @property
+    def variables(self) -> frozenset[str]:
+        return frozenset().union(*(value.variables for value in self))
+
+    @property
     def parameters(self) -> frozenset[str]:
         """The parameters on which anything beneath this key depends."""
         return frozenset().union(*(value.parameters for value in self))

@@ -94,7 +94,7 @@ def test_check_lists_sizes_in_metres_and_writes_nothing(shell):
     assert [path.name for path in shell.folder.iterdir()] == ["case.toml"]
 
 
-def test_without_gmsh_a_wall_works_and_a_round_shell_names_the_packages(shell):
+def test_without_gmsh_a_grid_works_and_other_meshes_name_the_packages(shell):
     (shell.folder / "broken").mkdir()
     for module in ("gmsh", "pyvista", "pint", "numba", "matplotlib"):
         (shell.folder / f"broken/{module}.py").write_text(
@@ -102,7 +102,9 @@ def test_without_gmsh_a_wall_works_and_a_round_shell_names_the_packages(shell):
         )
     env = os.environ | {"PYTHONPATH": str(shell.folder / "broken")}
     shell("run", shell.case(WALL), env=env)
-    assert "libglu1-mesa" in shell("run", shell.case(shell("example", "shell").stdout), env=env, status=1).stderr
+    assert (
+        "libglu1-mesa" in shell("run", shell.case(in_model("2d") + '[mesh]\nmethod = "gmsh"'), env=env, status=1).stderr
+    )
 
 
 @pytest.mark.parametrize("name", examples.titles())

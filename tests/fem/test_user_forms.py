@@ -33,7 +33,7 @@ def profile(x, speed=SPEED):
 @pytest.mark.parametrize("assembly", ["scikit-fem", "tabulated"])
 @pytest.mark.parametrize("model", ["1d", "2d", "3d"])
 def test_a_moving_strip_has_its_exponential_profile(model, assembly):
-    result = fh.solve(strip(model, mesh={"size": 0.004}, solver={"assembly": assembly}))
+    result = fh.solve(strip(model, mesh={"size": 0.004, "estimate": model != "3d"}, solver={"assembly": assembly}))
     assert result.probes["p"] == approx(profile(0.08), abs=0.01)
     assert result.sources["strip"] == approx(CAPACITY * SPEED * 480 * WALL_AREAS[model], rel=1e-6)
     assert result.imbalance < 1e-6 and not result.warnings and result.thermal_resistance is None
@@ -84,7 +84,7 @@ def test_forms_can_stand_in_for_convection_and_a_rising_conductivity(shape):
         linear=skfem.LinearForm(lambda v, w: h(w) * 10 * v),
     )
     rise = fh.Form("a", bilinear=skfem.BilinearForm(lambda u, v, w: 0.004 * w.T * dot(grad(u), grad(v))))
-    keys = {"geometry": shape, "mesh": {"size": 0.5 * shape.inner_radius}}
+    keys = {"geometry": shape, "mesh": {"size": 0.5 * shape.inner_radius, "estimate": False}}
     own = fh.solve(
         fh.Problem(
             regions={"a": {"conductivity": "0.8 + 0.004*T"}},

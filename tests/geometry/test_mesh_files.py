@@ -242,6 +242,6 @@ def test_meshes_of_other_projects():
                     boundaries=dict.fromkeys(found["anchors"], held(0)),
                 )
             )
-            assert result.imbalance < 1e-8 and not result.warnings
+            assert result.imbalance < 1e-8 and all("nothing joins" in warning for warning in result.warnings)
             volumes += [result.regions["ROD"]["volume"]] if name else []
     assert volumes == approx([volumes[0]] * 6)

@@ -33,7 +33,11 @@ def test_layers_conduct_in_series(name):
     shape = SHAPES[name]
     sides = dict(zip(shape.faces, (held(90), held(10))))
     problem = fh.Problem(
-        geometry=shape, regions=REGIONS, boundaries=sides, parameters={"first": 0.05}, mesh={"method": "gmsh"}
+        geometry=shape,
+        regions=REGIONS,
+        boundaries=sides,
+        parameters={"first": 0.05},
+        mesh={"method": "gmsh", "estimate": not name.endswith("3d")},
     )
     result, tolerance = fh.solve(problem, sensitivity=True), 3e-3 if name.endswith("3d") else 1e-4
     assert result.method["mesh"] == "gmsh" and set(result.heat_flow) <= set(shape.boundary_names)

@@ -40,7 +40,7 @@ def test_refinement_conforms_keeps_names_and_nears_the_true_shape(geometry, name
     regions = {
         region: {"conductivity": 1, "loss": {"coefficient": 1, "ambient": 0}} for region in geometry.region_names
     }
-    mesh = plan_of(fh.Problem(geometry=geometry, regions=regions, mesh={"size": 0.6})).build_mesh(coarseness=2.5)
+    mesh = plan_of(fh.Problem(geometry=geometry, regions=regions, mesh={"size": 0.6, "tolerance": 1e-3})).build_cells()
     before = measures(mesh, geometry.coordinates)
     partly = refine(mesh, np.random.default_rng(0).random(len(mesh.cells)) < 0.1).mesh
     assert measures(partly, geometry.coordinates) == approx(before, rel=2e-3)
@@ -82,7 +82,7 @@ def test_a_flow_that_the_balance_fixes_needs_no_refinement():
             mesh={"tolerance": 1e-2, "size": 0.05},
         )
     )
-    assert result.unknowns == 45 and result.heat_flow["left"] == approx(-2.5)
+    assert result.unknowns == 15 and result.heat_flow["left"] == approx(-2.5)
     assert result.error["heat_flow"]["left"] < 2.5e-9
 
 

@@ -73,8 +73,11 @@ def test_a_laser_spot_is_warned_of_and_found_by_refinement():
     disc = fh.Cylinder(model="axisymmetric", length=0.01, layers=[fh.Layer("a", 0.05)])
     ends = {"top": {"flux": "2*10/(pi*2e-4^2) * exp(-2*(r/2e-4)^2)"}, "bottom": {"temperature": 0}}
     problem = slab(1, {"conductivity": 20}, ends, geometry=disc, probes={"spot": [0, 0.01]})
-    assert any("top.flux: changes too sharply" in warning for warning in fh.solve(problem).warnings)
-    result = fh.solve(problem.replace(mesh={"tolerance": 1e-3}))
+    assert any(
+        "top.flux: changes too sharply" in warning
+        for warning in fh.solve(problem.replace(mesh={"estimate": False})).warnings
+    )
+    result = fh.solve(problem)
     assert (result.heat_flow["top"], result.warnings) == (approx(10, rel=1e-3), [])
     peak = 10 / (np.sqrt(2 * np.pi) * 20 * 2e-4) - 10 * np.log(2) / (2 * np.pi * 20 * 0.01)
     assert result.probes["spot"] == approx(peak, rel=1e-3)

@@ -156,7 +156,7 @@ def test_parameters_may_use_each_other_and_idle_ones_are_reported():
         ({"geometry": {"kind": "wall", "layers": [{"name": "a", "thickness": 0}]}}, r"layers\[0\]\.thickness"),
         ({"geometry": {"kind": "wall", "layers": [{"name": "a", "thickness": math.inf}]}}, "finite"),
         ({"geometry": {"kind": "wall", "layers": [{"name": "a"}]}}, r"layers\[0\]\.thickness: is missing"),
-        ({"mesh": {"order": 3}}, r"mesh\.order"),
+        ({"mesh": {"order": 5}}, r"mesh\.order"),
         ({"probes": {"p": [0.1, 0]}}, "has 2 coordinates"),
         ({"length_unit": "kg"}, "not a length"),
     ],

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import femheat as fh
+from validation.cases._known import Known, probed
 from validation.cases._routes import on_plain_route
 from validation.exact import Array
 from validation.exact.layered import Condition, Flux, Held, Shape, Stack
@@ -29,26 +30,29 @@ class Trial:
     exact: Stack
     model: str = "1d"
     size: float | None = None
-    order: int = 2
+    order: int | None = None
     plain_route: bool = False
 
     @cached_property
     def result(self) -> fh.Result:
+        return fh.solve(on_plain_route(self.problem) if self.plain_route else self.problem)
+
+    @property
+    def problem(self) -> fh.Problem:
         stack = self.exact
         keys: dict[str, Any] = {"model": self.model, **self._lengths}
         if stack.shape != "wall":
             keys["inner_radius"] = stack.inner_radius
         shapes: dict[Shape, Any] = {"wall": fh.Wall, "cylinder": fh.Cylinder, "sphere": fh.Sphere}
-        problem = fh.Problem(
+        return fh.Problem(
             geometry=shapes[stack.shape](layers=[fh.Layer(each.name, each.thickness) for each in stack.layers], **keys),
-            mesh=fh.MeshSettings(size=self.size, order=self.order),
+            mesh=fh.MeshSettings(size=self.size, order=self.order, estimate=self.size is None),
             regions={
                 each.name: fh.Region(conductivity=each.conductivity, source=each.source or None)
                 for each in stack.layers
             },
             boundaries={face: as_boundary(condition) for face, (condition, _) in self._faces.items()},
         )
-        return fh.solve(on_plain_route(problem) if self.plain_route else problem)
 
     @property
     def label(self) -> str:
@@ -81,6 +85,12 @@ class Trial:
         depths, points = self._samples
         errors = self.result.at(points) - self.exact.temperature(depths)
         return float(np.sqrt(np.mean(errors**2))) / self.temperature_range
+
+    def known(self, count: int) -> Known:
+        """With so many probes."""
+        depths, points = (samples[:count] for samples in self._samples)
+        flows = {face: flow * self.extent for face, (_, flow) in self._faces.items()}
+        return probed(self.problem, points, self.exact.temperature(depths), flows)
 
     def curve(self, figure: str) -> Curve:
         """The profile of a 1d model."""

@@ -1,26 +1,22 @@
 """`mesh.tolerance`: the error bars against the true errors, and what refining by them saves."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 import femheat as fh
-from validation.cases._harmonic import as_probes, in_shell, in_space, rippled
-from validation.exact import Array
+from validation.cases._harmonic import as_probes
+from validation.cases._known import OVERSTATEMENT, UNDERSTATEMENT, Known, edge, insert, notch, probed, rippled_shell
 from validation.exact.angular import Rippled
-from validation.exact.corners import Quadrant, Singular, Wedge
+from validation.exact.corners import Quadrant, Wedge
 from validation.exact.layered import Layer
 from validation.exact.linear_conductivity import LinearWall
 from validation.exact.parametric import fin
 from validation.findings import FOUR_DIGITS, Bound, Curve, Finding, Order, pairs
 from validation.registry import case
 from validation.sources import CLOSED_FORM
-
-UNDERSTATEMENT = 2  # the most by which any true error may pass its estimate
-OVERSTATEMENT = 10  # the most by which the typical estimate may pass the true error
 
 _SIDE = 0.2
 NOTCH = Wedge(level=5, rise=40, length=_SIDE, conductivity=1.7, exponent=2 / 3)
@@ -35,100 +31,6 @@ WALL = LinearWall(conductivity=0.77, b=0.01, surface=100, flux=1700)
 FIN = {"length": 0.12, "k": 16.0, "source": 2e5, "loss": 2.5e4, "air": 20.0, "base": 95.0, "flux": 4e3}
 
 
-@dataclass(frozen=True)
-class Known:
-    """A problem with the exact value of each of its probes and heat flows."""
-
-    problem: fh.Problem
-    probes: Mapping[str, float]
-    heat_flow: Mapping[str, float]
-
-    def solve(self, **mesh: Any) -> fh.Result:
-        return fh.solve(self.problem.replace(mesh=fh.MeshSettings(**mesh)))
-
-    def errors(self, result: fh.Result) -> Array:
-        return np.abs(self._row(result.probes, result.heat_flow) - self._row(self.probes, self.heat_flow))
-
-    def estimates(self, result: fh.Result) -> Array:
-        assert result.error
-        return self._row(result.error["probes"], result.error["heat_flow"])
-
-    def scales(self, result: fh.Result) -> Array:
-        """What a tolerance is a fraction of: the range of temperatures, or the largest heat flow."""
-        sizes = np.ptp(result.temperature), max(map(abs, self.heat_flow.values()))
-        return np.repeat(sizes, [len(self.probes), len(self.heat_flow)])
-
-    def worst(self, result: fh.Result) -> float:
-        return float(np.max(self.errors(result) / self.scales(result)))
-
-    def _row(self, probes: Mapping[str, float], flows: Mapping[str, float]) -> Array:
-        return np.array([*(probes[name] for name in self.probes), *(flows[name] for name in self.heat_flow)])
-
-
-def _probed(problem: fh.Problem, points: Array, temperatures: Array, flows: Mapping[str, float]) -> Known:
-    probes = as_probes(points)
-    return Known(problem.replace(probes=probes), dict(zip(probes, temperatures)), flows)
-
-
-def _singular(exact: Singular, problem: fh.Problem, flows: Mapping[str, float]) -> Known:
-    # From close by the singular point to close by the rim.
-    points = _SIDE * np.array([[-0.04, 0.03], [0.23, 0.17], [-0.57, 0.41], [0.11, 0.87]])
-    return _probed(problem, points, exact.temperature(points), flows)
-
-
-def _wedge(exact: Wedge, parts: list[fh.Part], cold: dict[str, Any], end: tuple[float, float]) -> Known:
-    """The rim runs anticlockwise from the x axis to `end`, and is held at the exact field."""
-    # atan2 is turned so that its cut lies outside the body.
-    angle = "(atan2(-x - y, y - x) + 3*pi/4)"
-    field = f"{exact.level} + {exact.rise} * (sqrt(x^2 + y^2)/{_SIDE})^{exact.exponent} * sin({exact.exponent}*{angle})"
-    sides = [fh.Place(x=_SIDE), fh.Place(y=_SIDE), fh.Place(x=-_SIDE), *([fh.Place(y=-_SIDE)] if end[1] else [])]
-    problem = fh.Problem(
-        geometry=fh.Composite(model="2d", parts=parts),
-        regions={"concrete": fh.Region(conductivity=exact.conductivity)},
-        boundaries={
-            "rim": fh.Boundary(temperature=field, on=sides),
-            "cold": fh.Boundary(temperature=exact.level, **cold),
-        },
-    )
-    flow = exact.heat_flow((_SIDE, 0), end)
-    return _singular(exact, problem, {"rim": flow, "cold": -flow})
-
-
-def _notch() -> Known:
-    parts = [
-        fh.Part("concrete", x=[-_SIDE, _SIDE], y=[-_SIDE, _SIDE]),
-        fh.Part("cold", x=[0, _SIDE], y=[-_SIDE, 0], void=True),
-    ]
-    return _wedge(NOTCH, parts, {}, (0, -_SIDE))
-
-
-def _edge() -> Known:
-    parts = [fh.Part("concrete", x=[-_SIDE, _SIDE], y=[0, _SIDE])]
-    return _wedge(EDGE, parts, {"on": [fh.Place(x=[0, _SIDE], y=0)]}, (-_SIDE, 0))
-
-
-def _insert() -> Known:
-    exact, nu = INSERT, INSERT.exponent
-    within, without = f"cos({nu}*atan2(y - x, x + y))", f"{exact.gain} * cos({nu}*atan2(x - y, -x - y))"
-    shape = f"(sqrt(x^2 + y^2)/{_SIDE})^{nu} * where(min(x, y) > 0, {within}, {without})"
-    parts = [fh.Part("resin", x=[-_SIDE, _SIDE], y=[-_SIDE, _SIDE]), fh.Part("metal", x=[0, _SIDE], y=[0, _SIDE])]
-    corners = _SIDE * np.array([[1, -1], [1, 1], [-1, 1], [-1, -1], [1, -1]])
-    flows = {side: exact.heat_flow(*corners[k : k + 2]) for k, side in enumerate(("right", "top", "left", "bottom"))}
-    problem = fh.Problem(
-        geometry=fh.Composite(model="2d", parts=parts),
-        regions={"resin": fh.Region(conductivity=exact.outside), "metal": fh.Region(conductivity=exact.inside)},
-        boundaries={side: fh.Boundary(temperature=f"{exact.level} + {exact.rise} * {shape}") for side in flows},
-    )
-    return _singular(exact, problem, flows)
-
-
-def _round(exact: Rippled, model: str) -> Known:
-    spans = zip(exact.edges, exact.edges[1:])
-    points = np.vstack([in_shell(model, inner, outer, 3) for inner, outer in spans])
-    flows = {"inner": exact.heat_flow, "outer": -exact.heat_flow}
-    return _probed(rippled(exact, model), points, exact.temperature(in_space(points, model)), flows)
-
-
 def _wall() -> Known:
     thickness, x = 0.08, np.array([0.013, 0.047, 0.077])
     problem = fh.Problem(
@@ -139,7 +41,7 @@ def _wall() -> Known:
             "right": fh.Boundary(temperature=float(WALL.temperature(thickness))),
         },
     )
-    return _probed(problem, x[:, None], WALL.temperature(x), {"left": WALL.flux, "right": -WALL.flux})
+    return probed(problem, x[:, None], WALL.temperature(x), {"left": WALL.flux, "right": -WALL.flux})
 
 
 def _fin() -> Known:
@@ -156,20 +58,24 @@ def _fin() -> Known:
 
 def _trials() -> Iterator[tuple[str, Known, float, int]]:
     """Each problem with its tolerance and the order of its cells."""
-    singular = {"re-entrant corner": _notch(), "edge of a held strip": _edge(), "corner at 1000:1": _insert()}
+    singular = {
+        "re-entrant corner": notch(NOTCH),
+        "edge of a held strip": edge(EDGE),
+        "corner at 1000:1": insert(INSERT),
+    }
     for name, known in singular.items():
         for tolerance in (1e-3, 1e-5):
             yield name, known, tolerance, 2
-    yield "re-entrant corner, order 1", _notch(), 1e-3, 1
+    yield "re-entrant corner, order 1", notch(NOTCH), 1e-3, 1
     # The first mesh nearly suffices for a smooth field, so these ask for enough to make it refine.
-    yield "layers at 1000:1", _round(LAGGED, "2d"), 1e-5, 2
-    yield "thin gap", _round(GAPPED, "2d"), 1e-4, 2
-    yield "ratio contact", _round(JOINED, "2d"), 1e-5, 2
-    yield "ratio contact, order 1", _round(JOINED, "2d"), 1e-3, 1
-    yield "axisymmetric vessel", _round(VESSEL, "axisymmetric"), 1e-6, 2
+    yield "layers at 1000:1", rippled_shell(LAGGED, "2d"), 1e-5, 2
+    yield "thin gap", rippled_shell(GAPPED, "2d"), 1e-4, 2
+    yield "ratio contact", rippled_shell(JOINED, "2d"), 1e-5, 2
+    yield "ratio contact, order 1", rippled_shell(JOINED, "2d"), 1e-3, 1
+    yield "axisymmetric vessel", rippled_shell(VESSEL, "axisymmetric"), 1e-6, 2
     yield "λ(T)", _wall(), 1e-6, 2
     yield "fin", _fin(), 1e-8, 2
-    yield "3d vessel", _round(replace(VESSEL, ripple=5, order=2), "3d"), 1e-3, 2
+    yield "3d vessel", rippled_shell(replace(VESSEL, ripple=5, order=2), "3d"), 1e-3, 2
 
 
 @case(CLOSED_FORM, "singular and harmonic fields")
@@ -211,7 +117,7 @@ def corner_saving() -> Iterator[Finding]:
     field, up to 55 °C. On even meshes the error falls as h^(4/3), whatever the order of the cells. Refining to a
     tolerance must need fewer unknowns than that law does for the same true error.
     """
-    known, sizes = _notch(), [_SIDE / count for count in (8, 16, 32, 64)]
+    known, sizes = notch(NOTCH), [_SIDE / count for count in (8, 16, 32, 64)]
     even = [known.solve(size=size) for size in sizes]
     adapted = [known.solve(size=sizes[0], tolerance=tolerance) for tolerance in (1e-3, FOUR_DIGITS, 1e-5)]
     errors, rate = [known.worst(result) for result in even], 2 * NOTCH.exponent

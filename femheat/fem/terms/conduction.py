@@ -6,14 +6,15 @@ factors with a table of the reference element.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from femheat.arrays import CHUNK, Array, chunks
+from femheat.arrays import CHUNK, Array, cells_at_once, chunks
 from femheat.fem.conductivity import Conductivity
 from femheat.fem.domain import Domain
+from femheat.fem.element import Rule
 from femheat.fem.mapping import inverse, jacobian, product, transpose
 from femheat.fem.terms.term import Account, Heat, Term, depend_on
 from femheat.linalg.scatter import Block
@@ -50,6 +51,17 @@ class Metrics:
         return self._known[direction.tobytes()]
 
 
+@lru_cache(maxsize=8)
+def _tables_of(rule: Rule, pairs: tuple[tuple[int, int], ...]) -> tuple[Array, Array]:
+    """At each point: the products of two gradients for each pair of axes, and those of a gradient and a value."""
+    weighted = rule.gradients * rule.weights[:, None]
+    table = np.array([weighted[a][:, :, None] * rule.gradients[b][:, None, :] for a, b in pairs])
+    for entries, (a, b) in zip(table, pairs):
+        if a != b:
+            entries += entries.transpose(0, 2, 1).copy()
+    return table, np.einsum("aqi,qj->aqij", weighted, rule.values)
+
+
 class Conduction(Term):
     def __init__(self, name: str, metrics: Metrics, conductivity: Conductivity) -> None:
         self.account, self.domain = Account("conduction", name), metrics.domain
@@ -64,7 +76,7 @@ class Conduction(Term):
         """Chunk by chunk: the nodes, the factors with λ, and with `slope` those with dλ/dT."""
         domain = self.domain
         positions = domain.positions if any(value.spatial for value in self.coefficients) else {}
-        for part in chunks(len(domain.nodes), CHUNK // 2):
+        for part in chunks(len(domain.nodes), cells_at_once(domain.nodes.shape[1])):
             nodes = domain.nodes[part]
             state = {"t": time, **{name: at[part] for name, at in positions.items()}}
             if self.nonlinear:
@@ -79,9 +91,8 @@ class Conduction(Term):
                 slopes += [metric * derivative] if slope else []
             yield nodes, sum(values[1:], values[0]), sum(slopes)
 
-    def _flux(self, factors: Array, temperature: Array, nodes: Array) -> list[Any]:
+    def _flux(self, factors: Array, local: Array) -> list[Any]:
         # Differences within each cell: a uniform temperature then conducts exactly nothing, however high it is.
-        local = temperature[nodes]
         local = local - local[:, :1]
         gradient = [local @ table.T for table in self._gradients]
         pairs, axes = self._metrics.pairs, range(self.domain.dim)
@@ -89,15 +100,21 @@ class Conduction(Term):
 
     def add_residual(self, out: Array, temperature: Array, time: float) -> Heat:
         for nodes, factors, _ in self._factors(temperature, time):
-            moments = sum(flux @ table for flux, table in zip(self._flux(factors, temperature, nodes), self._weighted))
+            moments = sum(flux @ table for flux, table in zip(self._flux(factors, temperature[nodes]), self._weighted))
             np.add.at(out, nodes.ravel(), np.ravel(moments))
         return Heat(0.0, 0.0)
 
+    def cell_products(self, temperature: Array, local: Array) -> Array:
+        """Picard's matrix of each cell times its row of `local`, in a steady state."""
+        out, done = np.empty_like(local), 0
+        for nodes, factors, _ in self._factors(temperature, 0.0):
+            rows = slice(done, done := done + len(nodes))
+            out[rows] = sum(flux @ table for flux, table in zip(self._flux(factors, local[rows]), self._weighted))
+        return out
+
     @cached_property
     def _tables(self) -> tuple[Array, Array]:
-        both = np.einsum("aqi,bqj->abqij", self._weighted, self._gradients)
-        table = np.array([both[a, b] + both[b, a] * (a != b) for a, b in self._metrics.pairs])
-        return table, np.einsum("aqi,qj->aqij", self._weighted, self.domain.shapes)
+        return _tables_of(self.domain.rule, tuple(self._metrics.pairs))
 
     def tangent(self, temperature: Array, time: float, exact: bool) -> Iterator[Block]:
         count = self.domain.nodes.shape[1] ** 2
@@ -107,5 +124,5 @@ class Conduction(Term):
             fitting = table.sum(axis=1) if factors.shape[2] == 1 else table
             entries = factors.transpose(1, 0, 2).reshape(len(nodes), -1) @ fitting.reshape(-1, count)
             if newton:
-                entries += np.hstack(self._flux(slopes, temperature, nodes)) @ slope_table.reshape(-1, count)
+                entries += np.hstack(self._flux(slopes, temperature[nodes])) @ slope_table.reshape(-1, count)
             yield Block(nodes, entries)

@@ -12,6 +12,8 @@ from femheat.fem.domain import Domain
 from femheat.fem.space import Space
 from femheat.fem.terms.exchange import Exchange
 from femheat.fem.terms.term import Account, add_moments
+from femheat.mesh.orders import resampled
+from femheat.mesh.simplex import lattice
 from femheat.radiation.radiosity import SIGMA, Radiosity
 from femheat.radiation.views import find_views
 from femheat.values.coefficient import Coefficient, Variables
@@ -72,7 +74,22 @@ class EnclosedRadiation(Radiation):
         self.cavity, self.faces = cavity, faces
 
     def state(self, temperature: Array, time: float) -> Variables:
-        return {**super().state(temperature, time), "G": self.cavity.irradiation(temperature, time)[self.faces, None]}
+        means = self.cavity.irradiation(temperature, time)[self.faces, None]
+        return {
+            **super().state(temperature, time),
+            "G": self._sloped(means) if self.cavity.space.smooths_irradiation else means,
+        }
+
+    def _sloped(self, means: Array) -> Array:
+        """Linear over each face, as its neighbours suggest, with the same mean. It shows the error of the means."""
+        domain = self.domain
+        vertices, areas = domain.nodes[:, : domain.dim + 1], domain.measure.sum(axis=1, keepdims=True)
+        weighted, total = (
+            np.bincount(vertices.ravel(), np.repeat(part, vertices.shape[1])) for part in (means / areas, 1 / areas)
+        )
+        corners = weighted[vertices] / total[vertices]
+        linear = corners @ (domain.shapes @ lattice(domain.dim, domain.mesh.order)).T / domain.mesh.order
+        return means + linear - (linear * domain.measure).sum(axis=1, keepdims=True) / areas
 
     def incident(self, state: Variables) -> Any:
         return state["G"]
@@ -106,7 +123,11 @@ class Cavity:
 
         def trace() -> Any:
             return find_views(
-                space.mesh, listed, lambda faces: space.faces(faces).measure.sum(axis=1), is_open, self.key
+                space.mesh if space.mesh.order <= 2 else resampled(space.mesh, 2),
+                listed,
+                lambda faces: space.faces(faces).measure.sum(axis=1),
+                is_open,
+                self.key,
             )
 
         self.views = space.keep(("views", tuple(surfaces), is_open), trace)

@@ -1,7 +1,7 @@
 """Stored heat, as enthalpy: H(T) = ∫ C dT plus latent heat, in J/m³. Stepping H cannot jump over a peak in C."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -17,14 +17,17 @@ from femheat.values.values import Values
 
 NARROWEST_MELT = 0.1  # K; a pure substance melts over this range about its melting point
 _PANEL, _WIDENING = 1 / 128, 300.0  # panels are 1/128 K wide near the reference, and twice that 500 K away
+_BESIDE = 1e-10  # K
 _HEADROOM = 20  # K; a table grows by this much more than is asked, so that it need not grow at every step
 
 
 class Antiderivative:
     """∫ of a product of laws of T from `reference`, by Simpson's rule on fixed panels that are filled in as needed."""
 
-    def __init__(self, laws: Sequence[Coefficient], reference: float) -> None:
+    def __init__(self, laws: Sequence[Coefficient], reference: float, steps: Iterable[float] = ()) -> None:
         self._laws, self._reference = laws, reference
+        # A jump lies within a panel that is too narrow to count.
+        self._beside_steps = np.add.outer(np.array(list(steps), float), [-_BESIDE, _BESIDE]).ravel()
         self._tabulate(reference, reference)
 
     def law(self, temperature: Any) -> Any:
@@ -34,7 +37,7 @@ class Antiderivative:
         first, last = np.arcsinh((np.array([low, high]) - self._reference) / _WIDENING) * _WIDENING / _PANEL
         panels = np.arange(np.floor(first), np.floor(last) + 2)
         edges = self._reference + _WIDENING * np.sinh(panels * _PANEL / _WIDENING)
-        for points in (law.points("T") for law in self._laws):
+        for points in (self._beside_steps, *(law.points("T") for law in self._laws)):
             edges = np.union1d(edges, points[(points > edges[0]) & (points < edges[-1])])
         ends, middles, widths = self.law(edges), self.law((edges[1:] + edges[:-1]) / 2), np.diff(edges)
         a, b = ends[:-1], ends[1:]

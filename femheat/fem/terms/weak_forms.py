@@ -1,5 +1,6 @@
 """Each physical term as weak forms, for `solver.assembly = "scikit-fem"`. The terms themselves take a faster route."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,16 @@ from femheat.fem.terms.conduction import Conduction
 from femheat.fem.terms.contact import ContactResistance
 from femheat.fem.terms.exchange import Exchange
 from femheat.fem.terms.form_term import FormTerm, Integral, WeakForm
+from femheat.fem.terms.kirchhoff import KirchhoffConduction
 from femheat.fem.terms.term import Term
 
 
 def through_forms(term: Term, space: Space) -> Term:
     """The same term, assembled by scikit-fem."""
     weak: WeakForm
-    if isinstance(term, Conduction):
+    if isinstance(term, KirchhoffConduction):
+        weak = WeakKirchhoff(term, space)
+    elif isinstance(term, Conduction):
         weak = WeakConduction(term, space)
     elif isinstance(term, ContactResistance):
         weak = WeakContact(term)
@@ -53,6 +57,22 @@ class WeakConduction:
         if exact and self._term.nonlinear:
             return [Integral(forms.conduction, keys), Integral(forms.conduction_slope, keys)]
         return [Integral(forms.conduction, keys)]
+
+
+class WeakKirchhoff(WeakConduction):
+    def __init__(self, term: KirchhoffConduction, space: Space) -> None:
+        super().__init__(term, space)
+        self._stepped, self._of_theta = term, WeakConduction(term.of_theta, space)
+
+    def residual(self, temperature: Array, time: float) -> Integral:
+        return self._of_theta.residual(self._stepped.theta(temperature), time)
+
+    def tangent(self, temperature: Array, time: float, exact: bool) -> list[Integral]:
+        if not exact:
+            return super().tangent(temperature, time, exact)
+        at_nodes = self._stepped.law({"T": temperature[self.basis.nodes]}).T[:, None, :, None]
+        trial = replace(self.basis, gradients=self.basis.gradients * at_nodes)  # dθ = λ dT
+        return [replace(self._of_theta.tangent(temperature, time, exact)[0], trial=trial)]
 
 
 class WeakExchange:

@@ -34,6 +34,7 @@ _FEWEST_AROUND = 12
 _SLENDER = 2.5  # a body longer than this times its mean size is divided by that size, and not by its length
 _RETRY_FACTOR = 1.7  # a curved face bulges through a flat cell; the bulge falls with the square of the size
 _CELLS_PER_CUBE = {2: 2.4, 3: 5.0}
+_REACH, _REACH_OF_HIGHER = 0.5, 0.05  # of a cell's bulge: how far a node of a child, or of a higher order, may be moved
 _ATTEMPTS = 4  # at a mesh with no inverted cell
 _CELLS_PER_EDGE = 4
 _MOST_GRADING = 3  # so that a thin plate does not fill its whole plane with small cells
@@ -59,7 +60,9 @@ class Drawing(Outline):
         faces = np.r_[fine.surface(), fine.interfaces()]
         bulges = fine.bulges(fine.cells[fine.face_cells(faces)])
         reach = np.zeros(len(fine.points))
-        np.maximum.at(reach, fine.face_nodes(faces), 0.5 * bulges[:, None])
+        np.maximum.at(
+            reach, fine.face_nodes(faces), (_REACH if fine.order == 2 else _REACH_OF_HIGHER) * bulges[:, None]
+        )
         nodes, points = np.flatnonzero(reach), fine.points.copy()
         if len(nodes):
             points[nodes] = self.unit * in_gmsh(

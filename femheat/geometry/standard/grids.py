@@ -5,7 +5,7 @@ They get a graded grid, whose flat cells follow a thin layer at no cost.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.geometry.sizing import Cuts, Sizing, check_fits, distinct, even_counts, even_stations
 from femheat.geometry.standard.grading import Axis, default_grading, thinnest, within_budget
+from femheat.geometry.standard.grid_lines import GridOutline, Lines
 from femheat.mesh.connect import Draft, carve, connect
 from femheat.mesh.extrusion import extrude
 from femheat.mesh.mesh import Mesh, Outline, Symmetry
@@ -22,6 +23,8 @@ from femheat.mesh.selection import name_sides
 from femheat.mesh.simplex import add_midpoints
 
 _BUDGETS = {1: math.inf, 2: 12_000, 3: 9_000}  # boxes in a default grid of quadratic cells
+_FIRST_BUDGETS = {1: math.inf, 2: 1500, 3: 1100}  # in one that will be refined
+_FIRST_DETAIL = 0.01  # of an axis: what is finer is left for the refinement to find
 _EXPLOSION = 5  # times the boxes that it should have, from which a grid gives way to unstructured cells
 _COARSE = 4  # times the default sizes, from which the fourth digit is gone
 _FINEST = 1e-9  # of the body's size: places that are closer differ by round-off
@@ -51,21 +54,9 @@ class Grid:
 
     def mesh(self, sizing: Sizing) -> Mesh:
         dim = len(self.coordinates)
-        axes = [self._axis(k, sizing) for k in range(dim)]
-        warnings = []
-        if sizing.size is None:
-            budget = _BUDGETS[dim] * (1 if sizing.order == 2 else 4)
-            stations, factor = within_budget(axes, default_grading(dim, sizing), budget, self.layered)
-            if factor > _COARSE and not self.layered:
-                warnings.append(
-                    "mesh: with so many parts the default mesh is coarse. Check it with a smaller mesh.size."
-                )
-            counts: list[float] = [len(along) for along in stations]
-        else:
-            counts = [float(even_counts(axis.breaks, sizing.size).sum()) for axis in axes]
-        check_fits(math.prod(counts) * math.factorial(dim), dim, sizing.order)
-        if sizing.size is not None:
-            stations = [even_stations(axis.breaks, sizing.size) for axis in axes]
+        axes = self._axes(sizing)
+        stations, warnings = self._stations(axes, sizing)
+        outline = GridOutline(tuple(Lines(axis.breaks, along) for axis, along in zip(axes, stations)))
         # One more box beyond each side, where a void lies against it, lets that void name the faces there.
         stations = [self._with_margins(k, along) for k, along in enumerate(stations)]
         points, cells = _grid(stations)
@@ -74,19 +65,40 @@ class Grid:
         draft = carve(draft, {"", *(box.name for box in self.boxes if box.void)})
         if not len(draft.cells):
             raise InputError("geometry.parts", "the voids leave nothing solid", "Later parts overwrite earlier ones.")
-        return name_sides(connect(draft, sizing.order, self.symmetry), self.sides).warned(*warnings)
+        mesh = name_sides(connect(draft, sizing.order, self.symmetry), self.sides)
+        return replace(mesh, outline=outline).warned(*warnings)
+
+    def _stations(self, axes: list[Axis], sizing: Sizing) -> tuple[list[Array], list[str]]:
+        dim, warnings = len(axes), []
+        given = [lines.moved_to(axis.breaks) for lines, axis in zip(sizing.lines or (), axes)]
+        if given and all(along is not None for along in given):
+            stations = given
+        elif sizing.size is not None:
+            boxes = math.prod(float(even_counts(axis.breaks, sizing.size).sum()) for axis in axes)
+            check_fits(boxes * math.factorial(dim), dim, sizing.order)
+            return [even_stations(axis.breaks, sizing.size) for axis in axes], []
+        else:
+            budget = _FIRST_BUDGETS[dim] if sizing.coarseness > 1 else _BUDGETS[dim] * (1 if sizing.order == 2 else 4)
+            stations, factor = within_budget(axes, default_grading(dim, sizing), budget, self.layered)
+            if factor > _COARSE and not self.layered and sizing.coarseness == 1:
+                warnings.append(
+                    "mesh: with so many parts the default mesh is coarse. Check it with a smaller mesh.size."
+                )
+        check_fits(math.prod(map(len, stations)) * math.factorial(dim), dim, sizing.order)
+        return stations, warnings
 
     def explodes(self, sizing: Sizing) -> bool:
         """Whether parts that do not line up, each of whose edges crosses the whole body, make far too many boxes."""
         dim = len(self.coordinates)
         if self.layered or dim == 1:
             return False
-        axes = [self._axis(k, sizing) for k in range(dim)]
+        axes = self._axes(sizing)
         if sizing.size is None and math.prod(len(axis.breaks) - 1 for axis in axes) > _EXPLOSION * _BUDGETS[dim]:
             return True  # even with one cell between each two edges
         if sizing.size is None:
             stations, _ = within_budget(axes, default_grading(dim, sizing), _BUDGETS[dim], self.layered)
-            return math.prod(len(along) - 1 for along in stations) > _EXPLOSION * _BUDGETS[dim]
+            limit = _BUDGETS[dim] * (1 if sizing.coarseness > 1 else _EXPLOSION)  # there must be room to refine it
+            return math.prod(len(along) - 1 for along in stations) > limit
         boxes = math.prod(float(even_counts(axis.breaks, sizing.size).sum()) for axis in axes)
         plain = math.prod(float(even_counts(ends, sizing.size).sum()) for ends in self.bounds)
         return boxes > _EXPLOSION * max(plain, _BUDGETS[dim])
@@ -103,6 +115,14 @@ class Grid:
         return lambda points: np.column_stack(
             [between(at, places(self, cuts, k), places(other, others, k)) for k, at in enumerate(points.T)]
         )
+
+    def _axes(self, sizing: Sizing) -> list[Axis]:
+        axes = [self._axis(k, sizing) for k in range(len(self.coordinates))]
+        if sizing.coarseness == 1:
+            return axes
+        # Round an edge the field bends alike in both directions across it, so both start from one size.
+        narrowest = min(np.diff(axis.breaks).min() for axis in axes)
+        return [replace(axis, at_corners=max(narrowest, _FIRST_DETAIL * np.ptp(axis.breaks))) for axis in axes]
 
     def _axis(self, k: int, sizing: Sizing) -> Axis:
         low, high = self.bounds[k]
@@ -121,6 +141,8 @@ class Grid:
         corners = np.r_[False, np.full(len(breaks) - 2, not self.layered or bool(cuts)), False]
         # A patch with a free edge is singular there, also in the direction normal to its surface.
         corners[[0, -1]] = any(sizing.cuts.get(other) for other in self.coordinates if other != self.coordinates[k])
+        if sizing.coarseness > 1:  # at first only the planes that have such patches; refinement finds any others
+            corners[[0, -1]] &= np.isclose([[low], [high]], sizing.planes.get(self.coordinates[k], [])).any(axis=1)
         across = np.delete(np.ptp(self.bounds, axis=1), k).min(initial=np.inf)
         radial = k == 0 and self.symmetry != "plane"
         quiet = self.sides[k][0] in sizing.quiet, self.sides[k][1] in sizing.quiet

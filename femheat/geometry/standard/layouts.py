@@ -83,6 +83,12 @@ def layered(shape: Layered, values: Values, cutoff: Cutoff) -> Grid | Shells | E
 
 
 def composite(shape: Composite, values: Values, cutoff: Cutoff) -> Grid | Drawing:
+    symmetry: Symmetry = "cylindrical" if shape.model == "axisymmetric" else "plane"
+    grid = Grid(parts_of(shape, values, cutoff), shape.coordinates, SIDES, symmetry)
+    return grid if is_grid(shape) else draw_parts(grid)
+
+
+def parts_of(shape: Composite, values: Values, cutoff: Cutoff) -> list[Box]:
     parts: list[Box] = []
     half = shape.model == "axisymmetric"
     for index, part in enumerate(shape.parts):
@@ -104,5 +110,4 @@ def composite(shape: Composite, values: Values, cutoff: Cutoff) -> Grid | Drawin
         finite = [float(value) for value in values if value.quantity.endless] if np.isinf(bounds).any() else []
         bounds = cutoff.cut(part.name, numbers.key, bounds, finite)
         parts.append(Box(part.name, bounds, part.void))
-    grid = Grid(parts, shape.coordinates, SIDES, "cylindrical" if half else "plane")
-    return grid if is_grid(shape) else draw_parts(grid)
+    return parts

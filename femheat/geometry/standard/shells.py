@@ -15,6 +15,7 @@ from femheat.geometry.drawn.balls import draw_ball
 from femheat.geometry.drawn.worker import in_gmsh
 from femheat.geometry.sizing import Cuts, Sizing, check_fits, distinct, even_counts, even_stations
 from femheat.geometry.standard.grading import Axis, default_grading, thinnest, within_budget
+from femheat.geometry.standard.grid_lines import Lines
 from femheat.mesh.connect import Draft, carve, connect
 from femheat.mesh.extrusion import extrude, sweep, with_middles
 from femheat.mesh.mesh import Mesh, Outline
@@ -42,6 +43,7 @@ class Shells(Outline):
     length: float | None = None
     eccentricity: float = 0.0
     core: float = 0.0  # the radius within which the mesh has no shells
+    lines: tuple[Lines, ...] = ()  # the radii, where the field depends on the radius alone
 
     @property
     def _round_axes(self) -> int:
@@ -115,10 +117,15 @@ class Shells(Outline):
         dim, axes, solid = len(self.coordinates), self._round_axes, self.radii[0] == 0
         core = self._core_radius(sizing)
         angle = self._angle(sizing)
-        if sizing.coarseness > 1:
-            # Refinement moves nodes by the cells' error in shape, which a skin must have room for.
+        is_radial = self._is_radial(sizing)
+        if sizing.bisects or (sizing.coarseness > 1 and not is_radial):
+            # Bisection moves nodes by the cells' error in shape, which a skin must have room for.
             angle = min(angle, np.min(np.diff(self.radii) / self.radii[1:]) ** 0.25)
         radial, *axial = self._stations(sizing, core, angle)
+        breaks = np.r_[radial[0], self.radii[1:]]
+        if sizing.lines and (given := sizing.lines[0].moved_to(breaks)) is not None:
+            radial = given
+        outline = replace(self, core=radial[1] if solid else 0.0, lines=(Lines(breaks, radial),) if is_radial else ())
         inside = max(angle, min(sizing.size / core, _WIDEST_ANGLE)) if solid and sizing.size else 2 * angle
         cuts = [(k, cut / self.radii[-1]) for k in range(axes) for cut in self._plane_cuts(sizing, k)]
         unit, base, filling = in_gmsh(draw_ball, axes, self._half, solid, angle, inside, cuts, timeout=sizing.timeout)
@@ -141,8 +148,12 @@ class Shells(Outline):
         return replace(
             mesh,
             boundaries=self._name_faces(mesh) | dict(mesh.boundaries),
-            outline=self.outline(sizing, radial[1] if solid else 0.0),
+            outline=outline,
         )
+
+    def _is_radial(self, sizing: Sizing) -> bool:
+        ends_are_quiet = self.length is None or {"bottom", "top"} <= sizing.quiet
+        return sizing.idle == set(self.coordinates) and ends_are_quiet and not self.eccentricity
 
     def _core_radius(self, sizing: Sizing) -> float:
         if self.radii[0] != 0:
@@ -175,7 +186,9 @@ class Shells(Outline):
             return float(np.clip(sizing.size / self.radii[-1], 1e-12, _WIDEST_ANGLE))
         angle = sizing.coarseness * _DEFAULT_ANGLES[len(self.coordinates)] / (1 if sizing.order == 2 else 2)
         # A skin does not even out the flux that reaches it, and so shows the error of each single cell.
-        if np.diff(self.radii).min() < _SKIN * self.radii[-1]:
+        if np.diff(self.radii).min() < _SKIN * self.radii[-1] and not (
+            sizing.coarseness > 1 and self._is_radial(sizing)
+        ):
             angle /= _SKIN_REFINEMENT[self._round_axes]
         if self.eccentricity:  # the heat crowds into the narrow side, over an angle that goes with the root of the gap
             gap = self.radii[1] - self.radii[0] - abs(self.eccentricity)

@@ -9,12 +9,13 @@ from femheat.fem.flows import heat_flows
 from femheat.fem.system import Residual
 from femheat.fem.terms.exchange import Exchange
 from femheat.fem.terms.term import Heat
-from femheat.linalg.solvers import LinearSolver, prepare
+from femheat.linalg.solvers import Iterative, LinearSolver, is_small, prepare
 from femheat.mesh.motion import TopologyChanges
 from femheat.simulation.derivatives.variation import RETRACING_STEP, Variation
 from femheat.simulation.setup import Setup
 from femheat.solvers.steady import Steady, SteadyEquations
 
+_FOR_SHARES = 1e-4  # the tolerance of an adjoint that only tells where an error comes from
 _STEP = 1e-4  # of a parameter, for central differences of the residual; no equation is solved at the shifted values
 
 
@@ -48,7 +49,8 @@ class Linearisation:
     @cached_property
     def _transposed(self) -> LinearSolver:
         """A form may carry heat one way, and its adjoint the other. femheat's own terms are nearly symmetric."""
-        if all(term.definite for term in self.system.terms):
+        is_small_and_skew = is_small(self.unknowns) and not (self.system.symmetric(True) or self.system.cavities)
+        if all(term.definite for term in self.system.terms) and not is_small_and_skew:
             return self._solver
         return prepare(self.equations.matrix.free.T.tocsr(), self.unknowns, symmetric=False)
 
@@ -153,6 +155,18 @@ class Linearisation:
             self._adjoints[index] = self._transposed.solve(load, tolerance)
         return self._adjoints[index]
 
-    def adjoint(self, index: int, tolerance: float) -> Array | None:
+    def adjoint(self, index: int) -> Array | None:
         """The nodal field that weighs residuals into a probe or heat flow; only nearly so, if J is not symmetric."""
-        return self.unknowns.test @ self._response(index, tolerance) - self._lift(index) if self.moves(index) else None
+        return (
+            self.unknowns.test @ self._response(index, _FOR_SHARES) - self._lift(index) if self.moves(index) else None
+        )
+
+    def adjoint_of(self, weights: Array) -> Array:
+        """The same for any weighted sum of the nodal temperatures."""
+        load = self.unknowns.restrict(self.unknowns.scale * weights)
+        return self.unknowns.test @ self._transposed.solve(load, _FOR_SHARES)
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether a further solve costs next to nothing."""
+        return is_small(self.unknowns) or not (self.system.nonlinear or isinstance(self._solver, Iterative))

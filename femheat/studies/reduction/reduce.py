@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from femheat.errors import InputError, choices
+from femheat.fem.resolution import misses, unresolved
 from femheat.fem.terms.storage import Storage, capacity_factors
 from femheat.geometry.build import with_model
 from femheat.problem.problem import Problem
@@ -39,6 +40,8 @@ def reduce(
     `verify` is an input and the size of a step in it. The full nonlinear transient is then run for that step, and the
     model's `verification` gives its error and its speed-up.
     """
+    if verify is not None and not (isinstance(verify, tuple | list) and len(verify) == 2):
+        raise InputError("verify", "must be a pair of an input and a step", 'For example: verify=("power", 8).')
     settings = problem.reduce or Reduce()
     warnings = ["time: a model is made about the steady state, so [time] and stages play no part."] * problem.transient
     if settings.bodies and settings.chosen == "projection":
@@ -61,6 +64,7 @@ def reduce(
     warnings += ["mesh.tolerance: a model is made on the first mesh, without refinement."] * (
         problem.mesh.tolerance is not None
     )
+    warnings += unresolved(list(misses(setup.system, [0.0])))
     linear = Linearisation(setup, solve_steady(setup.system))
     system, temperature = setup.system, linear.temperature
     warnings += [*setup.warnings, *system.review(temperature, 0.0)]

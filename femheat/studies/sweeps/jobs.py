@@ -6,7 +6,7 @@ import pickle
 import tempfile
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,7 @@ class _Job:
     problem: Problem
     sensitivity: bool
     folder: tempfile.TemporaryDirectory[str]  # with the problem's files, which last as long as this does
-    meshes: MeshKeeper = field(default_factory=MeshKeeper)
+    meshes: MeshKeeper
 
 
 def files_of(problem: Problem) -> dict[str, dict[str, bytes]]:
@@ -74,7 +74,8 @@ def _unpack(job: bytes, digest: bytes) -> _Job:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
         paths[path] = str(folder / next(iter(group)))
-    return _Job(digest, _relocated(problem, paths), sensitivity, scratch)
+    problem = _relocated(problem, paths)
+    return _Job(digest, problem, sensitivity, scratch, MeshKeeper(pilot=problem))
 
 
 def _unpack_once(job: bytes) -> _Job:
@@ -97,6 +98,7 @@ def solve_variant(job: bytes, parameters: Mapping[str, float | str]) -> Row:
     except Exception as error:  # a fault in one variant must not lose the others
         return failed(f"{type(error).__name__}: {error}")
     row: Row = {"status": "solved", "reason": ""}
+    summary.get("error", {}).pop("layers", None)
     for group in _READINGS:
         _flatten(summary.get(group, {}), group, row)
     return row | {"warnings": " ".join(summary["warnings"])}

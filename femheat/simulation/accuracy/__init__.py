@@ -1,0 +1,1 @@
+"""Error bars, and refinement until they are small enough."""

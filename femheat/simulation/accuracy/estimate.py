@@ -1,0 +1,220 @@
+"""The error of each reading of a steady solution, and the cells that it comes from."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.fem.flows import is_still
+from femheat.fem.resolution import Miss
+from femheat.linalg.solvers import Iterative
+from femheat.results.layers import through_layers
+from femheat.results.readings import GROUPS, Weights
+from femheat.simulation.accuracy.comparison import Comparison, Solution
+from femheat.solvers.steady import settings_of
+from femheat.values.statement import Key
+
+_ROUND_OFF = 1e-11  # of a reading's scale
+_LEAST_FLOW = 1e-3  # of the gross heat: where sources and losses cancel, flows are judged beside those
+_LEAST_RANGE = 1e-6  # of the temperatures' level
+_SURFACE_MEANS = 10.0  # times the tolerance: a narrow boundary lies all along singular edges
+_BLIND = 0.5  # if the cells miss more of a value, not even the size of the results is known
+_ADJOINTS = 16  # for the readings that are furthest from their tolerance
+_UNEXPLAINED = 0.3  # if conduction accounts for less of a change, it comes from the shape, the data or radiation
+_LOCAL = 0.25  # of a temperature's error, that is put down to the cells where it is read
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Its error should be below the tolerance times its `scale`. That is infinite where none is asked for."""
+
+    key: Key
+    change: float  # from the rough solution to the better one, without its sign
+    error: float
+    scale: float
+    weights: Weights | None = None  # of a temperature, on the better solution's nodes
+    shares: Array | None = None  # of each cell in the error; they sum to 1
+
+    @property
+    def relative(self) -> float:
+        return self.error / self.scale if self.scale < np.inf else 0.0
+
+
+def readings_of(solution: Solution) -> dict[str, Any]:
+    system, steady = solution.setup.system, solution.steady
+    readings = solution.setup.readouts[0].read(system, steady.temperature, steady.residual, 0.0)
+    return readings | through_layers(system, steady.temperature, readings)
+
+
+def estimate(comparison: Comparison, misses: Sequence[Miss], tolerance: float | None) -> list[Reading]:
+    """Probes, heat flows and readings near the `tolerance` are traced to their cells, at the cost of a solve each."""
+    rough, better = readings_of(comparison.rough), readings_of(comparison.better)
+    readings = [*_temperatures(comparison, rough, better), *_flows(comparison, rough, better)]
+    readings = [_with_floor(reading, comparison.rough) for reading in readings]
+    if tolerance is not None or comparison.linearisation.is_cheap:
+        worst = sorted(range(len(readings)), key=lambda index: -readings[index].relative)
+        for index in [index for index in worst if _is_worth_tracing(readings[index], tolerance)][:_ADJOINTS]:
+            readings[index] = _with_floor(_traced(readings[index], comparison), comparison.rough)
+    missed = sum(miss.size for miss in misses)
+    flows = [0.0, *better["heat_flow"].values(), *better["sources"].values()]
+    scales = {"temperature": float(np.ptp(comparison.temperature)), "flow": max(map(abs, flows))}
+    readings = [_with_miss(reading, missed, scales, comparison) for reading in readings]
+    return readings + list(_of_layers(comparison, rough, better, readings))
+
+
+def _is_worth_tracing(reading: Reading, tolerance: float | None) -> bool:
+    is_asked_for = reading.key[0] in GROUPS and reading.relative > 10 * _ROUND_OFF
+    return is_asked_for or reading.relative > (tolerance or np.inf) / 2
+
+
+def _temperatures(comparison: Comparison, rough: dict[str, Any], better: dict[str, Any]) -> Iterator[Reading]:
+    system, temperature = comparison.better.setup.system, comparison.temperature
+    level = float(np.abs(temperature).max())
+    scale = max(float(np.ptp(temperature)), _LEAST_RANGE * level) if np.ptp(temperature) > 1e-12 * level else np.inf
+    has_jump = bool(system.unknowns.unbounded(0.0))
+    of_rough = comparison.rough.setup.readouts[0].weights(
+        comparison.rough.setup.system, comparison.rough.steady.temperature
+    )
+    for key, weights in comparison.better.setup.readouts[0].weights(system, temperature).items():
+        change, here = abs(_at(better, key) - _at(rough, key)), abs(weights.values @ comparison.change[weights.nodes])
+        if comparison.keeps_better:  # an extreme of the rough solution may be an overshoot elsewhere
+            change = float(here) if key[0] != "probes" else change
+        elif change > 2 * here and weights.cell >= 0 and key[0] != "probes":
+            weights = _where_it_changes(comparison, of_rough[key].cell)
+        # The change may vanish by chance at one point, but not all round it.
+        is_free = ~system.unknowns.is_held[weights.nodes]
+        left, nearby = comparison.left_overall, 0.0
+        if key[-1] == "mean" and len(key) == 3:
+            nearby = float(np.abs(weights.values) @ np.abs(comparison.change[weights.nodes])) / 2
+        elif np.abs(weights.values[is_free]).sum() > 1e-9:
+            nearby, left = (
+                float(np.abs(comparison.change[weights.nodes]).max()),
+                max(left, comparison.left[weights.cell]),
+            )
+        error = comparison.error(change, left * max(change, nearby))
+        yield Reading(key, change, error, scale * _leeway(key, has_jump), weights)
+
+
+def _where_it_changes(comparison: Comparison, cell: int) -> Weights:
+    """The node of a cell at which the two solutions differ most."""
+    nodes = comparison.mesh.cells[cell]
+    return Weights(nodes, np.eye(len(nodes))[np.argmax(np.abs(comparison.change[nodes]))], cell)
+
+
+def _leeway(key: Key, has_jump: bool) -> float:
+    """How many times the tolerance a temperature may be off. A probe holds any point to the tolerance itself."""
+    is_extreme = key[0] != "probes" and key[-1] != "mean"
+    if is_extreme and (has_jump or key[0] == "boundaries"):
+        return np.inf  # a boundary's lie on its singular edges; and beside a jump in held temperature, all overshoot
+    return _SURFACE_MEANS if key[0] == "boundaries" else 1.0
+
+
+def _flows(comparison: Comparison, rough: dict[str, Any], better: dict[str, Any]) -> Iterator[Reading]:
+    unknowns, residual = comparison.better.setup.system.unknowns, comparison.better.steady.residual
+    unbounded = unknowns.unbounded(0.0)
+    gross = max(max(heat.gross for heat in residual.heats), np.abs(unknowns.reactions(residual.nodal)).sum())
+    largest = max(map(abs, [0.0, *better["heat_flow"].values(), *better["sources"].values()]))
+    scale = (
+        np.inf
+        if is_still(comparison.better.setup.system, comparison.temperature)
+        else max(largest, _LEAST_FLOW * gross, 1e-300)
+    )
+    for group in ("heat_flow", "sources"):
+        for name, flow in better[group].items():
+            change = abs(flow - rough[group][name])
+            if group == "heat_flow" and name in unbounded:  # it has no limit, and so no error
+                yield Reading((group, name), change, np.nan, np.inf)
+            else:  # the sources balance the heat flows, and so need no tolerance of their own
+                error = max(
+                    comparison.error(change, change * comparison.left_overall), _ROUND_OFF * largest * bool(flow)
+                )
+                yield Reading((group, name), change, error, scale if group == "heat_flow" else np.inf)
+
+
+def _at(readings: Any, key: Key) -> float:
+    for part in key:
+        readings = readings[part]
+    return float(readings)
+
+
+def _is_insulated(reading: Reading, solution: Solution) -> bool:
+    """Whether it is the flow through a boundary that has no condition, which is exactly 0."""
+    system = solution.setup.system
+    acting = {*system.unknowns.held, *(term.account.patch for term in system.terms)}
+    return reading.key[0] == "heat_flow" and not acting.intersection(system.space.patches_of(str(reading.key[1])))
+
+
+def _with_floor(reading: Reading, reported: Solution) -> Reading:
+    """Round-off, and what an iteration may have left."""
+    if _is_insulated(reading, reported) or np.isnan(reading.error):
+        return reading
+    system, temperature = reported.setup.system, reported.steady.temperature
+    iterates = system.nonlinear or isinstance(reported.steady.equations.solver, Iterative)
+    floor = min(settings_of(system).tolerance, 1e-8) if iterates else _ROUND_OFF
+    scale = reading.scale if reading.scale < np.inf else 0.0
+    level = 1e-13 * float(np.abs(temperature).max()) if reading.weights else 0.0
+    return replace(reading, error=max(reading.error, floor * scale + level))
+
+
+def _traced(reading: Reading, comparison: Comparison) -> Reading:
+    """The cells' parts cannot cancel by chance as their sum can, and each has its own rate of convergence."""
+    linear, weights = comparison.linearisation, reading.weights
+    adjoint = None
+    if weights:
+        adjoint = linear.adjoint_of(np.bincount(weights.nodes, weights.values, len(comparison.temperature)))
+    elif reading.key[0] == "heat_flow":
+        adjoint = linear.adjoint(linear.names.index(f"heat_flow.{reading.key[1]}"))
+    if adjoint is None:
+        return reading
+    parts = comparison.shares(adjoint)
+    if parts.sum() < _UNEXPLAINED * reading.change or not parts.any():
+        return reading
+    left = float(parts @ comparison.left)
+    error = comparison.error(reading.change, max(left, reading.change * left / parts.sum()))
+    shares = parts * (1 + comparison.left) / (parts.sum() + left)
+    if weights and weights.cell >= 0 and len(reading.key) == 3:  # an extreme may also move within its cell
+        shares = (1 - _LOCAL) * shares + _LOCAL * (np.arange(len(shares)) == weights.cell)
+    return replace(reading, error=error, shares=shares)
+
+
+def _with_miss(reading: Reading, missed: float, scales: dict[str, float], comparison: Comparison) -> Reading:
+    """A value of which the cells miss some part may change any reading by that part of its scale."""
+    if not missed or _is_insulated(reading, comparison.rough) or np.isnan(reading.error):
+        return reading
+    if missed > _BLIND:
+        return replace(reading, error=np.nan)
+    scale = scales["flow" if reading.key[0] in ("heat_flow", "sources") else "temperature"]
+    return replace(reading, error=reading.error + missed / (1 - missed) * scale)
+
+
+def _of_layers(
+    comparison: Comparison, rough: dict[str, Any], better: dict[str, Any], others: list[Reading]
+) -> Iterator[Reading]:
+    """They follow from the other readings, and are at least as uncertain as the heat flows."""
+    factor = comparison.error(1, comparison.left_overall)
+    of_flows = max((reading.relative for reading in others if reading.key[0] == "heat_flow"), default=0.0)
+    of_means = max(reading.error for reading in others if reading.key[0] == "regions" and reading.key[-1] == "mean")
+    for index in range(len(rough.get("layers", ()))):
+        for side in (0, 1):
+            key = ("layers", index, "temperatures", side)
+            change = abs(_at(better, key) - _at(rough, key))
+            yield Reading(key, change, max(factor * change, of_means), np.inf)
+    for name in ("thermal_resistance", "u_value", "equivalent_conductivity"):
+        if name in rough and name in better:
+            change = abs(better[name] - rough[name])
+            yield Reading((name,), change, max(factor * change, of_flows * abs(rough[name])), np.inf)
+
+
+def as_tree(readings: Sequence[Reading]) -> dict[str, Any]:
+    """The errors, in the shape of the result."""
+    tree: dict[Any, Any] = {"probes": {}, "heat_flow": {}, "sources": {}}
+    for reading in readings:
+        branch = tree
+        for part in reading.key[:-1]:
+            branch = branch.setdefault(part, {})
+        branch[reading.key[-1]] = float(reading.error)
+    if "layers" in tree:
+        tree["layers"] = [{"temperatures": list(layer["temperatures"].values())} for layer in tree["layers"].values()]
+    return tree

@@ -1,0 +1,46 @@
+"""What accuracy a steady case asks for, and with which order and budget femheat goes after it."""
+
+from dataclasses import dataclass
+
+from femheat.geometry.sizing import unknowns_limit
+from femheat.mesh.mesh import Mesh
+from femheat.problem.shapes import Layered
+from femheat.simulation.plan import Plan
+
+_ON_LAYERS, _ELSEWHERE = 1e-4, 1e-3  # the default tolerances
+# By dimension, the unknowns of the checking order that a default run may reach. All rounds then take under a minute.
+_DEFAULT_BUDGETS = {1: 200_000, 2: 500_000, 3: 220_000}
+_CUBIC_IN_3D = 5e-4  # below this tolerance, cubic cells repay their wider matrices even in gmsh's many cells
+
+
+@dataclass(frozen=True)
+class Goal:
+    tolerance: float | None  # None: the mesh is used as it is
+    order: int
+    budget: int  # unknowns of the next order
+    keeps_better: bool  # whether it is the next order that is reported
+    hurried: bool  # whether the budget is femheat's own, and so stands for time
+
+    def shortfall(self, achieved: float, stopped: str) -> str:
+        more = f"mesh.max_unknowns = {min(4 * self.budget, unknowns_limit())}"
+        return (
+            f"mesh.tolerance: {self.tolerance:g} was not reached {stopped}; the estimated error is {achieved:.2g}. "
+            f"To go on, set {more}; to accept it, set mesh.tolerance = {min(float(f'{1.5 * achieved:.1g}'), 0.5):g}."
+        )
+
+
+def goal_of(plan: Plan, cells: Mesh) -> Goal:
+    """For a run that starts from these `cells`."""
+    problem, settings = plan.problem, plan.problem.mesh
+    shape, tolerance = problem.geometry, plan.values.at("mesh").number("tolerance")
+    dim = cells.dim
+    hurried = tolerance is None and "max_unknowns" not in settings.model_fields_set
+    if tolerance is None and plan.chooses_cells:
+        tolerance = _ON_LAYERS if dim == 1 or isinstance(shape, Layered) else _ELSEWHERE
+    order, is_structured = 2, cells.method == "grid"
+    if tolerance is not None and plan.chooses_cells and dim > 1 and not problem.enclosures:
+        order = 3 if dim == 2 or is_structured or tolerance < _CUBIC_IN_3D else 2
+    budget = _DEFAULT_BUDGETS[dim] if hurried else settings.max_unknowns
+    # In 3d the next order is most of the work, and too dear to serve as a check alone.
+    keeps_better = dim == 3 and plan.starts_coarse and settings.order is None
+    return Goal(tolerance, settings.order or order, min(budget, unknowns_limit()), keeps_better, hurried)

@@ -1,0 +1,147 @@
+"""From the cells' shares in the errors to a finer mesh: more lines in a grid, and bisection elsewhere."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.fem.resolution import Miss
+from femheat.geometry.standard.grid_lines import GridOutline, Lines, intervals_of
+from femheat.mesh.mesh import Mesh
+from femheat.mesh.refine import refine
+from femheat.simulation.accuracy.comparison import Comparison
+from femheat.simulation.accuracy.estimate import Reading
+
+_AIM = 0.7  # of the tolerance: a round that fell just short would cost another
+_LEAST_GAIN, _MOST_GAIN = 1.5, 40  # that one round aims for; beyond it the shares say little
+_SPARED = 0.7  # of the error that is aimed for, which the cells that are not cut may keep
+_ALIKE = 0.8
+_IN_THE_CORE = 0.3  # of the error of round layers: more than that, and their core needs cutting too
+_SINGULAR = 0.45  # what the next order leaves of the error, from which a cell is taken to touch a singular edge
+_EVERYWHERE = (
+    0.2  # of an error that conduction does not explain, which curved shapes and enclosures spread over all cells
+)
+_MOST_HALVINGS, _GAIN_PER_HALVING = 4, 4.0  # towards a singular point, in one round
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Each cell's error, in tolerances; whether it is singular; and for a grid, the parts of it along each axis."""
+
+    excess: Array
+    singular: Array
+    by_axis: Array | None  # (axes, cells), summing to 1
+
+
+def needs_of_readings(comparison: Comparison, readings: Sequence[Reading], tolerance: float) -> Needs:
+    energy = comparison.roughness * (1 + comparison.left) + 1e-300
+    system = comparison.better.setup.system
+    spread = _EVERYWHERE if system.cavities or system.space.bulges.any() else 0.0
+    unexplained = (1 - spread) * energy / energy.sum() + spread / len(energy)
+    failing = [reading for reading in readings if reading.relative > _AIM * tolerance] or [
+        max(readings, key=lambda reading: reading.relative)
+    ]
+    traced = [reading for reading in failing if reading.shares is not None]
+    least_traced = min((reading.relative for reading in traced), default=0.0)
+    # Readings that were not worth an adjoint gain from what is done for worse ones.
+    counted = [reading for reading in failing if reading.shares is not None or reading.relative >= least_traced]
+    excess = np.zeros(len(energy))
+    for reading in counted:
+        excess = np.maximum(
+            excess, reading.relative / tolerance * (unexplained if reading.shares is None else reading.shares)
+        )
+    excess *= max(reading.relative for reading in failing) / tolerance / excess.sum()
+    outline = comparison.mesh.outline
+    by_axis = _by_axis(comparison, outline) if isinstance(outline, GridOutline) else None
+    return Needs(excess, comparison.left > _SINGULAR, by_axis)
+
+
+def needs_of_misses(misses: Sequence[Miss], tolerance: float) -> Needs:
+    """The cells in which a value is missed, or which have a face where it is."""
+    mesh = misses[0].domain.mesh
+    by_axis = np.full((mesh.points.shape[1], len(mesh.cells)), 1e-300)
+    for miss in misses:
+        parts = np.abs(miss.parts) * miss.size / (np.abs(miss.parts).sum() + 1e-300) / tolerance
+        excess = np.bincount(miss.domain.cells, parts, len(mesh.cells))
+        axes = np.array([name in miss.value.variables for name in miss.domain.coordinates])
+        by_axis += np.outer(axes / axes.sum(), excess)
+    excess = by_axis.sum(axis=0)
+    return Needs(excess, np.zeros(len(excess), bool), by_axis / excess)
+
+
+def _by_axis(comparison: Comparison, outline: GridOutline) -> Array:
+    """The nodes of a box's cells fill a lattice. Along each axis, its highest difference is what that axis lacks."""
+    mesh = comparison.mesh
+    dim, order, intervals = mesh.dim, mesh.order, intervals_of(mesh)
+    _, first, box = np.unique(
+        np.ravel_multi_index(tuple(intervals), intervals.max(axis=1) + 1), return_index=True, return_inverse=True
+    )
+    widths, places = [], []
+    for lines, interval, column in zip(outline.lines, intervals, mesh.points.T):
+        start, width = lines.stations[interval], np.diff(lines.stations)[interval]
+        widths.append(width[first])
+        places.append(np.rint((column[mesh.cells] - start[:, None]) * (order / width[:, None])).astype(int))
+    lattice = np.zeros((len(first), *[order + 1] * dim))
+    lattice[(box[:, None], *places)] = comparison.temperature[mesh.cells]
+    energies = []
+    for axis in range(dim):
+        highest = np.diff(lattice, order, axis + 1)
+        energy = _mean_square(highest) * (2 / widths[axis]) ** 2
+        for other in set(range(dim)) - {axis}:  # in a flat cell, the error's gradient across it may count for more
+            energy = energy + _mean_square(np.diff(highest, 1, other + 1)) / widths[other] ** 2
+        energies.append(energy + 1e-300)
+    return (np.array(energies) / np.sum(energies, axis=0))[:, box]
+
+
+def _mean_square(lattices: Array) -> Array:
+    return np.mean(lattices.reshape(len(lattices), -1) ** 2, axis=1)
+
+
+def _gains(excess: Array, ambition: float) -> Array:
+    """By how much each error must fall. Only the largest are cut: as few as bring the sum down to what is aimed for.
+
+    An `ambition` below 1 aims for only a part of that gain, in its logarithm.
+    """
+    total = float(excess.sum())
+    target = total / min(max(total / _AIM, _LEAST_GAIN), _MOST_GAIN) ** ambition
+    falling = np.sort(excess)[::-1]
+    spared = total - np.cumsum(falling)
+    count = min(int(np.searchsorted(-spared, -_SPARED * target)) + 1, len(falling))
+    share = (1 - _SPARED) * target / count
+    # Those that are alike, as in a symmetric body, are cut alike.
+    return np.where(excess >= _ALIKE * falling[count - 1], np.maximum(excess / max(share, 1e-300), 2), 0.0)
+
+
+def suits_lines(mesh: Mesh, needs: Needs) -> bool:
+    return (
+        bool(mesh.outline.lines) and needs.excess[intervals_of(mesh)[0] < 0].sum() < _IN_THE_CORE * needs.excess.sum()
+    )
+
+
+def finer_lines(mesh: Mesh, needs: Needs, order: int, ambition: float) -> list[Lines]:
+    outline = mesh.outline
+    parts = needs.excess * needs.by_axis if needs.by_axis is not None else [needs.excess]
+    sums, singular = [], []
+    for lines, interval, part in zip(outline.lines, np.maximum(intervals_of(mesh), 0), parts):
+        sums.append(np.bincount(interval, part, len(lines.stations) - 1))
+        singular.append(np.bincount(interval, part * needs.singular, len(sums[-1])) > sums[-1] / 3)
+    gains = np.split(_gains(np.concatenate(sums), ambition), np.cumsum([len(along) for along in sums])[:-1])
+    return [lines.cut(gain, near_edge, order) for lines, gain, near_edge in zip(outline.lines, gains, singular)]
+
+
+def bisected(mesh: Mesh, needs: Needs, ambition: float) -> Mesh:
+    """Cells at a singular point are halved towards it again and again."""
+    gains, corners = _gains(needs.excess, ambition), mesh.dim + 1
+    vertices = mesh.cells[:, :corners]
+    weight = np.bincount(vertices.ravel(), np.repeat(needs.excess * needs.singular, corners))
+    towards = weight[vertices].argmax(axis=1)  # the vertex of each cell that is likeliest to be that point
+    halvings = np.clip(np.ceil(np.log(gains + 1e-300) / math.log(_GAIN_PER_HALVING)), 0, _MOST_HALVINGS)
+    halvings = np.where(needs.singular, halvings, np.minimum(halvings, 1))
+    while halvings.any():
+        cut = refine(mesh, halvings > 0)
+        keeps_it = cut.corners == towards[cut.parents, None]
+        halvings = np.maximum(halvings[cut.parents] - 1, 0) * keeps_it.any(axis=1)
+        mesh, towards = cut.mesh, keeps_it.argmax(axis=1)
+    return mesh
