@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import femheat
+from benchmarks.accuracy import RACES
 from benchmarks.measure import Row
 from benchmarks.ratios import RATIOS
 from benchmarks.workloads import WORKLOADS
 
-BENCHMARKS: dict[str, Callable[[Path, int], Iterator[Row]]] = {**WORKLOADS, **RATIOS}
+BENCHMARKS: dict[str, Callable[[Path, int], Iterator[Row]]] = {**RACES, **WORKLOADS, **RATIOS}
 
 
 def main() -> int:

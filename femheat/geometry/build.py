@@ -235,12 +235,27 @@ def _sizing(request: Request, order: int) -> Sizing:
     problem, values = request.problem, request.values
     settings, (quiet, idle) = values.at("mesh"), _quiet_sides_and_axes(problem, values)
     size, timeout = settings.number("size"), float(settings["timeout"])
+    places = [spans for own in _selections(problem, problem.boundaries, values).values() for spans in own]
+    return Sizing(
+        size,
+        order,
+        timeout,
+        cuts_of(problem, values),
+        quiet,
+        idle,
+        request.depths,
+        acting=frozenset(name for name, boundary in _all_boundaries(problem) if not boundary.insulated),
+        planes=_planes(places),
+        patches=_planes([spans for spans in places if len(spans) > 1]),
+        bisects=size is not None and problem.mesh.tolerance is not None and not problem.transient,
+    )
+
+
+def _planes(places: Sequence[Spans]) -> Cuts:
     planes: dict[str, list[float]] = {}
-    for places in _selections(problem, problem.boundaries, values).values():
-        for name, span in (item for spans in places for item in spans.items() if len(item[1]) == 1):
-            planes.setdefault(name, []).extend(span)
-    bisects = size is not None and problem.mesh.tolerance is not None and not problem.transient
-    return Sizing(size, order, timeout, cuts_of(problem, values), quiet, idle, request.depths, planes, bisects=bisects)
+    for name, span in (item for spans in places for item in spans.items() if len(item[1]) == 1):
+        planes.setdefault(name, []).extend(span)
+    return planes
 
 
 def _quiet_sides_and_axes(problem: Problem, values: Values) -> tuple[frozenset[str], frozenset[str]]:

@@ -30,7 +30,9 @@ class Sizing:
     idle: frozenset[str] = frozenset()  # coordinates on which no value depends
     # The regions whose profile bends more than their shape bends it, each with the thinnest skin to resolve.
     depths: Mapping[str, float] = field(default_factory=dict)
-    planes: Cuts = field(default_factory=dict)  # by coordinate, the planes on which `on` puts patches
+    acting: frozenset[str] = frozenset()  # the boundaries that have a condition
+    planes: Cuts = field(default_factory=dict)  # by coordinate, the planes that `on` selects
+    patches: Cuts = field(default_factory=dict)  # those of which it selects only a part
     coarseness: float = 1.0  # a factor on the default sizes, for a mesh that will be refined
     bisects: bool = False  # whether cells of a given size, or those in a zone, are to be bisected
     rules: int = RULES

@@ -38,8 +38,8 @@ GRADINGS = {
 
 # For a mesh that will be refined: few cells, which shrink geometrically towards the edges.
 FIRST_GRADINGS = {
-    2: Grading(cells=4, edge=0.15, corner=0.004, growth=1.0, bend=0.15, skin=0.5),
-    3: Grading(cells=2.2, edge=1.0, corner=0.25, growth=1.15, bend=0.15, skin=1.0),
+    2: Grading(cells=4, edge=0.15, corner=0.01, growth=1.0, bend=0.15, skin=0.5),
+    3: Grading(cells=1.0, edge=2.0, corner=0.75, growth=1.4, bend=0.15, skin=1.0),
 }
 
 
@@ -63,7 +63,7 @@ class Axis:
     hollow: bool = True  # false where the axis starts at the core of a solid body, which is no surface
     ends: bool = True  # false where the layers close on themselves, and so have no corners
     quiet: tuple[bool, bool] = (False, False)  # whether each end is insulated
-    at_corners: float = math.inf  # the longest span that the cell at a corner is a fraction of
+    at_corners: float = 0.0  # what the cell at a corner is a fraction of; by default the shorter span beside it
     idle: bool = False  # whether no value depends on this coordinate
 
     def stations(self, grading: Grading, layered: bool) -> Array:
@@ -72,7 +72,7 @@ class Axis:
         if self.idle and all(self.quiet) and len(spans) == 1 and not (layered or self.radial):
             return np.linspace(self.breaks[0], self.breaks[1], 4)  # the temperature is uniform along this axis
         beside = np.minimum(np.minimum(np.r_[spans, np.inf], np.r_[np.inf, spans]), self.across)
-        at_break = np.where(self.corners, grading.corner * np.minimum(beside, self.at_corners), grading.edge * beside)
+        at_break = np.where(self.corners, grading.corner * (self.at_corners or beside), grading.edge * beside)
         stations = [self.breaks[:1]]
         quiet_start, quiet_end = self.quiet
         for k, (span, depth) in enumerate(zip(spans, self.depths)):

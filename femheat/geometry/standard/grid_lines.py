@@ -9,8 +9,10 @@ from femheat.arrays import Array
 from femheat.mesh.mesh import Mesh, Outline
 
 _RATIO = 4.0  # of one cell to the next towards a singular edge; near the best for cubic cells
-_GAIN_PER_LAYER = 8.0  # between 4 where a held temperature ends and 16 where convection does
-_MOST_LAYERS, _MOST_PARTS = 4, 3  # in one round, since the forecast is rough
+_GAIN_PER_LAYER = 6.0  # between 4 where a held temperature ends and 16 where convection does
+_GAIN_BETWEEN_EDGES = 2.5  # for each line, which must serve both ends of its interval
+_GAIN_IN_A_SKIN = 15.0  # for each layer towards a break where the field is steep, but smooth
+_MOST_ADDED = 4  # lines in an interval and a round, since the forecast is rough
 _STANDS_OUT = 4.0  # times the error of a neighbour, which also tells of an edge or a skin
 _NARROWEST = 1e-11  # of the axis; beyond that the coordinates lose their digits
 
@@ -29,28 +31,46 @@ class Lines:
         inner = np.interp(np.setdiff1d(self.stations, self.breaks), self.breaks, breaks)
         return self.stations if np.array_equal(breaks, self.breaks) else np.union1d(breaks, inner)
 
-    def cut(self, gains: Array, singular: Array, order: int) -> "Lines":
-        """Cut each interval so that its error falls by its gain. A `singular` one has an edge beside it."""
-        added = [self.stations]
-        for index in np.flatnonzero(gains > 1):  # a few dozen
-            start, end = self.stations[index : index + 2]
-            if end - start > _NARROWEST * np.abs(self.stations).max():
-                stands_out = gains[index] > _STANDS_OUT * gains[max(index - 1, 0) : index + 2].min()
-                added.append(self._within(start, end, float(gains[index]), bool(singular[index] or stands_out), order))
-        return Lines(self.breaks, np.unique(np.concatenate(added)))
+    def forecast(self, errors: Array, singular: Array, order: int) -> Array:
+        """For each interval, what the first line that is added takes off its error, the second, and so on."""
+        added = np.arange(_MOST_ADDED + 1.0)
+        left = np.tile((added + 1) ** -(order + 1), (len(errors), 1))
+        edges = self._edges()
+        left[(edges == 1) & self._is_steep(errors, singular)] = _GAIN_IN_A_SKIN**-added
+        left[(edges == 1) & singular] = _GAIN_PER_LAYER**-added
+        left[(edges == 2) & singular] = _GAIN_BETWEEN_EDGES**-added
+        has_room = np.diff(self.stations) > _NARROWEST * np.abs(self.stations).max()
+        return -np.diff(left) * (errors * has_room)[:, None]
 
-    def _within(self, start: float, end: float, gain: float, singular: bool, order: int) -> Array:
+    def _edges(self) -> Array:
+        """For each interval, how many of its ends are breaks."""
+        is_break = np.isin(self.stations, self.breaks).astype(int)
+        return is_break[:-1] + is_break[1:]
+
+    @staticmethod
+    def _is_steep(errors: Array, singular: Array) -> Array:
+        neighbours = np.minimum(np.r_[np.inf, errors[:-1]], np.r_[errors[1:], np.inf])
+        return singular | (errors > _STANDS_OUT * neighbours)
+
+    def cut(self, counts: Array, errors: Array, singular: Array) -> "Lines":
+        """With so many more lines in each interval. A `singular` one has an edge beside it."""
+        steep = self._is_steep(errors, singular)
+        added = [self._within(index, int(counts[index]), bool(steep[index])) for index in np.flatnonzero(counts)]
+        return Lines(self.breaks, np.unique(np.concatenate([self.stations, *added])))
+
+    def _within(self, index: int, count: int, steep: bool) -> Array:
+        start, end = self.stations[index : index + 2]
         before, after = self.breaks[self.breaks <= start].max(), self.breaks[self.breaks >= end].min()
-        parts = int(np.clip(math.ceil(gain ** (1 / (2 * order))), 2, _MOST_PARTS))
         edge, near, far, sign = (before, start, end, 1) if start - before < after - end else (after, end, start, -1)
+        even = np.linspace(start, end, count + 2)[1:-1]
         if (start, end) == (before, after):
-            return np.linspace(start, end, parts + 1)[1:-1]
-        if near == edge and singular:
-            layers = int(np.clip(math.ceil(math.log(gain, _GAIN_PER_LAYER)), 1, _MOST_LAYERS))
-            return edge + (far - edge) / _RATIO ** np.arange(1, layers + 1)
+            depths = (end - start) / (1 + count % 2) / _RATIO ** np.arange(1, count // 2 + 1)
+            return np.r_[start + depths, [(start + end) / 2] * (count % 2), end - depths] if steep else even
+        if near == edge and steep:
+            return edge + (far - edge) / _RATIO ** np.arange(1, count + 1)
         if near == edge or abs(far - edge) < 2 * abs(near - edge):
-            return np.linspace(start, end, parts + 1)[1:-1]
-        return edge + sign * np.geomspace(abs(near - edge), abs(far - edge), parts + 1)[1:-1]
+            return even
+        return edge + sign * np.geomspace(abs(near - edge), abs(far - edge), count + 2)[1:-1]
 
     def capped(self, low: float, high: float, size: float) -> "Lines":
         """With cells of at most `size` from `low` to `high`, which double away from there."""

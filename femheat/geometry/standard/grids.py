@@ -24,7 +24,8 @@ from femheat.mesh.simplex import add_midpoints
 
 _BUDGETS = {1: math.inf, 2: 12_000, 3: 9_000}  # boxes in a default grid of quadratic cells
 _FIRST_BUDGETS = {1: math.inf, 2: 1500, 3: 1100}  # in one that will be refined
-_FIRST_DETAIL = 0.01  # of an axis: what is finer is left for the refinement to find
+# Of the body, the limits on the cells at its edges, before grading. What is finer is left for the refinement to find.
+_FIRST_DETAIL = (0.002, 0.02)
 _EXPLOSION = 5  # times the boxes that it should have, from which a grid gives way to unstructured cells
 _COARSE = 4  # times the default sizes, from which the fourth digit is gone
 _FINEST = 1e-9  # of the body's size: places that are closer differ by round-off
@@ -120,9 +121,22 @@ class Grid:
         axes = [self._axis(k, sizing) for k in range(len(self.coordinates))]
         if sizing.coarseness == 1:
             return axes
-        # Round an edge the field bends alike in both directions across it, so both start from one size.
-        narrowest = min(np.diff(axis.breaks).min() for axis in axes)
-        return [replace(axis, at_corners=max(narrowest, _FIRST_DETAIL * np.ptp(axis.breaks))) for axis in axes]
+        # Round an edge the field bends alike in both directions across it, so all start from one size. One thin layer
+        # does not set that size, but a feature that is small along two axes does.
+        feature = sorted(np.diff(axis.breaks).min() for axis in axes)[len(axes) - 2]
+        size = float(np.clip(feature / np.ptp(self.bounds, axis=1).max(), *_FIRST_DETAIL)) * np.ptp(self.bounds, axis=1).max()
+        return [replace(axis, at_corners=size) for axis in axes]
+
+    def _has_edges(self, k: int, sizing: Sizing) -> Array:
+        """For each end of an axis, whether a patch ends on that side, or materials meet under a condition there."""
+        ends, name = self.bounds[k], self.coordinates[k]
+
+        def is_among(planes: Cuts) -> Array:
+            return np.isclose(ends[:, None], planes.get(name, []), rtol=0, atol=_FINEST * np.ptp(ends)).any(axis=1)
+
+        acts = is_among(sizing.planes) | np.isin(self.sides[k], list(sizing.acting))
+        reach = np.clip([box.bounds[k] for box in self.boxes], *ends)
+        return is_among(sizing.patches) | (acts & ((reach == ends).sum(axis=0) > 1))
 
     def _axis(self, k: int, sizing: Sizing) -> Axis:
         low, high = self.bounds[k]
@@ -141,8 +155,8 @@ class Grid:
         corners = np.r_[False, np.full(len(breaks) - 2, not self.layered or bool(cuts)), False]
         # A patch with a free edge is singular there, also in the direction normal to its surface.
         corners[[0, -1]] = any(sizing.cuts.get(other) for other in self.coordinates if other != self.coordinates[k])
-        if sizing.coarseness > 1:  # at first only the planes that have such patches; refinement finds any others
-            corners[[0, -1]] &= np.isclose([[low], [high]], sizing.planes.get(self.coordinates[k], [])).any(axis=1)
+        if sizing.coarseness > 1:  # refinement finds any others
+            corners[[0, -1]] = self._has_edges(k, sizing)
         across = np.delete(np.ptp(self.bounds, axis=1), k).min(initial=np.inf)
         radial = k == 0 and self.symmetry != "plane"
         quiet = self.sides[k][0] in sizing.quiet, self.sides[k][1] in sizing.quiet

@@ -11,6 +11,7 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.fem.terms.conduction import Conduction
+from femheat.fem.terms.exchange import Exchange
 from femheat.mesh.lagrange import interpolation_table
 from femheat.mesh.mesh import Mesh
 from femheat.mesh.orders import transfer
@@ -20,9 +21,11 @@ from femheat.solvers.steady import Steady
 
 # What the next order leaves of an error, over what it takes away. Where the field is smooth it is far below the least.
 # Where a held temperature ends it is near 1, and where materials meet crosswise it is several times that.
-_LEAST_LEFT, _MOST_LEFT = 0.2, 8.0
+_LEAST_LEFT, _MOST_LEFT = 0.1, 10.0
 _WARY = 1.2  # on what is left, where that forecast is all of the estimate
-_SLOWING = 1.25  # beside a singular point, each order gains less than the one before
+# Beside a singular point each order gains less than the one before. By the better order, this factor on the decay of
+# its terms fits what is left at corners, at the ends of films and held strips, and where materials meet crosswise.
+_SLOWING = {2: 1.25, 3: 2.3, 4: 1.95, 5: 1.6}
 
 
 @dataclass(frozen=True)
@@ -53,10 +56,19 @@ class Comparison:
 
     def conducted(self, local: Array) -> Array:
         """Each cell's matrix of conduction times its row of `local`, which has a value for each of its nodes."""
-        space, out = self.better.setup.system.space, np.zeros_like(local)
-        terms = (term for term in self.better.setup.system.terms if isinstance(term, Conduction))
-        for term, cells in zip(terms, (cells for name in self.mesh.regions for _, cells in space.by_shape(name))):
-            out[cells] = term.cell_products(self.temperature, local[cells])
+        out = np.zeros_like(local)
+        for term in (term for term in self.better.setup.system.terms if isinstance(term, Conduction)):
+            out[term.domain.cells] = term.cell_products(self.temperature, local[term.domain.cells])
+        return out
+
+    def lost(self, local: Array) -> Array:
+        """The same with the matrix of the losses that rise with T."""
+        out = np.zeros_like(local)
+        for term in self.better.setup.system.terms:
+            if isinstance(term, Exchange) and term.account.patch is None and term.domain.dim == self.mesh.dim:
+                domain, rise = term.domain, np.maximum(term.coefficient(self.temperature, 0.0, exact=True), 0)
+                if rise.any():
+                    out[domain.cells] += domain.moments(rise * (local[domain.cells] @ domain.shapes.T))
         return out
 
     def beyond(self, nodal: Array, order: int) -> Array:
@@ -72,19 +84,34 @@ class Comparison:
         return np.maximum(np.einsum("cn,cn->c", self.conducted(local), local), 0)
 
     @cached_property
+    def _last_terms(self) -> Array:
+        return self.beyond(self.temperature, self.mesh.order - 1)
+
+    @cached_property
     def roughness(self) -> Array:
         """For each cell, ∫ λ |grad w|², where w is the part of the field that the lower order cannot hold."""
-        return self._energies(self.beyond(self.temperature, self.mesh.order - 1))
+        return self._energies(self._last_terms)
 
     @cached_property
     def left(self) -> Array:
         """For each cell, the error that is left in the better solution, over the difference between the two."""
-        before = self._energies(self.beyond(self.temperature, self.mesh.order - 2))
+        steps = 2 if self.mesh.order > 3 else 1  # over two orders, since odd and even terms may differ in size
+        before = self._energies(self.beyond(self.temperature, self.mesh.order - 1 - steps))
         vertices = self.mesh.cells[:, : self.mesh.dim + 1]
         # Over the cells round each vertex, since in a single one either energy may be small by chance.
         now, before = (np.bincount(vertices.ravel(), np.repeat(e, vertices.shape[1])) for e in (self.roughness, before))
-        ratio = _SLOWING * (now / (before + 1e-300))[vertices].max(axis=1)
-        return np.clip(ratio / np.maximum(1 - ratio, 1e-9), _LEAST_LEFT, _MOST_LEFT)
+        decay = _SLOWING[self.mesh.order] * (now[vertices].sum(axis=1) / (before[vertices].sum(axis=1) + 1e-300)) ** (1 / steps)
+        left = np.clip(decay / np.maximum(1 - decay, 1e-9), 0, _MOST_LEFT)
+        return np.maximum(left * (1 + np.minimum(decay, 1) * self._skins), _LEAST_LEFT)
+
+    @cached_property
+    def _skins(self) -> Array:
+        """About how many skins √(λ/q) of a loss each order would have to add, to span each cell.
+
+        A cell that is far deeper than the skin takes up heat too easily, and hardly less so at the next order.
+        """
+        lost = np.einsum("cn,cn->c", self.lost(self._last_terms), self._last_terms)
+        return np.sqrt(np.maximum(lost, 0) / (self.roughness + 1e-300))
 
     @cached_property
     def left_overall(self) -> float:
@@ -92,7 +119,8 @@ class Comparison:
 
     @cached_property
     def _pushed(self) -> Array:
-        return self.conducted(self.change[self.mesh.cells])
+        local = self.change[self.mesh.cells]
+        return self.conducted(local) + self.lost(local)
 
     def shares(self, adjoint: Array) -> Array:
         """Each cell's part in the change of the reading whose adjoint field this is: |a(e, z − Iz)|."""

@@ -16,10 +16,11 @@ from femheat.simulation.accuracy.comparison import Comparison, Solution
 from femheat.solvers.steady import settings_of
 from femheat.values.statement import Key
 
-_ROUND_OFF = 1e-11  # of a reading's scale
+_ROUND_OFF = 5e-11  # of a reading's scale
+_UNFINISHED = 5  # times its last correction, that a slow iteration may have left
 _LEAST_FLOW = 1e-3  # of the gross heat: where sources and losses cancel, flows are judged beside those
 _LEAST_RANGE = 1e-6  # of the temperatures' level
-_SURFACE_MEANS = 10.0  # times the tolerance: a narrow boundary lies all along singular edges
+_AT_EDGES = 10.0  # times the tolerance, for readings that lie on singular edges and are seldom what is asked for
 _BLIND = 0.5  # if the cells miss more of a value, not even the size of the results is known
 _ADJOINTS = 16  # for the readings that are furthest from their tolerance
 _UNEXPLAINED = 0.3  # if conduction accounts for less of a change, it comes from the shape, the data or radiation
@@ -74,6 +75,8 @@ def _temperatures(comparison: Comparison, rough: dict[str, Any], better: dict[st
     level = float(np.abs(temperature).max())
     scale = max(float(np.ptp(temperature)), _LEAST_RANGE * level) if np.ptp(temperature) > 1e-12 * level else np.inf
     has_jump = bool(system.unknowns.unbounded(0.0))
+    extremes = [("regions", name, end) for name in better["regions"] for end in ("min", "max")]
+    overall = [pick(extremes, key=lambda key: _at(better, key)) for pick in (min, max)]
     of_rough = comparison.rough.setup.readouts[0].weights(
         comparison.rough.setup.system, comparison.rough.steady.temperature
     )
@@ -83,18 +86,10 @@ def _temperatures(comparison: Comparison, rough: dict[str, Any], better: dict[st
             change = float(here) if key[0] != "probes" else change
         elif change > 2 * here and weights.cell >= 0 and key[0] != "probes":
             weights = _where_it_changes(comparison, of_rough[key].cell)
-        # The change may vanish by chance at one point, but not all round it.
-        is_free = ~system.unknowns.is_held[weights.nodes]
-        left, nearby = comparison.left_overall, 0.0
-        if key[-1] == "mean" and len(key) == 3:
-            nearby = float(np.abs(weights.values) @ np.abs(comparison.change[weights.nodes])) / 2
-        elif np.abs(weights.values[is_free]).sum() > 1e-9:
-            nearby, left = (
-                float(np.abs(comparison.change[weights.nodes]).max()),
-                max(left, comparison.left[weights.cell]),
-            )
-        error = comparison.error(change, left * max(change, nearby))
-        yield Reading(key, change, error, scale * _leeway(key, has_jump), weights)
+        left = comparison.left_overall if weights.cell < 0 else float(comparison.left[weights.cell])
+        nearby = left * _change_nearby(comparison, weights, is_extreme=key[0] != "probes" and weights.cell >= 0)
+        error = comparison.error(change, max(nearby, change * max(left, comparison.left_overall)))
+        yield Reading(key, change, error, scale * _leeway(key, has_jump, key in overall), weights)
 
 
 def _where_it_changes(comparison: Comparison, cell: int) -> Weights:
@@ -103,12 +98,25 @@ def _where_it_changes(comparison: Comparison, cell: int) -> Weights:
     return Weights(nodes, np.eye(len(nodes))[np.argmax(np.abs(comparison.change[nodes]))], cell)
 
 
-def _leeway(key: Key, has_jump: bool) -> float:
+def _change_nearby(comparison: Comparison, weights: Weights, is_extreme: bool) -> float:
+    """The change may vanish by chance at one point, or cancel in a mean, but not all round."""
+    changes = np.abs(comparison.change[weights.nodes])
+    if weights.cell < 0:
+        return float(np.abs(weights.values) @ changes) / 2
+    if np.abs(weights.values[~comparison.better.setup.system.unknowns.is_held[weights.nodes]]).sum() < 1e-9:
+        return 0.0
+    if is_extreme:  # only nodes that are nearly as extreme could take its place
+        gaps = np.abs(comparison.temperature[weights.nodes] - weights.of(comparison.temperature))
+        changes = changes - gaps / comparison.left[weights.cell]
+    return max(float(changes.max()), 0.0)
+
+
+def _leeway(key: Key, has_jump: bool, is_overall: bool) -> float:
     """How many times the tolerance a temperature may be off. A probe holds any point to the tolerance itself."""
     is_extreme = key[0] != "probes" and key[-1] != "mean"
     if is_extreme and (has_jump or key[0] == "boundaries"):
         return np.inf  # a boundary's lie on its singular edges; and beside a jump in held temperature, all overshoot
-    return _SURFACE_MEANS if key[0] == "boundaries" else 1.0
+    return _AT_EDGES if key[0] == "boundaries" or (is_extreme and not is_overall) else 1.0
 
 
 def _flows(comparison: Comparison, rough: dict[str, Any], better: dict[str, Any]) -> Iterator[Reading]:
@@ -152,7 +160,7 @@ def _with_floor(reading: Reading, reported: Solution) -> Reading:
         return reading
     system, temperature = reported.setup.system, reported.steady.temperature
     iterates = system.nonlinear or isinstance(reported.steady.equations.solver, Iterative)
-    floor = min(settings_of(system).tolerance, 1e-8) if iterates else _ROUND_OFF
+    floor = _UNFINISHED * min(settings_of(system).tolerance, 1e-8) if iterates else _ROUND_OFF
     scale = reading.scale if reading.scale < np.inf else 0.0
     level = 1e-13 * float(np.abs(temperature).max()) if reading.weights else 0.0
     return replace(reading, error=max(reading.error, floor * scale + level))
@@ -173,6 +181,9 @@ def _traced(reading: Reading, comparison: Comparison) -> Reading:
         return reading
     left = float(parts @ comparison.left)
     error = comparison.error(reading.change, max(left, reading.change * left / parts.sum()))
+    if weights and weights.cell >= 0:
+        here = float(np.abs(weights.values) @ np.abs(comparison.change[weights.nodes]))
+        error = max(error, comparison.error(here, here * comparison.left[weights.cell]))
     shares = parts * (1 + comparison.left) / (parts.sum() + left)
     if weights and weights.cell >= 0 and len(reading.key) == 3:  # an extreme may also move within its cell
         shares = (1 - _LOCAL) * shares + _LOCAL * (np.arange(len(shares)) == weights.cell)

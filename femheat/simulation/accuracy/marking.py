@@ -17,12 +17,12 @@ from femheat.simulation.accuracy.estimate import Reading
 _AIM = 0.7  # of the tolerance: a round that fell just short would cost another
 _LEAST_GAIN, _MOST_GAIN = 1.5, 40  # that one round aims for; beyond it the shares say little
 _SPARED = 0.7  # of the error that is aimed for, which the cells that are not cut may keep
-_ALIKE = 0.8
+_ALIKE = 0.8  # errors within this ratio, as in a symmetric body, are cut alike
+_SLIGHT = 1e-4  # of the best line's merit: one that gains less is never added
 _IN_THE_CORE = 0.3  # of the error of round layers: more than that, and their core needs cutting too
 _SINGULAR = 0.45  # what the next order leaves of the error, from which a cell is taken to touch a singular edge
-_EVERYWHERE = (
-    0.2  # of an error that conduction does not explain, which curved shapes and enclosures spread over all cells
-)
+# Of an error that conduction does not explain, the part that curved shapes and enclosures spread over all cells.
+_EVERYWHERE = 0.2
 _MOST_HALVINGS, _GAIN_PER_HALVING = 4, 4.0  # towards a singular point, in one round
 
 
@@ -99,18 +99,19 @@ def _mean_square(lattices: Array) -> Array:
     return np.mean(lattices.reshape(len(lattices), -1) ** 2, axis=1)
 
 
-def _gains(excess: Array, ambition: float) -> Array:
-    """By how much each error must fall. Only the largest are cut: as few as bring the sum down to what is aimed for.
-
-    An `ambition` below 1 aims for only a part of that gain, in its logarithm.
-    """
+def _target(excess: Array, ambition: float) -> float:
+    """The sum of the errors that a round aims for. An `ambition` below 1 takes a part of the gain, in its logarithm."""
     total = float(excess.sum())
-    target = total / min(max(total / _AIM, _LEAST_GAIN), _MOST_GAIN) ** ambition
+    return total / min(max(total / _AIM, _LEAST_GAIN), _MOST_GAIN) ** ambition
+
+
+def _gains(excess: Array, ambition: float) -> Array:
+    """By how much each error must fall. Only the largest are cut: as few as bring the sum down to what is aimed for."""
+    total, target = float(excess.sum()), _target(excess, ambition)
     falling = np.sort(excess)[::-1]
     spared = total - np.cumsum(falling)
     count = min(int(np.searchsorted(-spared, -_SPARED * target)) + 1, len(falling))
     share = (1 - _SPARED) * target / count
-    # Those that are alike, as in a symmetric body, are cut alike.
     return np.where(excess >= _ALIKE * falling[count - 1], np.maximum(excess / max(share, 1e-300), 2), 0.0)
 
 
@@ -127,8 +128,17 @@ def finer_lines(mesh: Mesh, needs: Needs, order: int, ambition: float) -> list[L
     for lines, interval, part in zip(outline.lines, np.maximum(intervals_of(mesh), 0), parts):
         sums.append(np.bincount(interval, part, len(lines.stations) - 1))
         singular.append(np.bincount(interval, part * needs.singular, len(sums[-1])) > sums[-1] / 3)
-    gains = np.split(_gains(np.concatenate(sums), ambition), np.cumsum([len(along) for along in sums])[:-1])
-    return [lines.cut(gain, near_edge, order) for lines, gain, near_edge in zip(outline.lines, gains, singular)]
+    errors = np.concatenate(sums)
+    forecasts = [lines.forecast(*known, order) for lines, *known in zip(outline.lines, sums, singular)]
+    # A line costs the more, the fewer its axis has. Those that gain most for their cost are taken first.
+    merits = [forecast * len(forecast) for forecast in forecasts]
+    gains, worth = (np.concatenate(tables).ravel() for tables in (forecasts, merits))
+    best_first = np.argsort(-worth)
+    enough = np.searchsorted(np.cumsum(gains[best_first]), errors.sum() - _target(errors, ambition))
+    least = max(_ALIKE * worth[best_first[min(enough, len(worth) - 1)]], _SLIGHT * worth.max(), 1e-300)
+    return [
+        lines.cut((merit >= least).sum(axis=1), *known) for lines, merit, *known in zip(outline.lines, merits, sums, singular)
+    ]
 
 
 def bisected(mesh: Mesh, needs: Needs, ambition: float) -> Mesh:
