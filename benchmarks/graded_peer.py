@@ -1,12 +1,12 @@
 """NGSolve's side of the time to accuracy: a composite of boxes, on hexahedra that are graded by hand.
 
-`python graded_peer.py CASE SETTINGS` prints the probes and the heat flows by convection. It reads only what the cases use.
+`python graded_peer.py CASE SETTINGS` prints the probes and heat flows. It reads only what the cases use.
 """
 
 import json
 import sys
 import tomllib
-from itertools import pairwise, product
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ import ngsolve as ng
 import numpy as np
 
 _SIDES = {"bottom": {"y": 0}, "top": {"y": -1}}  # the end of the axis at which each lies
-_LOOPS = {1: [(0,), (1,)], 2: [(0, 0), (1, 0), (1, 1), (0, 1)]}
+_LOOPS: dict[int, list[tuple[int, ...]]] = {1: [(0,), (1,)], 2: [(0, 0), (1, 0), (1, 1), (0, 1)]}
 _CORNERS = _LOOPS | {3: [(*corner, level) for level in (0, 1) for corner in _LOOPS[2]]}  # in Netgen's order
 
 
@@ -41,9 +41,9 @@ def build_mesh(keys: dict[str, Any], settings: dict[str, Any], metres: float) ->
     parts, dim = keys["geometry"]["parts"], int(keys["geometry"]["model"][0])
     places = parts + [place for boundary in keys["boundaries"].values() for place in boundary.get("on", ())]
     lines = []
-    for axis in "xyz"[:dim]:
-        breaks = sorted({float(end) for place in places for end in np.atleast_1d(place.get(axis, []))})
-        lines.append(stations(breaks, settings["edges"][axis], settings["first"], settings["growth"]))
+    for name in "xyz"[:dim]:
+        breaks = sorted({float(end) for place in places for end in np.atleast_1d(place.get(name, []))})
+        lines.append(stations(breaks, settings["edges"][name], settings["first"], settings["growth"]))
     points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, dim)
     numbers = np.arange(len(points)).reshape([len(along) for along in lines])
 
@@ -53,7 +53,9 @@ def build_mesh(keys: dict[str, Any], settings: dict[str, Any], metres: float) ->
     cells = corners(numbers, _CORNERS[dim])
     tags = np.full(cells.shape[:-1], -1)
     for part in parts:
-        tags[_within(points[cells].mean(axis=-2).reshape(-1, dim), part).reshape(tags.shape)] = list(keys["regions"]).index(part["name"])
+        tags[_within(points[cells].mean(axis=-2).reshape(-1, dim), part).reshape(tags.shape)] = list(
+            keys["regions"]
+        ).index(part["name"])
     surface = []
     for axis in range(dim):
         faces = corners(numbers, [(*corner[:axis], None, *corner[axis:]) for corner in _CORNERS[dim - 1]])
@@ -90,7 +92,9 @@ def solve(keys: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
     space = ng.H1(mesh, order=settings["order"], dirichlet="|".join(held))
     (u, v), field = space.TnT(), ng.GridFunction(space)
     matrix, load = ng.BilinearForm(space, symmetric=True, condense=True), ng.LinearForm(space)
-    matrix += mesh.MaterialCF({name: own["conductivity"] for name, own in regions.items()}) * ng.grad(u) * ng.grad(v) * ng.dx
+    matrix += (
+        mesh.MaterialCF({name: own["conductivity"] for name, own in regions.items()}) * ng.grad(u) * ng.grad(v) * ng.dx
+    )
     for name in (name for name, own in regions.items() if "source" in own):
         load += regions[name]["source"] * v * ng.dx(name)
     # The unknown is the rise above the one held temperature, which then needs no lifting.
@@ -105,7 +109,9 @@ def solve(keys: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
     field.vec.data += matrix.harmonic_extension * field.vec
     field.vec.data += matrix.inner_solve * forcing
     flows = {
-        name: ng.Integrate(h * (ambient - level - field), mesh, order=settings["order"], definedon=mesh.Boundaries(name))
+        name: ng.Integrate(
+            h * (ambient - level - field), mesh, order=settings["order"], definedon=mesh.Boundaries(name)
+        )
         for name, (h, ambient) in films.items()
     }
     probes = {name: level + field(mesh(*(metres * np.array(at)))) for name, at in keys.get("probes", {}).items()}

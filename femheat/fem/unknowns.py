@@ -97,7 +97,11 @@ class Unknowns:
         mesh, original = self.space.mesh, self.space.original
         full = self.space.assemble(())
         full.data += 1
-        return Graph(self.split(full).free, mesh.dim, mesh.cells, *mesh.boxes(), original, original[self.nodes])
+        low, high = mesh.boxes()
+        if mesh.outline.radius(mesh.points[:1]) is not None:  # round layers part cleanly along their radii too
+            radii = mesh.outline.across(mesh.points).astype(np.float32)[mesh.cells[:, : mesh.dim + 1]]
+            low, high = np.vstack([low, radii.min(axis=1)]), np.vstack([high, radii.max(axis=1)])
+        return Graph(self.split(full).free, mesh.dim, mesh.cells, low, high, original, original[self.nodes])
 
     def reactions(self, residual: Array) -> Array:
         """The heat that enters at each class of held nodes."""

@@ -74,6 +74,32 @@ class Cholesky:
 
 
 @kernel
+def _places_of_updates(
+    first: int, last: int, children: Array, starts: Array, rim_starts: Array
+) -> tuple[Array, int, int]:
+    """Where in one work space each front's update begins; the size of that space; and that of the largest panel.
+
+    Fresh memory costs as much as the arithmetic. Parents and children take turns on two stacks, which grow towards
+    each other, so that an update is built beside those that it takes in.
+    """
+    sides, begins = np.zeros(len(children), np.int64), np.zeros(len(children), np.int64)
+    for front in range(last - 1, first - 1, -1):
+        for child in children[front]:
+            if child >= first:
+                sides[child] = 1 - sides[front]
+    heights, room, panel_room = np.zeros(2, np.int64), 0, 0
+    for front in range(first, last):
+        pivots, rim, side = starts[front + 1] - starts[front], rim_starts[front + 1] - rim_starts[front], sides[front]
+        heights[side] += rim**2
+        begins[front] = -heights[1] if side else heights[0] - rim**2
+        room, panel_room = max(room, heights.sum()), max(panel_room, pivots * (pivots + rim))
+        for child in children[front]:
+            if child >= first:
+                heights[1 - side] -= (rim_starts[child + 1] - rim_starts[child]) ** 2
+    return begins + room * sides, room, panel_room
+
+
+@kernel
 def _factorise(
     first: int, last: int, roots: Array, inherited: Array, indptr: Array, indices: Array, data: Array, order: Array,
     rank: Array, children: Array, starts: Array, rim_starts: Array, rims: Array, offsets: Array, factor: Array,
@@ -84,7 +110,8 @@ def _factorise(
     Row j of a dense matrix here is LAPACK's column j, and only the entries from j on are used.
     """
     updates = [inherited[:0]] * len(children)
-    at = 0
+    begins, room, panel_room = _places_of_updates(first, last, children, starts, rim_starts)
+    stacks, panels, at = np.empty(room), np.empty(panel_room), 0
     for root in roots:
         size = (rim_starts[root + 1] - rim_starts[root]) ** 2
         updates[root] = inherited[at : at + size]
@@ -97,7 +124,13 @@ def _factorise(
     for front in range(first, last):
         start, pivots = starts[front], starts[front + 1] - starts[front]
         rim = rims[rim_starts[front] : rim_starts[front + 1]]
-        panel, update = np.zeros((pivots, pivots + len(rim))), np.zeros((len(rim), len(rim)))
+        updates[front] = stacks[begins[front] : begins[front] + len(rim) ** 2]
+        panel = panels[: pivots * (pivots + len(rim))].reshape(pivots, pivots + len(rim))
+        update = updates[front].reshape(len(rim), len(rim))
+        for k in range(pivots):
+            panel[k, k:] = 0.0
+        for k in range(len(rim)):
+            update[k, k:] = 0.0
         for k in range(pivots):
             local[start + k] = k
         for k in range(len(rim)):
@@ -118,7 +151,6 @@ def _factorise(
                     )
                     for i in range(len(where)):
                         target[np.uint32(where[i] - shift)] += source[i]
-                updates[child] = inherited[:0]
         if pivots:
             sizes[0], sizes[1], sizes[2] = pivots, len(rim), pivots + len(rim)
             potrf(lower, pivot_size, panel.ctypes, whole_size, info)
@@ -138,7 +170,6 @@ def _factorise(
                 for i in range(len(column)):
                     kept[i] = column[i]
                 at += len(column)
-        updates[front] = update.ravel()
     return flags[0] + scalars[0] > 0, updates[last - 1] if last > first else inherited  # keeps LAPACK's arguments alive
 
 

@@ -84,7 +84,7 @@ def _halves_in_order(depth: int, split: int) -> Array:
 @kernel
 def _halve(low: Array, high: Array, cells: Array, leaves: Array, levels: int) -> None:
     """Append `levels` bits to each cell's leaf. Each cut is across the axis where it meets the fewest cells."""
-    sample = np.empty(_LARGE_SAMPLE)
+    sample, centres = np.empty(_LARGE_SAMPLE, np.int64), (low + high) / 2
     for _ in range(levels):
         start = 0
         while start < len(cells):
@@ -95,27 +95,25 @@ def _halve(low: Array, high: Array, cells: Array, leaves: Array, levels: int) ->
             best, best_axis, best_cut = np.inf, 0, 0.0
             for axis in range(len(low)):
                 taken = min(count, _LARGE_SAMPLE if count > _MANY_CELLS else _SMALL_SAMPLE)
-                for k in range(taken):  # an insertion sort of some cells' lower ends, for their median
-                    value, at = (
-                        low[axis, cells[start + int((k * _GOLDEN) % 1 * count) if count > taken else start + k]],
-                        k,
-                    )
-                    while at > 0 and sample[at - 1] > value:
+                for k in range(taken):  # an insertion sort of some cells, for the one in the middle
+                    cell, at = cells[start + (int((k * _GOLDEN) % 1 * count) if count > taken else k)], k
+                    while at > 0 and centres[axis, sample[at - 1]] > centres[axis, cell]:
                         sample[at] = sample[at - 1]
                         at -= 1
-                    sample[at] = value
-                cut, met, before = sample[taken // 2], 0, 0
-                for k in range(start, end):
-                    met += (low[axis, cells[k]] <= cut) & (high[axis, cells[k]] > cut)
-                    before += low[axis, cells[k]] + high[axis, cells[k]] < 2 * cut
-                cost = (met + 1) / (before * (count - before) + 1e-9)
-                if cost < best:
-                    best, best_axis, best_cut = cost, axis, cut
+                    sample[at] = cell
+                for cut in (low[axis, sample[taken // 2]], high[axis, sample[taken // 2]]):
+                    met, before = 0, 0
+                    for k in range(start, end):
+                        met += (low[axis, cells[k]] <= cut) & (high[axis, cells[k]] > cut)
+                        before += centres[axis, cells[k]] < cut
+                    cost = (met + 1) / (before * (count - before) + 1e-9)
+                    if cost < best:
+                        best, best_axis, best_cut = cost, axis, cut
             middle = start
             for k in range(start, end):
                 cell = cells[k]
                 leaves[cell] *= 2
-                if low[best_axis, cell] + high[best_axis, cell] < 2 * best_cut:
+                if centres[best_axis, cell] < best_cut:
                     cells[k], cells[middle] = cells[middle], cell
                     middle += 1
                 else:

@@ -17,6 +17,7 @@ from femheat.machine import memory
 # By dimension, the most unknowns for SuperLU. Beyond them a better method repays the time that it takes to load.
 SMALL = {1: np.inf, 2: 70_000, 3: 5_000}
 _MOST_OPERATIONS = 2e12  # about a minute
+_MOST_OF_HIGH_ORDER = 250_000  # unknowns, beyond which a factorisation is not even worth weighing
 _FLAT = 0.4  # of the unknowns: if more are in clusters, the cells are flat
 _OPERATIONS_PER_UNKNOWN = 1.5e6  # a factorisation within this costs what multigrid does on a mesh of flat cells
 
@@ -77,9 +78,10 @@ def prepare(matrix: Sparse, unknowns: Structure, symmetric: bool, solves: float 
 
     cluster = clusters(matrix) if unknowns.order <= 2 else None  # at higher orders all neighbours are bound tightly
     flat = cluster is not None and np.mean(cluster >= 0) > _FLAT
-    if (flat or solves > 20) and (
-        solver := factorise(_OPERATIONS_PER_UNKNOWN * unknowns.count * (3 if flat and solves > 20 else 1))
-    ):
+    # Flat cells and high orders slow multigrid down, and many solves repay a factorisation.
+    is_slow = flat or (unknowns.order > 2 and unknowns.count < _MOST_OF_HIGH_ORDER)
+    worth = 3 if is_slow and (solves > 20 or unknowns.order > 3) else 1
+    if (is_slow or solves > 20) and (solver := factorise(worth * _OPERATIONS_PER_UNKNOWN * unknowns.count)):
         return solver
 
     def choices() -> Iterator[tuple[Operator, int]]:

@@ -3,7 +3,6 @@
 import copy
 from dataclasses import dataclass
 from functools import cache
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from femheat.values.values import Values
 # The readings that have error bars and derivatives.
 GROUPS = ("probes", "heat_flow")
 _SEARCH_STEPS = {1: 240, 2: 48, 3: 24}  # along an edge, in the search for a peak; they hold the nodes of every order
+_ZOOMS, _CLOSER = 6, 3  # further searches round a steady peak, each so many times finer, for its error bar to hold
 
 
 @dataclass(frozen=True)
@@ -87,10 +87,11 @@ class Readout:
         rows = self.probes.weights.data.reshape(len(self._present), self.space.mesh.cells.shape[1])
         for name, cell, row in zip(self._present, self.probes.cells, rows):
             found["probes", name] = Weights(self.space.mesh.cells[cell], row, cell)
+        zooms = 0 if system.problem.transient else _ZOOMS
         for key, part in self.space.keep("parts", self._parts).items():
-            found[*key, "min"] = part.extreme(temperature, system.unknowns.is_held, -1)
+            found[*key, "min"] = part.extreme(temperature, system.unknowns.is_held, -1, zooms)
             found[*key, "mean"] = part.mean()
-            found[*key, "max"] = part.extreme(temperature, system.unknowns.is_held, 1)
+            found[*key, "max"] = part.extreme(temperature, system.unknowns.is_held, 1, zooms)
         return found
 
     def read(self, system: System, temperature: Array, residual: Residual, time: float) -> dict[str, Any]:
@@ -113,11 +114,24 @@ class Readout:
 
 
 @cache
-def _lattice(dim: int, order: int) -> Array:
-    """The shape functions at many points of a simplex."""
+def _lattice(dim: int, order: int) -> tuple[Array, Array]:
+    """Many points of a simplex, and the shape functions there."""
     steps = _SEARCH_STEPS[dim]
-    points = np.array([point for point in product(range(steps + 1), repeat=dim) if sum(point) <= steps]) / steps
-    return element.tabulate(dim, order, points)[0]
+    points = np.indices([steps + 1] * dim).reshape(dim, -1).T
+    points = points[points.sum(axis=1) <= steps] / steps
+    return points, element.tabulate(dim, order, points)[0]
+
+
+def _zoomed(rises: Array, point: Array, order: int, zooms: int) -> Array:
+    """The shape functions at the peak of the nodal values `rises` that lies near this point of the lattice."""
+    dim = len(point)
+    offsets = (np.indices([2 * _CLOSER + 1] * dim).reshape(dim, -1).T - _CLOSER) / _SEARCH_STEPS[dim]
+    for zoom in range(1, zooms + 1):
+        points = point + offsets / _CLOSER**zoom
+        points = points[(points.min(axis=1) > -1e-12) & (points.sum(axis=1) < 1 + 1e-12)]
+        shapes = element.tabulate(dim, order, points)[0]
+        point = points[best := np.argmax(shapes @ rises)]
+    return shapes[best]
 
 
 @dataclass(frozen=True)
@@ -134,14 +148,15 @@ class _Part:
     def mean(self) -> Weights:
         return Weights(self.nodes, self.measures / self.measures.sum())
 
-    def extreme(self, temperature: Array, held: Array, sign: int) -> Weights:
+    def extreme(self, temperature: Array, held: Array, sign: int, zooms: int) -> Weights:
         """The greatest temperature for the `sign` 1, and the least for −1."""
         node = self.nodes[np.argmax(sign * temperature[self.nodes])]
         around, places = np.divmod(np.flatnonzero(self.simplices.ravel() == node), self.simplices.shape[1])
         # A peak may lie between nodes. Beside a held node, though, what lies between is overshoot.
         if self.order == 1 or self.dim == 0 or held[node]:
             return Weights(self.simplices[around[0]], np.eye(self.simplices.shape[1])[places[0]], self.cells[around[0]])
-        shapes = _lattice(self.dim, self.order)
-        rises = sign * (temperature[self.simplices[around]] - temperature[node]) @ shapes.T
-        best, point = np.unravel_index(np.argmax(rises), rises.shape)
-        return Weights(self.simplices[around[best]], shapes[point], self.cells[around[best]])
+        points, shapes = _lattice(self.dim, self.order)
+        rises = sign * (temperature[self.simplices[around]] - temperature[node])
+        best, point = np.unravel_index(np.argmax(rises @ shapes.T), (len(rises), len(shapes)))
+        weights = _zoomed(rises[best], points[point], self.order, zooms) if zooms else shapes[point]
+        return Weights(self.simplices[around[best]], weights, self.cells[around[best]])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -61,7 +62,12 @@ def layers(dice: Dice, model: str = "1d") -> Known:
     if stack[0].source and dice.one_of([True, False]):
         first, bore = CENTRE, 0.0
     exact = Stack(shape, stack, first, dice.one_of(anchors(dice.between(-30, 40))), bore)
-    return Trial(exact, _SECTIONS[shape] if model == "section" else model).known(4)
+    summaries = {
+        ("regions", layer.name, key): value
+        for index, layer in enumerate(stack)
+        for key, value in exact.summary(index).items()
+    }
+    return replace(Trial(exact, _SECTIONS[shape] if model == "section" else model).known(4), summaries=summaries)
 
 
 def law_of_temperature(dice: Dice, model: str = "1d") -> Known:
@@ -144,7 +150,10 @@ def heated_face(dice: Dice, axes: str = "y") -> Known:
     middle = [profile.centre for profile in profiles]
     anywhere = [dice.between(0.1, 0.9) * size for size in (thickness, *sides)]
     points = np.array([[0, *middle], [min(2 * profiles[0].width, thickness), *middle], anywhere])
-    return probed(problem, points, exact.temperature(points), {"left": power, "right": -power})
+    means = {("regions", "body", "mean"): exact.mean(thickness / 2), ("boundaries", "left", "mean"): exact.mean(0)}
+    return replace(
+        probed(problem, points, exact.temperature(points), {"left": power, "right": -power}), summaries=means
+    )
 
 
 def corner(dice: Dice) -> Known:

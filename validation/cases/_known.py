@@ -1,7 +1,7 @@
 """Problems whose probes and heat flows are known exactly, to hold error bars against."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,36 +14,46 @@ from validation.exact.corners import Quadrant, Singular, Wedge
 
 UNDERSTATEMENT = 2  # the most by which any true error may pass its estimate
 OVERSTATEMENT = 10  # the most by which the typical estimate may pass the true error
+_GROUPS = ("probes", "heat_flow", "regions", "boundaries")
 
 
 @dataclass(frozen=True)
 class Known:
-    """A problem with the exact value of each of its probes and heat flows."""
+    """A problem with the exact value of each of its probes and heat flows.
+
+    `summaries` holds some means and extremes, under keys such as ("regions", "core", "max").
+    """
 
     problem: fh.Problem
     probes: Mapping[str, float]
     heat_flow: Mapping[str, float]
+    summaries: Mapping[tuple[str, str, str], float] = field(default_factory=dict)
 
     def solve(self, **mesh: Any) -> fh.Result:
         return fh.solve(self.problem.replace(mesh=fh.MeshSettings(**mesh)))
 
     def errors(self, result: fh.Result) -> Array:
-        return np.abs(self._row(result.probes, result.heat_flow) - self._row(self.probes, self.heat_flow))
+        exact = [*self.probes.values(), *self.summaries.values(), *self.heat_flow.values()]
+        return np.abs(self._row({group: getattr(result, group) for group in _GROUPS}) - exact)
 
     def estimates(self, result: fh.Result) -> Array:
         assert result.error
-        return self._row(result.error["probes"], result.error["heat_flow"])
+        return self._row(result.error)
 
     def scales(self, result: fh.Result) -> Array:
         """What a tolerance is a fraction of: the range of temperatures, or the largest heat flow."""
         sizes = np.ptp(result.temperature), max(map(abs, self.heat_flow.values()))
-        return np.repeat(sizes, [len(self.probes), len(self.heat_flow)])
+        return np.repeat(sizes, [len(self.probes) + len(self.summaries), len(self.heat_flow)])
 
     def worst(self, result: fh.Result) -> float:
         return float(np.max(self.errors(result) / self.scales(result)))
 
-    def _row(self, probes: Mapping[str, float], flows: Mapping[str, float]) -> Array:
-        return np.array([*(probes[name] for name in self.probes), *(flows[name] for name in self.heat_flow)])
+    def _row(self, tree: Mapping[str, Any]) -> Array:
+        probes, flows = (
+            [tree["probes"][name] for name in self.probes],
+            [tree["heat_flow"][name] for name in self.heat_flow],
+        )
+        return np.array([*probes, *(tree[group][name][key] for group, name, key in self.summaries), *flows], float)
 
 
 def probed(problem: fh.Problem, points: Array, temperatures: Array, flows: Mapping[str, float]) -> Known:
@@ -62,13 +72,15 @@ def _wedge(exact: Wedge, parts: list[fh.Part], cold: dict[str, Any], end: tuple[
     side = exact.length
     # atan2 is turned so that its cut lies outside the body.
     angle = "(atan2(-x - y, y - x) + 3*pi/4)"
-    field = f"{exact.level} + {exact.rise} * (sqrt(x^2 + y^2)/{side})^{exact.exponent} * sin({exact.exponent}*{angle})"
+    formula = (
+        f"{exact.level} + {exact.rise} * (sqrt(x^2 + y^2)/{side})^{exact.exponent} * sin({exact.exponent}*{angle})"
+    )
     sides = [fh.Place(x=side), fh.Place(y=side), fh.Place(x=-side), *([fh.Place(y=-side)] if end[1] else [])]
     problem = fh.Problem(
         geometry=fh.Composite(model="2d", parts=parts),
         regions={"concrete": fh.Region(conductivity=exact.conductivity)},
         boundaries={
-            "rim": fh.Boundary(temperature=field, on=sides),
+            "rim": fh.Boundary(temperature=formula, on=sides),
             "cold": fh.Boundary(temperature=exact.level, **cold),
         },
     )

@@ -12,6 +12,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.integrate import quad
 
 from validation.exact import Array
 
@@ -76,6 +77,19 @@ class Stack:
     def temperature(self, r: ArrayLike) -> Array:
         level, entering = self._start
         return level - self._fall(np.asarray(r, float), entering)
+
+    def summary(self, index: int) -> dict[str, float]:
+        """The least, the mean and the greatest temperature of one layer."""
+        start, end = self.edges[index : index + 2]
+        heat = quad(lambda r: self.area(r) * self.temperature(r), start, end, epsabs=0, epsrel=1e-13)[0]
+        places, source = [start, end], self.layers[index].source
+        if source:  # the peak lies where no heat flows
+            before = zip(self.layers[:index], self.edges, self.edges[1:])
+            flow = self._start[1] + sum(layer.source * (self._volume(b) - self._volume(a)) for layer, a, b in before)
+            volume = max(self._volume(start) - flow / source, 0)
+            places.append(np.clip((volume / self._volume(1)) ** (1 / DIMENSION[self.shape]), start, end))
+        found = self.temperature(places)
+        return {"min": found.min(), "mean": heat / (self._volume(end) - self._volume(start)), "max": found.max()}
 
     @property
     def heat_flows(self) -> tuple[float, float]:

@@ -119,6 +119,10 @@ class HeatedFace:
             found.append(np.sum(terms * self._response(waves, depth)))
         return self.ambient + self.power * np.array(found)
 
+    def mean(self, depth: float) -> float:
+        """Over the plane at this depth."""
+        return self.ambient + self.power / math.prod(self.sides) * float(self._response(np.zeros(1), depth)[0])
+
     def _response(self, waves: Array, depth: float) -> Array:
         """The rise at this depth under a unit flux of each wave number."""
         stiffness = self.conductivity * np.where(waves > 0, waves, 1.0)

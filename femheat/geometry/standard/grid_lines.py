@@ -1,6 +1,5 @@
 """Refinement of a grid. It adds whole lines, each across one axis, so that cells along an edge stay long."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +22,7 @@ class Lines:
 
     breaks: Array
     stations: Array
+    around: float = 1.0  # of radii: how many times finer than at first the cells round them are
 
     def moved_to(self, breaks: Array) -> Array | None:
         """The same stations between other breaks, if there are as many."""
@@ -55,8 +55,10 @@ class Lines:
     def cut(self, counts: Array, errors: Array, singular: Array) -> "Lines":
         """With so many more lines in each interval. A `singular` one has an edge beside it."""
         steep = self._is_steep(errors, singular)
-        added = [self._within(index, int(counts[index]), bool(steep[index])) for index in np.flatnonzero(counts)]
-        return Lines(self.breaks, np.unique(np.concatenate([self.stations, *added])))
+        added = [
+            self._within(index, int(counts[index]), bool(steep[index])) for index in np.flatnonzero(counts).tolist()
+        ]
+        return replace(self, stations=np.unique(np.concatenate([self.stations, *added])))
 
     def _within(self, index: int, count: int, steep: bool) -> Array:
         start, end = self.stations[index : index + 2]
@@ -80,7 +82,7 @@ class Lines:
             distances = np.maximum(np.maximum(low - stations[1:], stations[:-1] - high), 0)
             wide = widths > (size + distances) * (1 + 1e-9)
             if not wide.any():
-                return Lines(self.breaks, stations)
+                return replace(self, stations=stations)
             stations = np.union1d(stations, stations[:-1][wide] + widths[wide] / 2)
 
 

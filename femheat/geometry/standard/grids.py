@@ -124,7 +124,10 @@ class Grid:
         # Round an edge the field bends alike in both directions across it, so all start from one size. One thin layer
         # does not set that size, but a feature that is small along two axes does.
         feature = sorted(np.diff(axis.breaks).min() for axis in axes)[len(axes) - 2]
-        size = float(np.clip(feature / np.ptp(self.bounds, axis=1).max(), *_FIRST_DETAIL)) * np.ptp(self.bounds, axis=1).max()
+        size = (
+            float(np.clip(feature / np.ptp(self.bounds, axis=1).max(), *_FIRST_DETAIL))
+            * np.ptp(self.bounds, axis=1).max()
+        )
         return [replace(axis, at_corners=size) for axis in axes]
 
     def _has_edges(self, k: int, sizing: Sizing) -> Array:
@@ -132,7 +135,7 @@ class Grid:
         ends, name = self.bounds[k], self.coordinates[k]
 
         def is_among(planes: Cuts) -> Array:
-            return np.isclose(ends[:, None], planes.get(name, []), rtol=0, atol=_FINEST * np.ptp(ends)).any(axis=1)
+            return (np.abs(ends[:, None] - planes.get(name, [])) <= _FINEST * np.ptp(ends)).sum(axis=1) > 0
 
         acts = is_among(sizing.planes) | np.isin(self.sides[k], list(sizing.acting))
         reach = np.clip([box.bounds[k] for box in self.boxes], *ends)

@@ -116,8 +116,9 @@ class Shells(Outline):
     def mesh(self, sizing: Sizing) -> Mesh:
         dim, axes, solid = len(self.coordinates), self._round_axes, self.radii[0] == 0
         core = self._core_radius(sizing)
-        angle = self._angle(sizing)
         is_radial = self._is_radial(sizing)
+        around = sizing.lines[0].around if sizing.lines and is_radial else 1.0
+        angle = self._angle(sizing) / around
         if sizing.bisects or (sizing.coarseness > 1 and not is_radial):
             # Bisection moves nodes by the cells' error in shape, which a skin must have room for.
             angle = min(angle, np.min(np.diff(self.radii) / self.radii[1:]) ** 0.25)
@@ -125,7 +126,9 @@ class Shells(Outline):
         breaks = np.r_[radial[0], self.radii[1:]]
         if sizing.lines and (given := sizing.lines[0].moved_to(breaks)) is not None:
             radial = given
-        outline = replace(self, core=radial[1] if solid else 0.0, lines=(Lines(breaks, radial),) if is_radial else ())
+        outline = replace(
+            self, core=radial[1] if solid else 0.0, lines=(Lines(breaks, radial, around),) if is_radial else ()
+        )
         inside = max(angle, min(sizing.size / core, _WIDEST_ANGLE)) if solid and sizing.size else 2 * angle
         cuts = [(k, cut / self.radii[-1]) for k in range(axes) for cut in self._plane_cuts(sizing, k)]
         unit, base, filling = in_gmsh(draw_ball, axes, self._half, solid, angle, inside, cuts, timeout=sizing.timeout)

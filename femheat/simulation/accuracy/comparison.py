@@ -22,10 +22,12 @@ from femheat.solvers.steady import Steady
 # What the next order leaves of an error, over what it takes away. Where the field is smooth it is far below the least.
 # Where a held temperature ends it is near 1, and where materials meet crosswise it is several times that.
 _LEAST_LEFT, _MOST_LEFT = 0.1, 10.0
+_LEFT_AT_POINTS = (0.1, 0.7)  # the same limits, for a temperature at one point
+_LEFT_IF_CURVED = 0.5  # the shape adds an error that the field's terms do not show
 _WARY = 1.2  # on what is left, where that forecast is all of the estimate
 # Beside a singular point each order gains less than the one before. By the better order, this factor on the decay of
 # its terms fits what is left at corners, at the ends of films and held strips, and where materials meet crosswise.
-_SLOWING = {2: 1.25, 3: 2.3, 4: 1.95, 5: 1.6}
+_SLOWING = {2: 2.0, 3: 2.3, 4: 1.95, 5: 1.6}
 
 
 @dataclass(frozen=True)
@@ -74,11 +76,11 @@ class Comparison:
     def beyond(self, nodal: Array, order: int) -> Array:
         """Cell by cell, a field less its interpolant of a lower order."""
         dim, own = self.mesh.dim, self.mesh.order
+        kept = interpolation_table(dim, order, own) @ interpolation_table(dim, own, order) if order else 0.0
+        rest = (np.eye(self.mesh.cells.shape[1]) - kept).T
         local = nodal[self.mesh.cells]
-        local = local - local[:, :1]
-        if not order:
-            return local
-        return local - local @ (interpolation_table(dim, order, own) @ interpolation_table(dim, own, order)).T
+        local -= local[:, :1].copy()
+        return local @ rest
 
     def _energies(self, local: Array) -> Array:
         return np.maximum(np.einsum("cn,cn->c", self.conducted(local), local), 0)
@@ -93,16 +95,38 @@ class Comparison:
         return self._energies(self._last_terms)
 
     @cached_property
-    def left(self) -> Array:
-        """For each cell, the error that is left in the better solution, over the difference between the two."""
+    def _decay(self) -> Array:
+        """For each cell, the energy of the field's terms of the highest order over that of those before."""
         steps = 2 if self.mesh.order > 3 else 1  # over two orders, since odd and even terms may differ in size
         before = self._energies(self.beyond(self.temperature, self.mesh.order - 1 - steps))
         vertices = self.mesh.cells[:, : self.mesh.dim + 1]
-        # Over the cells round each vertex, since in a single one either energy may be small by chance.
-        now, before = (np.bincount(vertices.ravel(), np.repeat(e, vertices.shape[1])) for e in (self.roughness, before))
-        decay = _SLOWING[self.mesh.order] * (now[vertices].sum(axis=1) / (before[vertices].sum(axis=1) + 1e-300)) ** (1 / steps)
-        left = np.clip(decay / np.maximum(1 - decay, 1e-9), 0, _MOST_LEFT)
-        return np.maximum(left * (1 + np.minimum(decay, 1) * self._skins), _LEAST_LEFT)
+        # With the cells round its vertices, since in a single one either energy may be small by chance.
+        now, before = (
+            np.bincount(vertices.ravel(), np.repeat(energies, vertices.shape[1]))[vertices].sum(axis=1)
+            for energies in (self.roughness, before)
+        )
+        return np.minimum(_SLOWING[self.mesh.order] * (now / (before + 1e-300)) ** (1 / steps), 1)
+
+    @cached_property
+    def left(self) -> Array:
+        """For each cell, the error that is left in the better solution, over the difference between the two."""
+        left = self._decay / np.maximum(1 - self._decay, 1 / _MOST_LEFT)  # the sum of a geometric series
+        least = np.where(self._is_curved, self.left_of_shape, _LEAST_LEFT)
+        return np.maximum(left * (1 + self._decay * self._skins), least)
+
+    @property
+    def _is_curved(self) -> Array:
+        return self.better.setup.system.space.bulges > 0
+
+    @property
+    def left_of_shape(self) -> float:
+        """An odd order encloses a curved body hardly better than the even one below it."""
+        return 1.0 if self.mesh.order % 2 else _LEAST_LEFT
+
+    def left_within(self, cell: int) -> float:
+        """The same at a point, where an error is not squared as it is in an energy."""
+        if_curved = _LEFT_IF_CURVED * self._is_curved[cell]
+        return float(max(self.left[cell], if_curved, np.clip(np.sqrt(self._decay[cell]), *_LEFT_AT_POINTS)))
 
     @cached_property
     def _skins(self) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.fem.flows import is_still
 from femheat.fem.resolution import Miss
-from femheat.linalg.solvers import Iterative
+from femheat.linalg.solvers import Iterative, is_small
 from femheat.results.layers import through_layers
 from femheat.results.readings import GROUPS, Weights
 from femheat.simulation.accuracy.comparison import Comparison, Solution
@@ -55,18 +55,20 @@ def estimate(comparison: Comparison, misses: Sequence[Miss], tolerance: float | 
     readings = [*_temperatures(comparison, rough, better), *_flows(comparison, rough, better)]
     readings = [_with_floor(reading, comparison.rough) for reading in readings]
     if tolerance is not None or comparison.linearisation.is_cheap:
+        is_free = is_small(comparison.linearisation.unknowns)
         worst = sorted(range(len(readings)), key=lambda index: -readings[index].relative)
-        for index in [index for index in worst if _is_worth_tracing(readings[index], tolerance)][:_ADJOINTS]:
+        for index in [index for index in worst if _is_worth_tracing(readings[index], tolerance, is_free)][:_ADJOINTS]:
             readings[index] = _with_floor(_traced(readings[index], comparison), comparison.rough)
     missed = sum(miss.size for miss in misses)
     flows = [0.0, *better["heat_flow"].values(), *better["sources"].values()]
     scales = {"temperature": float(np.ptp(comparison.temperature)), "flow": max(map(abs, flows))}
-    readings = [_with_miss(reading, missed, scales, comparison) for reading in readings]
+    reshaped = comparison.error(1, comparison.left_of_shape) * _change_of_shape(rough, better)
+    readings = [_with_data(reading, missed, reshaped, scales, comparison) for reading in readings]
     return readings + list(_of_layers(comparison, rough, better, readings))
 
 
-def _is_worth_tracing(reading: Reading, tolerance: float | None) -> bool:
-    is_asked_for = reading.key[0] in GROUPS and reading.relative > 10 * _ROUND_OFF
+def _is_worth_tracing(reading: Reading, tolerance: float | None, is_free: bool) -> bool:
+    is_asked_for = (is_free or reading.key[0] in GROUPS) and reading.relative > 10 * _ROUND_OFF
     return is_asked_for or reading.relative > (tolerance or np.inf) / 2
 
 
@@ -86,7 +88,7 @@ def _temperatures(comparison: Comparison, rough: dict[str, Any], better: dict[st
             change = float(here) if key[0] != "probes" else change
         elif change > 2 * here and weights.cell >= 0 and key[0] != "probes":
             weights = _where_it_changes(comparison, of_rough[key].cell)
-        left = comparison.left_overall if weights.cell < 0 else float(comparison.left[weights.cell])
+        left = comparison.left_overall if weights.cell < 0 else comparison.left_within(weights.cell)
         nearby = left * _change_nearby(comparison, weights, is_extreme=key[0] != "probes" and weights.cell >= 0)
         error = comparison.error(change, max(nearby, change * max(left, comparison.left_overall)))
         yield Reading(key, change, error, scale * _leeway(key, has_jump, key in overall), weights)
@@ -107,7 +109,7 @@ def _change_nearby(comparison: Comparison, weights: Weights, is_extreme: bool) -
         return 0.0
     if is_extreme:  # only nodes that are nearly as extreme could take its place
         gaps = np.abs(comparison.temperature[weights.nodes] - weights.of(comparison.temperature))
-        changes = changes - gaps / comparison.left[weights.cell]
+        changes = changes - gaps / comparison.left_within(weights.cell)
     return max(float(changes.max()), 0.0)
 
 
@@ -182,22 +184,37 @@ def _traced(reading: Reading, comparison: Comparison) -> Reading:
     left = float(parts @ comparison.left)
     error = comparison.error(reading.change, max(left, reading.change * left / parts.sum()))
     if weights and weights.cell >= 0:
-        here = float(np.abs(weights.values) @ np.abs(comparison.change[weights.nodes]))
-        error = max(error, comparison.error(here, here * comparison.left[weights.cell]))
+        here = float(abs(weights.values @ comparison.change[weights.nodes]))
+        nearby = max(here, _change_nearby(comparison, weights, False) / 2) if reading.key[0] == "probes" else here
+        error = max(error, comparison.error(here, nearby * comparison.left_within(weights.cell)))
     shares = parts * (1 + comparison.left) / (parts.sum() + left)
     if weights and weights.cell >= 0 and len(reading.key) == 3:  # an extreme may also move within its cell
         shares = (1 - _LOCAL) * shares + _LOCAL * (np.arange(len(shares)) == weights.cell)
     return replace(reading, error=error, shares=shares)
 
 
-def _with_miss(reading: Reading, missed: float, scales: dict[str, float], comparison: Comparison) -> Reading:
-    """A value of which the cells miss some part may change any reading by that part of its scale."""
-    if not missed or _is_insulated(reading, comparison.rough) or np.isnan(reading.error):
+def _change_of_shape(rough: dict[str, Any], better: dict[str, Any]) -> float:
+    """Of the volumes or the areas, as a fraction. Each order follows a curved surface in its own way."""
+    changes = []
+    for group, measure in (("regions", "volume"), ("boundaries", "area")):
+        before, after = (np.array([part[measure] for part in own[group].values()]) for own in (rough, better))
+        changes.append(np.abs(after - before).sum() / (after.sum() + 1e-300))
+    return max(changes)
+
+
+def _with_data(
+    reading: Reading, missed: float, reshaped: float, scales: dict[str, float], comparison: Comparison
+) -> Reading:
+    """What the cells have `missed` of a value may change any reading by that part of its scale.
+
+    An error in their shape is in the change already, unless another has cancelled it.
+    """
+    if _is_insulated(reading, comparison.rough) or np.isnan(reading.error):
         return reading
     if missed > _BLIND:
         return replace(reading, error=np.nan)
     scale = scales["flow" if reading.key[0] in ("heat_flow", "sources") else "temperature"]
-    return replace(reading, error=reading.error + missed / (1 - missed) * scale)
+    return replace(reading, error=max(reading.error, reshaped * scale / 2) + missed / (1 - missed) * scale)
 
 
 def _of_layers(

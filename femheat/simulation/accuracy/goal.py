@@ -10,6 +10,8 @@ from femheat.simulation.plan import Plan
 _ON_LAYERS, _ELSEWHERE = 1e-4, 1e-3  # the default tolerances
 # By dimension, the unknowns of the checking order that a default run may reach. All rounds then take under a minute.
 _DEFAULT_BUDGETS = {1: 200_000, 2: 500_000, 3: 220_000}
+# By dimension, the unknowns of the next order from which a mesh that stays as it is gets checked by the order below.
+_DEAR = {1: 2_000_000, 2: 1_000_000, 3: 400_000}
 _CUBIC_IN_3D = 5e-4  # below this tolerance, cubic cells repay their wider matrices even in gmsh's many cells
 
 
@@ -19,6 +21,7 @@ class Goal:
     order: int
     budget: int  # unknowns of the next order
     keeps_better: bool  # whether it is the next order that is reported
+    checks_below: bool  # whether the check is by the order below, which is cheaper and less sharp
     hurried: bool  # whether the budget is femheat's own, and so stands for time
 
     def shortfall(self, achieved: float, stopped: str) -> str:
@@ -43,4 +46,12 @@ def goal_of(plan: Plan, cells: Mesh) -> Goal:
     budget = _DEFAULT_BUDGETS[dim] if hurried else settings.max_unknowns
     # In 3d the next order is most of the work, and too dear to serve as a check alone.
     keeps_better = dim == 3 and plan.starts_coarse and settings.order is None
-    return Goal(tolerance, settings.order or order, min(budget, unknowns_limit()), keeps_better, hurried)
+    order = settings.order or order
+    is_dear = unknowns_at(cells, order + 1) > min(_DEAR[dim], unknowns_limit())
+    checks_below = is_dear and tolerance is None and order > 1 and not problem.enclosures
+    return Goal(tolerance, order, min(budget, unknowns_limit()), keeps_better, checks_below, hurried)
+
+
+def unknowns_at(cells: Mesh, order: int) -> float:
+    """Nearly, from those of the quadratic mesh."""
+    return len(cells.points) * (order / 2) ** cells.dim

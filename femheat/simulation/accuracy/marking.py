@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from femheat.mesh.refine import refine
 from femheat.simulation.accuracy.comparison import Comparison
 from femheat.simulation.accuracy.estimate import Reading
 
-_AIM = 0.7  # of the tolerance: a round that fell just short would cost another
+_AIM = 0.5  # of the tolerance: a round that fell just short would cost another
 _LEAST_GAIN, _MOST_GAIN = 1.5, 40  # that one round aims for; beyond it the shares say little
 _SPARED = 0.7  # of the error that is aimed for, which the cells that are not cut may keep
 _ALIKE = 0.8  # errors within this ratio, as in a symmetric body, are cut alike
@@ -33,6 +33,7 @@ class Needs:
     excess: Array
     singular: Array
     by_axis: Array | None  # (axes, cells), summing to 1
+    is_of_shape: bool = False  # whether it is how the cells follow a curved surface that must improve
 
 
 def needs_of_readings(comparison: Comparison, readings: Sequence[Reading], tolerance: float) -> Needs:
@@ -115,14 +116,13 @@ def _gains(excess: Array, ambition: float) -> Array:
     return np.where(excess >= _ALIKE * falling[count - 1], np.maximum(excess / max(share, 1e-300), 2), 0.0)
 
 
-def suits_lines(mesh: Mesh, needs: Needs) -> bool:
-    return (
-        bool(mesh.outline.lines) and needs.excess[intervals_of(mesh)[0] < 0].sum() < _IN_THE_CORE * needs.excess.sum()
-    )
-
-
 def finer_lines(mesh: Mesh, needs: Needs, order: int, ambition: float) -> list[Lines]:
     outline = mesh.outline
+    if not isinstance(outline, GridOutline):  # round layers, whose lines are their radii
+        in_the_core = needs.excess[intervals_of(mesh)[0] < 0].sum() / needs.excess.sum()
+        if needs.is_of_shape or in_the_core > _IN_THE_CORE:
+            gain = needs.excess.sum() / _target(needs.excess, ambition)
+            return [replace(lines, around=lines.around * gain ** (1 / (order + 1))) for lines in outline.lines]
     parts = needs.excess * needs.by_axis if needs.by_axis is not None else [needs.excess]
     sums, singular = [], []
     for lines, interval, part in zip(outline.lines, np.maximum(intervals_of(mesh), 0), parts):
@@ -137,7 +137,8 @@ def finer_lines(mesh: Mesh, needs: Needs, order: int, ambition: float) -> list[L
     enough = np.searchsorted(np.cumsum(gains[best_first]), errors.sum() - _target(errors, ambition))
     least = max(_ALIKE * worth[best_first[min(enough, len(worth) - 1)]], _SLIGHT * worth.max(), 1e-300)
     return [
-        lines.cut((merit >= least).sum(axis=1), *known) for lines, merit, *known in zip(outline.lines, merits, sums, singular)
+        lines.cut((merit >= least).sum(axis=1), *known)
+        for lines, merit, *known in zip(outline.lines, merits, sums, singular)
     ]
 
 

@@ -8,26 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from femheat.errors import FemheatError, InputError, MeshError, SolveError
+from femheat.errors import FemheatError, InputError, MeshError
 from femheat.fem.resolution import Miss, misses, unresolved
 from femheat.geometry.sizing import unknowns_limit
-from femheat.geometry.standard.grid_lines import GridOutline, without_lines
 from femheat.mesh.mesh import Mesh
 from femheat.mesh.orders import at_order, transfer
 from femheat.simulation.accuracy import marking
 from femheat.simulation.accuracy.comparison import Comparison, Solution
 from femheat.simulation.accuracy.estimate import Reading, as_tree, estimate
-from femheat.simulation.accuracy.goal import Goal
+from femheat.simulation.accuracy.goal import Goal, unknowns_at
 from femheat.simulation.plan import Plan
 from femheat.simulation.setup import Setup, check_on, set_up_on
 from femheat.solvers.steady import improve, solve_steady
 
-_ROUNDS = 30
+_ROUNDS = 30  # the budget usually ends it far sooner
 _LOOKS = 60  # refinements, without a solve, towards what the cells miss of a value
 _BLIND = 0.02  # of a value's integral: if the cells miss more, a solve would tell nothing
 _WORK = 2.5  # times the budget, in the unknowns of all rounds together
 _MOST_GROWTH, _CHEAP = 2.5, 0.1  # of the unknowns in a round, once they pass this part of the budget
-_STALLED = 0.7
+_STALLED = 0.7  # of the error: a round that leaves more has not helped
 _AMBITIONS = (1.0, 0.7, 0.45, 0.25, 0.12)  # the lesser ones serve where the full refinement would pass the budget
 
 
@@ -59,14 +58,14 @@ class _Round:
 def solve_checked(plan: Plan, goal: Goal, cells: Mesh) -> Checked:
     """From these quadratic `cells` on."""
     latest = _first_round(plan, goal, cells)
-    work, stopped = 0.0, f"in {_ROUNDS} rounds"
+    work, stopped, is_of_shape = 0.0, f"in {_ROUNDS} rounds", False
     for _ in range(_ROUNDS):
         if goal.tolerance is None or latest.comparison is None or latest.achieved <= goal.tolerance:
             break
-        work += _unknowns(latest.cells, goal.order + 1)
+        work += unknowns_at(latest.cells, goal.order + 1)
         try:
             budget = min(goal.budget, _WORK * goal.budget - work) if goal.hurried else goal.budget
-            finer = _refined(plan, goal, latest, budget)
+            finer = _refined(plan, goal, latest, budget, is_of_shape)
             following = finer and _round(plan, goal, *_in_focus(plan, goal, finer))
         except (InputError, MeshError) as refusal:  # such as the limit on an enclosure's faces
             stopped = f"within the limits ({refusal.key})"
@@ -74,9 +73,9 @@ def solve_checked(plan: Plan, goal: Goal, cells: Mesh) -> Checked:
         if not (finer and following) or following.comparison is None:
             stopped = "within the budget"
             break
-        # Where more radii have not helped round layers, the error lies round them.
-        has_stalled = following.achieved > _STALLED * latest.achieved and not isinstance(finer.outline, GridOutline)
-        latest = replace(following, cells=without_lines(following.cells)) if has_stalled else following
+        # Where more radii have not helped round layers, the error lies round them; and the other way about.
+        is_of_shape ^= following.achieved > _STALLED * latest.achieved
+        latest = following
     # What is missed is in the error bars, and needs no warning of its own once they are within the tolerance.
     is_met = goal.tolerance is not None and latest.achieved <= goal.tolerance
     warnings = unresolved([miss for miss in latest.misses if not is_met or miss.value.bounds is None])
@@ -88,15 +87,10 @@ def solve_checked(plan: Plan, goal: Goal, cells: Mesh) -> Checked:
 
 
 def _first_round(plan: Plan, goal: Goal, cells: Mesh) -> _Round:
-    if goal.tolerance is not None and not goal.hurried and _unknowns(cells, goal.order + 1) > goal.budget:
+    if goal.tolerance is not None and not goal.hurried and unknowns_at(cells, goal.order + 1) > goal.budget:
         cause = f"an error estimate needs the next order, which would pass the limit of {goal.budget:,} unknowns"
         raise InputError("mesh.max_unknowns", cause, "Raise it, or start from larger cells.")
     return _round(plan, goal, *_in_focus(plan, goal, cells))
-
-
-def _unknowns(cells: Mesh, order: int) -> float:
-    """Nearly, from those of the quadratic mesh."""
-    return len(cells.points) * (order / 2) ** cells.dim
 
 
 def _in_focus(plan: Plan, goal: Goal, cells: Mesh) -> tuple[Mesh, Setup, list[Miss]]:
@@ -116,44 +110,48 @@ def _in_focus(plan: Plan, goal: Goal, cells: Mesh) -> tuple[Mesh, Setup, list[Mi
 
 def _round(plan: Plan, goal: Goal, cells: Mesh, setup: Setup, found: list[Miss]) -> _Round:
     solution = Solution(setup, solve_steady(setup.system))
-    if _unknowns(cells, goal.order + 1) > unknowns_limit():
+    order = goal.order - 1 if goal.checks_below else goal.order + 1
+    if unknowns_at(cells, order) > unknowns_limit():
         return _Round(solution, cells, found, None, [], "the next order would not fit in this machine's memory")
     try:
-        check = check_on(plan, at_order(cells, goal.order + 1), setup)
+        check = replace(check_on(plan, at_order(cells, order), setup), warnings=setup.warnings)
         start = transfer(solution.steady.temperature, solution.mesh, check.system.space.mesh)
-        comparison = Comparison(
-            solution, Solution(replace(check, warnings=setup.warnings), improve(check.system, start)), goal.keeps_better
-        )
+        other = Solution(check, improve(check.system, start))
+        if goal.checks_below:
+            comparison = Comparison(other, solution, keeps_better=True)
+        else:
+            comparison = Comparison(solution, other, goal.keeps_better)
         readings = estimate(comparison, found, goal.tolerance)
-    except (SolveError, MeshError, MemoryError) as error:
+    except (FemheatError, MemoryError) as error:
         why = error.cause if isinstance(error, FemheatError) else "the memory ran out"
-        return _Round(solution, cells, found, None, [], f"the next order failed: {why}")
+        return _Round(solution, cells, found, None, [], f"the check at order {order} failed: {why}")
     return _Round(comparison.kept, cells, found, comparison, readings)
 
 
-def _refined(plan: Plan, goal: Goal, latest: _Round, budget: float) -> Mesh | None:
+def _refined(plan: Plan, goal: Goal, latest: _Round, budget: float, is_of_shape: bool) -> Mesh | None:
     assert goal.tolerance and latest.comparison
     if sum(miss.size for miss in latest.misses) > latest.achieved / 2:
         needs = marking.needs_of_misses(latest.misses, goal.tolerance / 2)
     else:
         needs = marking.needs_of_readings(latest.comparison, latest.readings, goal.tolerance)
-    cut = cache(partial(_cut, plan, goal, latest.cells, needs))
-    modest = max(_MOST_GROWTH * _unknowns(latest.cells, goal.order + 1), _CHEAP * goal.budget)
+    cut = cache(partial(_cut, plan, goal, latest.cells, replace(needs, is_of_shape=is_of_shape)))
+    modest = max(_MOST_GROWTH * unknowns_at(latest.cells, goal.order + 1), _CHEAP * goal.budget)
     return _within(min(budget, modest), goal, latest.cells, cut) or _within(budget, goal, latest.cells, cut)
 
 
 def _within(budget: float, goal: Goal, cells: Mesh, cut: Callable[[float], Mesh | None]) -> Mesh | None:
     for ambition in _AMBITIONS:
         finer = cut(ambition)
-        if finer and len(cells.cells) < len(finer.cells) and _unknowns(finer, goal.order + 1) <= budget:
+        if finer and len(cells.cells) < len(finer.cells) and unknowns_at(finer, goal.order + 1) <= budget:
             return finer
     return None
 
 
 def _cut(plan: Plan, goal: Goal, cells: Mesh, needs: marking.Needs, ambition: float) -> Mesh | None:
-    if not marking.suits_lines(cells, needs):
-        return marking.bisected(without_lines(cells), needs, ambition)
+    if not cells.outline.lines:
+        return marking.bisected(cells, needs, ambition)
     lines = marking.finer_lines(cells, needs, goal.order, ambition)
     growth = math.prod(len(new.stations) / len(old.stations) for new, old in zip(lines, cells.outline.lines))
-    is_hopeless = growth * _unknowns(cells, goal.order + 1) > 2 * goal.budget  # not even worth building
+    growth *= lines[0].around / cells.outline.lines[0].around
+    is_hopeless = growth * unknowns_at(cells, goal.order + 1) > 2 * goal.budget  # not even worth building
     return None if is_hopeless else plan.build_cells(plan.starts_coarse, lines)
