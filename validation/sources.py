@@ -29,6 +29,10 @@ SFPE = Source("SFPE", "Heat transfer verification cases, as restated in github.c
 ISO_10211 = Source(
     "ISO 10211", "Thermal bridge cases, as restated in github.com/sebbypy/MScalculator and github.com/feelpp/feelpp"
 )
+BESTEST = Source(
+    "Neymark and Judkoff", "IEA BESTEST cases for slabs on the ground, as restated in github.com/bigladder/kiva"
+)
+ASTM_C680 = Source("ASTM C680", "Sample problems, as restated in github.com/Konstantin8105/thermail")
 ELMER = Source("Elmer verification", "Concentric spheres, as stated in github.com/nemocrys/elmer-verification")
 MOOSE = Source("MOOSE", "Radiation across a gap, as stated in github.com/idaholab/moose")
 ISO_13786 = Source("ISO 13786", "Dynamic thermal characteristics, as quoted at third hand; the standard was not read")

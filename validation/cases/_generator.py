@@ -1,7 +1,7 @@
 """Draws problems with exact answers at random. Every size and coefficient spans decades."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypeVar
 
@@ -195,3 +195,9 @@ FAMILIES: dict[str, tuple[Callable[[Dice], Known], int]] = {
     "corner": (corner, 30),
     "ripple": (ripple, 22),
 }
+
+
+def drawn(family: str, seed: int = 1) -> Iterator[Known]:
+    """Each problem has dice of its own, so that a change to one family leaves the others as they are."""
+    draw, count = FAMILIES[family]
+    return (draw(Dice(seed, list(FAMILIES).index(family), index)) for index in range(count))

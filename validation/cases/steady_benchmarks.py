@@ -10,13 +10,15 @@ from pathlib import Path
 import numpy as np
 
 import femheat as fh
+from validation.cases._known import UNDERSTATEMENT
 from validation.exact.steady_fields import warm_edge
-from validation.findings import FOUR_DIGITS, Curve, Finding, Value, pairs
+from validation.findings import FOUR_DIGITS, Bound, Curve, Finding, Value, pairs
 from validation.registry import case
-from validation.sources import ISO_10211, NAFEMS_FEENOX, NAFEMS_SHOWCASE
+from validation.sources import ASTM_C680, BESTEST, ISO_10211, NAFEMS_FEENOX, NAFEMS_SHOWCASE
 
 _ISO_KELVIN = 0.1
 _ISO_FLOW = 0.01
+_BTU_PER_HOUR, _FOOT = 1055.05585262 / 3600, 0.3048  # in watts, and in metres
 # Rows from y = 1/8 m up, and columns from x = 1/8 m.
 COLUMN = [
     [0.3, 0.6, 0.8, 0.9],
@@ -29,8 +31,9 @@ COLUMN = [
 ]
 
 
-def _run(name: str) -> fh.Result:
-    return fh.solve(fh.load(Path(__file__).parents[1] / "case_files" / f"{name}.toml"))
+def _run(name: str, **parameters: float) -> fh.Result:
+    problem = fh.load(Path(__file__).parents[1] / "case_files" / f"{name}.toml")
+    return fh.solve(problem.replace(parameters={**problem.parameters, **parameters}))
 
 
 def _rounded(result: fh.Result, published: float, last_digit: float) -> Value:
@@ -114,3 +117,50 @@ def iso_10211_4() -> Iterator[Finding]:
     result = _run("iso-10211-4")
     yield Value("heat flow, W", 0.540, result.heat_flow["inside"], _ISO_FLOW)
     yield Value("warmest outer point, °C", 0.805, result.boundaries["outside"]["max"], 0.005, 1)
+
+
+@case(BESTEST, "GC60b and GC65b")
+def bestest_slab() -> Iterator[Finding]:
+    """A floor of 12 by 12 m lies flush with soil of λ = 1.9 W/mK, within an insulated band of 0.24 m.
+
+    The soil reaches 15 m further, and 15 m down to 10 °C. The floor has h = 7.95 W/m²K to 30 °C, and the open ground
+    100 (GC60b) or 11.95 W/m²K (GC65b) to 10 °C. The loss must lie among those of TRNSYS, Fluent and MATLAB. A
+    solution that is exact in depth, and of order 5 on the surface, gives it to six digits.
+    """
+    slabs = {"GC60b": (100, (2113, 2104, 2128), 2125.34), "GC65b": (11.95, (1994, 1991, 2004), 2001.14)}
+    for name, (h, published, converged) in slabs.items():
+        result = _run("bestest-gc65b", outside=h)
+        assert result.error
+        loss, estimate = 4 * result.heat_flow["floor"], 4 * result.error["heat_flow"]["floor"]
+        middle, half = (max(published) + min(published)) / 2, (max(published) - min(published)) / 2
+        yield Value(f"{name}: loss among the three programs', W", middle, loss, half, 1)
+        yield Value(f"{name}: loss, W", converged, loss, 1e-3)
+        yield Bound(f"{name}: true error over its estimate", abs(loss - converged) / estimate, UNDERSTATEMENT)
+
+
+def _lagging(label: str, result: fh.Result, face: str, loss: float, unit: float, surface: float) -> Iterator[Finding]:
+    """The `unit` of the loss is given in SI. Each figure may be off by its rounding, and by four digits."""
+    found, span = -result.heat_flow[face] / unit, 1.8 * float(np.ptp(result.temperature))
+    yield Value(f"{label}: loss", loss, found, 0.005 + FOUR_DIGITS * loss, 1)
+    fahrenheit = 32 + 1.8 * result.boundaries[face]["mean"]
+    yield Value(f"{label}: surface, °F", surface, fahrenheit, 0.005 + FOUR_DIGITS * span, 1)
+
+
+@case(ASTM_C680, "the flat sample")
+def astm_c680_flat() -> Iterator[Finding]:
+    """4 in of insulation on a face at 450 °F, with h = 6 Btu/(h·ft²·°F) to air at 10 °F.
+
+    At F degrees Fahrenheit, λ = exp(−1.62 + 0.00213 F) Btu·in/(h·ft²·°F). The loss is in Btu/(h·ft²).
+    """
+    yield from _lagging("4 in", _run("astm-c680-flat"), "right", 36.54, _BTU_PER_HOUR / _FOOT**2, 16.09)
+
+
+@case(ASTM_C680, "the pipe samples")
+def astm_c680_pipe() -> Iterator[Finding]:
+    """2 or 2.5 in of insulation on a pipe of 3.5 in at 800 °F, with h = 1.76 Btu/(h·ft²·°F) to air at 80 °F.
+
+    At F degrees Fahrenheit, λ = 0.400 + 0.105e-3 F + 0.286e-6 F² Btu·in/(h·ft²·°F). The loss is in Btu/(h·ft).
+    """
+    for inches, loss, surface in ((2, 234.80, 147.95), (2.5, 205.52, 132.47)):
+        result = _run("astm-c680-pipe", lagging=inches * _FOOT / 12)
+        yield from _lagging(f"{inches} in", result, "outer", loss, _BTU_PER_HOUR / _FOOT, surface)
