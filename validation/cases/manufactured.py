@@ -41,7 +41,7 @@ def _solve(exact: JoinedShells, size: float, order: int) -> fh.Result:
     problem = fh.Problem(
         temperature_unit="K",
         geometry=shape(model=_MODELS[exact.coordinates], inner_radius=exact.radii[0], layers=layers),
-        mesh=fh.MeshSettings(size=size, order=order),
+        mesh=fh.MeshSettings(size=size, order=order, estimate=False),
         regions={
             name: fh.Region(conductivity=exact.conductivity_formulas(side), source=exact.source_formula(side))
             for side, name in enumerate(_REGIONS)
@@ -94,7 +94,7 @@ def ratio_and_resistance() -> Iterator[Finding]:
     W/m². The bore is held and the outside has h = 60 W/m²K. Their temperatures and the sources fit the chosen field.
     """
     for coordinates in ("xy", "rz"):
-        yield from _orders(shells(coordinates, ratio=0.9, resistance=0.004))
+        yield from _orders(shells(coordinates, ratio=0.9, resistance=0.004), orders=[1, 2, 3, 4])
     yield from _orders(shells("xyz", ratio=0.9, resistance=0.004), orders=[2])
 
 
