@@ -1,8 +1,8 @@
 """Errors as mesh.size is halved. Cells of order p give p + 1 for the temperature, in L², and 2p for the heat flow.
 
-The heat flow is the better because, between held faces, it is the energy of the solution. That is measured up
-to order 2, and at order 3 on straight cells. Curved cubic cells enclose their volume only to h⁴, and at order 4 the heat
-flow reaches round-off before it reaches its rate.
+The heat flow is the better because, between held faces, it is the energy of the solution. That is measured up to order
+2, and at order 3 on straight cells. Curved cubic cells enclose their volume only to h⁴, and at order 4 the heat flow
+reaches round-off before it reaches its rate.
 """
 
 from collections.abc import Iterator

@@ -1,11 +1,7 @@
-"""One problem, stated in several ways, gives one answer.
-
-A steel bracket of 4 mm, λ = 50 W/mK, crosses 120 mm of wool with λ = 0.035 (1 + 0.004 T), T in °C, and has a foot with a
-contact resistance of 0.002 m²K/W. The inside has 0.13 m²K/W to 20 °C, and a strip of it takes 150 W/m². The outside
-has h = 15 W/m²K and an emissivity of 0.9, both to −10 °C. No statement has a [mesh] table.
-"""
+"""One problem, stated in several ways, gives one answer."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
@@ -19,7 +15,9 @@ _SAME = 1e-6  # where only the units differ, so must the results: this is for th
 _RANGE = 30  # kelvin, from air to air
 
 
-def _bracket(model: str, millimetres: bool = False, kelvin: bool = False, mirrored: bool = False) -> fh.Result:
+def _bracket(
+    model: Literal["2d", "3d"], millimetres: bool = False, kelvin: bool = False, mirrored: bool = False
+) -> fh.Result:
     unit, zero, side = 1000 if millimetres else 1, _ZERO_CELSIUS * kelvin, -1 if mirrored else 1
 
     def box(x: tuple[float, float], y: tuple[float, float], depth: float) -> dict[str, list[float]]:
@@ -35,7 +33,7 @@ def _bracket(model: str, millimetres: bool = False, kelvin: bool = False, mirror
         fh.Part("foot", **box((0.004, 0.06), (0, 0.004), 0.03)),
     ]
     strip = f"150 if {side} * x > 0.2 else 0"
-    outside = {"convection": {"h": 15, "ambient": zero - 10}, "radiation": {"emissivity": 0.9, "ambient": zero - 10}}
+    wind, sky = fh.Convection(h=15, ambient=zero - 10), fh.Radiation(emissivity=0.9, ambient=zero - 10)
     problem = fh.Problem(
         length_unit="mm" if millimetres else "m",
         temperature_unit="K" if kelvin else "C",
@@ -47,14 +45,14 @@ def _bracket(model: str, millimetres: bool = False, kelvin: bool = False, mirror
         contacts=[fh.Contact(between=("steel", "foot"), resistance=0.002)],
         boundaries={
             "bottom": fh.Boundary(flux=strip, convection=fh.Convection(resistance=0.13, ambient=zero + 20)),
-            "top": fh.Boundary(**outside),
+            "top": fh.Boundary(convection=wind, radiation=sky),
         },
         probes={"bracket": point(0.002, 0), "foot": point(0.05, 0), "wool": point(0.11, 0.07)},
     )
     return fh.solve(problem)
 
 
-def _statements(model: str) -> Iterator[Finding]:
+def _statements(model: Literal["2d", "3d"]) -> Iterator[Finding]:
     plain = _bracket(model)
     assert plain.error
     temperatures, flow = np.array(list(plain.probes.values())), plain.heat_flow["top"]
@@ -72,5 +70,16 @@ def _statements(model: str) -> Iterator[Finding]:
 
 @case(CLOSED_FORM, "symmetry, and change of units")
 def bracket_2d() -> Iterator[Finding]:
-    """A steel bracket through wool, with λ(T), a contact, radiation and a switched flux: in mm, in K, and mirrored."""
+    """A steel bracket through wool, with no [mesh] table: in mm, in kelvin, and mirrored.
+
+    The bracket of 4 mm, λ = 50 W/mK, crosses 120 mm of wool with λ = 0.035 (1 + 0.004 T), T in °C. Its foot has a
+    contact resistance of 0.002 m²K/W. The inside has 0.13 m²K/W to 20 °C, and a strip of it takes 150 W/m². The outside
+    has h = 15 W/m²K and an emissivity of 0.9, both to −10 °C.
+    """
     yield from _statements("2d")
+
+
+@case(CLOSED_FORM, "symmetry, and change of units")
+def bracket_3d() -> Iterator[Finding]:
+    """The same bracket, 30 mm wide in 100 mm of wool."""
+    yield from _statements("3d")
