@@ -22,6 +22,7 @@ _OUTSIDE = 0.05  # a point this far outside a curved cell may still be on the tr
 _BOX_MARGIN = 1.5  # a curved cell reaches beyond the box of its vertices
 _SAGITTA = 0.08  # of a cell's size: how far the true surface may lie outside a flat face
 _MOST_STRETCH = 0.1  # a cell whose radius is further off than this does not hold the point
+_AIMS = 3  # corrections of the radius, which the coarsest cells need
 _PAIRS_AT_ONCE = 50_000  # with fewer pairs of a point and a cell, all are tested instead of halving further
 _NEWTON_STEPS, _NEWTON_TOLERANCE = 8, 1e-7  # in reference coordinates; a straight cell needs one step
 
@@ -74,8 +75,8 @@ def _aim_at_radius(
     The cells miss the true circle by a little, which is a lot within a thin skin.
     """
     mesh = space.mesh
-    nodal = np.asarray(mesh.outline.radius(mesh.points[mesh.cells[cells]].reshape(-1, target.shape[1])))
-    for _ in range(2):
+    nodal = mesh.outline.across(mesh.points[mesh.cells[cells]].reshape(-1, target.shape[1]))
+    for _ in range(_AIMS):
         shapes = element.tabulate(mesh.dim, mesh.order, reference)[0]
         stretch = radius / np.einsum("pn,pn->p", shapes, nodal.reshape(shapes.shape))
         stretch = np.where(np.abs(stretch - 1) < _MOST_STRETCH, stretch, 1.0)

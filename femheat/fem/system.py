@@ -91,6 +91,11 @@ class System:
         )
         return self.space.assemble(chain.from_iterable(blocks))
 
+    def network(self, temperature: Array, time: float, terms: Iterable[Term]) -> Sparse:
+        """A likeness of Picard's matrix between the free unknowns, with a few entries in each row."""
+        first, *others = (term.network(temperature, time) for term in terms)
+        return self.unknowns.reduce(sum(others, first).tocsr())
+
     def symmetric(self, exact: bool) -> bool:
         return self.unknowns.symmetric and all(term.symmetric if exact else term.definite for term in self.terms)
 

@@ -161,6 +161,12 @@ class Unknowns:
         ends = np.cumsum([len(self.space.patch(patch).support) for patch in self.held])
         return entries, np.array(list(self.held))[np.searchsorted(ends, entries, "right")]
 
+    @cached_property
+    def meeting(self) -> set[int]:
+        """The held patches that share a node with another."""
+        patches = np.repeat(list(self.held), [len(self.space.patch(patch).support) for patch in self.held])
+        return set(patches[np.bincount(self.held_class)[self.held_class] > 1].tolist())
+
     def unbounded(self, time: float) -> set[str]:
         """The boundaries whose heat flow grows without limit as the mesh is refined."""
         return {name for patch in set(self._clashes(time)[1].tolist()) for name in self.space.patches[patch][0]}

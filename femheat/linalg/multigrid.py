@@ -51,7 +51,7 @@ def _strong_pairs(first: int, last: int, indptr: Array, indices: Array, data: Ar
     return pairs[:count].copy()
 
 
-def _algebraic(matrix: Sparse) -> Operator:
+def algebraic(matrix: Sparse) -> Operator:
     """Ruge and Stüben's coarsening, by PyAMG, until a factorisation is cheap."""
     if matrix.shape[0] <= _COARSEST:
         return Direct(matrix, False).solve
@@ -73,7 +73,7 @@ class Multigrid:
     def __init__(self, matrix: Sparse, coarse: Sparse | None, cluster: Array | None = None) -> None:
         self._smoother = Smoother(matrix)
         self._coarse, self._restrict = coarse, None if coarse is None else coarse.T.tocsr()
-        self._beneath = _algebraic(matrix if coarse is None else triple(self._restrict, matrix, coarse))
+        self._beneath = algebraic(matrix if coarse is None else triple(self._restrict, matrix, coarse))
         self._bound = np.zeros(0, int) if cluster is None else np.flatnonzero(cluster >= 0)
         if cluster is not None and len(self._bound):
             self._rows = matrix[self._bound]

@@ -14,6 +14,18 @@ class Block(NamedTuple):
     entries: Array  # (cells, n · n), row by row
 
 
+def summed(blocks: Iterable[Block], size: int) -> Sparse:
+    """Their sum, where no pattern is kept."""
+    triples = [
+        (entries.ravel(), np.repeat(nodes, nodes.shape[1]), np.tile(nodes, nodes.shape[1]).ravel())
+        for nodes, entries in blocks
+    ]
+    if not triples:
+        return csr_matrix((size, size))
+    entries, rows, columns = map(np.concatenate, zip(*triples))
+    return csr_matrix((entries, (rows, columns)), shape=(size, size))
+
+
 class SmallPattern:
     """Every two nodes that share a row of one of `groups` are coupled. For large meshes, see pattern.py."""
 

@@ -1,6 +1,7 @@
 """Linear solvers behind one small interface, chosen by size and dimension."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
@@ -56,14 +57,31 @@ class Iterative:
             self._inverse, self._limit = choice
 
 
+@dataclass(frozen=True)
+class Scaled:
+    """A solver for a matrix whose columns are those of another's, divided by `factors`."""
+
+    other: LinearSolver
+    factors: Array
+
+    def solve(self, load: Array, tolerance: float) -> Array:
+        return self.factors * self.other.solve(load, tolerance)
+
+    def approximate(self, load: Array) -> Array:
+        return self.factors * self.other.approximate(load)
+
+
 def is_small(unknowns: Structure) -> bool:
     return unknowns.count <= SMALL[unknowns.dim]
 
 
-def prepare(matrix: Sparse, unknowns: Structure, symmetric: bool, solves: float = 1) -> LinearSolver:
+def prepare(
+    matrix: Sparse, unknowns: Structure, symmetric: bool, solves: float = 1, network: Callable[[], Sparse] | None = None
+) -> LinearSolver:
     """A solver for a matrix between the free unknowns, which is expected to serve about so many `solves`.
 
-    A large matrix that is not symmetric must be nearly so; otherwise use `beside`.
+    A large matrix that is not symmetric must be nearly so; otherwise use `beside`. `network` gives a sparser
+    likeness of the matrix, which preconditions flat cells and high orders.
     """
     dim = unknowns.dim
     if unknowns.count <= SMALL[dim] / (4 if solves > 20 else 1) or (not symmetric and dim < 3):
@@ -72,27 +90,34 @@ def prepare(matrix: Sparse, unknowns: Structure, symmetric: bool, solves: float 
     def factorise(budget: float) -> LinearSolver | None:
         return _factorise(matrix, unknowns, budget) if symmetric else None
 
+    def choices(cycle: Callable[[], Operator]) -> Iterator[tuple[Operator, int]]:
+        yield (inverse := cycle()), 200
+        if sturdy := factorise(np.inf) or (Direct(matrix, False) if unknowns.count < 150_000 else None):
+            yield sturdy.approximate, 30
+        else:
+            yield inverse, 3000
+
+    def through(network: Callable[[], Sparse]) -> LinearSolver:
+        from femheat.linalg.multigrid import algebraic
+
+        return Iterative(multiplier(matrix), choices(lambda: algebraic(network())), symmetric)
+
+    if network and dim == 3 and (unknowns.order > 2 or unknowns.stretched):
+        return through(network)
     if (dim < 3 or unknowns.stretched) and (solver := factorise(np.inf if dim < 3 else _MOST_OPERATIONS)):
         return solver
     from femheat.linalg.multigrid import Multigrid, clusters
 
     cluster = clusters(matrix) if unknowns.order <= 2 else None  # at higher orders all neighbours are bound tightly
     flat = cluster is not None and np.mean(cluster >= 0) > _FLAT
+    if network and flat:
+        return through(network)
     # Flat cells and high orders slow multigrid down, and many solves repay a factorisation.
     is_slow = flat or (unknowns.order > 2 and unknowns.count < _MOST_OF_HIGH_ORDER)
     worth = 3 if is_slow and (solves > 20 or unknowns.order > 3) else 1
     if (is_slow or solves > 20) and (solver := factorise(worth * _OPERATIONS_PER_UNKNOWN * unknowns.count)):
         return solver
-
-    def choices() -> Iterator[tuple[Operator, int]]:
-        cycle = Multigrid(matrix, unknowns.coarse, cluster)
-        yield cycle, 200
-        if sturdy := factorise(np.inf) or (Direct(matrix, False) if unknowns.count < 150_000 else None):
-            yield sturdy.approximate, 30
-        else:
-            yield cycle, 3000
-
-    return Iterative(multiplier(matrix), choices(), symmetric)
+    return Iterative(multiplier(matrix), choices(lambda: Multigrid(matrix, unknowns.coarse, cluster)), symmetric)
 
 
 def beside(operator: Operator, solver: LinearSolver) -> LinearSolver:

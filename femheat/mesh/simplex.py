@@ -31,6 +31,18 @@ def lattice(dim: int, order: int) -> Array:
     return np.array([*nodes, *(weights for weights in every if weights not in nodes)])
 
 
+@cache
+def links_along(dim: int, order: int, edge: tuple[int, int]) -> tuple[Array, Array]:
+    """The pairs of nodes that are one step apart in the direction of an edge, and a weight for each.
+
+    The weighted sum of the squares of their differences is about the mean square of the slope along that edge.
+    """
+    nodes, lower, unit = lattice(dim, order).tolist(), lattice(dim, order - 1), np.eye(dim + 1, dtype=int)
+    ends = [[nodes.index((weights + unit[vertex]).tolist()) for vertex in edge] for weights in lower]
+    shares = 0.5 ** (np.delete(lower, edge, axis=1) == 0).sum(axis=1)  # a link in a face is shared with a neighbour
+    return np.array(ends), shares * order**2 / shares.sum()
+
+
 def nodes_of(dim: int, order: int, vertices: list[int]) -> list[int]:
     """The local nodes of the simplex on some of a cell's vertices, taken in the order given."""
     nodes = lattice(dim, order).tolist()

@@ -12,7 +12,6 @@ from femheat.problem.problem import Problem
 from femheat.results.field import Frames
 from femheat.results.result import Result
 from femheat.simulation.accuracy.comparison import Solution
-from femheat.simulation.accuracy.estimate import readings_of
 from femheat.simulation.accuracy.goal import goal_of
 from femheat.simulation.accuracy.steady import Checked, solve_checked
 from femheat.simulation.plan import Plan, plan_of
@@ -82,5 +81,5 @@ def result_of(solution: Solution) -> Result:
         view_factors=[cavity.view_factors() for cavity in system.cavities] or None,
         warnings=list(dict.fromkeys([*setup.warnings, *system.review(temperature, 0.0)])),
         _frames=frames,
-        **readings_of(solution),
+        **solution.readings,
     )

@@ -29,6 +29,10 @@ _RANGE_HALVINGS, _NEWTON_HALVINGS = 40, 6  # of a step, to stay in range and to 
 _ROOM_TEMPERATURE = 300.0  # K; a step from near absolute zero is limited as if from here
 
 
+# From a field and a step of Newton's, to a step that keeps closer to the equations where those are bent.
+Path = Callable[[Array, Array], Array]
+
+
 class Equations(Protocol):
     unknowns: Unknowns
 
@@ -74,7 +78,13 @@ class Anderson:
         return damping * correction - weights / sizes @ (moves + damping * changes)
 
 
-def iterate(equations: Equations, temperature: Array, settings: Settings, used: int = 0) -> tuple[Array, int]:
+def _as_it_is(temperature: Array, step: Array) -> Array:
+    return step
+
+
+def iterate(
+    equations: Equations, temperature: Array, settings: Settings, used: int = 0, path: Path = _as_it_is
+) -> tuple[Array, int]:
     """Solve from a start that obeys the ties and held temperatures. Returns the solution and the iterations taken."""
     unknowns, mixer = equations.unknowns, Anderson()
     defect = equations.defect(temperature)
@@ -93,7 +103,7 @@ def iterate(equations: Equations, temperature: Array, settings: Settings, used: 
             return temperature + correction, iteration
 
         if exact:
-            step = correction * _newton_fraction(equations, solver, temperature, correction, settings.offset)
+            step = _newton_step(equations, solver, temperature, correction, settings.offset, path)
             exact = bool(step.any())  # where Newton's direction leads nowhere, a Picard step gets it going again
         else:
             damping = mixer.adapt(damping, size, last_size)
@@ -153,20 +163,21 @@ def advance(
     raise no_solution(obstacle)
 
 
-def _newton_fraction(
-    equations: Equations, solver: LinearSolver, temperature: Array, step: Array, offset: float
-) -> float:
+def _newton_step(
+    equations: Equations, solver: LinearSolver, temperature: Array, step: Array, offset: float, path: Path
+) -> Array:
     """Damp until the next correction would be smaller than this one. Zero if it never is."""
     if np.abs(step).max() < _SAFE_CHANGE * np.ptp(temperature):
-        return 1.0
+        return path(temperature, step)
     fraction = _cautious(temperature, step, offset)
     for _ in range(_NEWTON_HALVINGS):
         try:
-            defect = equations.defect(temperature + fraction * step)
+            trial = path(temperature, fraction * step)
+            defect = equations.defect(temperature + trial)
             following = equations.unknowns.expand(solver.solve(defect, _TRIAL_SOLVE))
             if np.linalg.norm(following) < (1 - fraction / 4) * np.linalg.norm(step):
-                return fraction
+                return trial
         except RangeError:
             pass
         fraction /= 2
-    return 0.0
+    return np.zeros(len(step))

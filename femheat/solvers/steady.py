@@ -1,6 +1,8 @@
 """The steady state of a discrete system."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,12 @@ from femheat.arrays import Array, Sparse
 from femheat.errors import RangeError, SolveError
 from femheat.fem.flows import imbalance
 from femheat.fem.system import Residual, System
-from femheat.fem.terms.exchange import Exchange
+from femheat.fem.terms.exchange import Exchange, Supply
 from femheat.fem.terms.kirchhoff import KirchhoffConduction
+from femheat.fem.terms.term import Term
 from femheat.linalg.krylov import Operator
 from femheat.linalg.large import multiplier
-from femheat.linalg.solvers import Iterative, LinearSolver, beside, is_small, prepare
+from femheat.linalg.solvers import Iterative, LinearSolver, Scaled, beside, is_small, prepare
 from femheat.problem.settings import Solver
 from femheat.solvers.nonlinear import Settings, iterate, no_solution
 
@@ -49,9 +52,7 @@ class SteadyEquations:
         reduced, weight = self.matrix.free, self.weight
         # Newton's matrix may be far from symmetric, which only a small factorisation takes in its stride.
         indirect = exact and self.system.nonlinear and not is_small(unknowns)
-        self.solver = (
-            self._picard(temperature) if indirect else prepare(reduced, unknowns, self.system.symmetric(exact))
-        )
+        self.solver = self._preconditioner(temperature) if indirect else self._prepare(reduced, temperature, exact)
         if indirect or dense:
 
             def operator(x: Array) -> Array:
@@ -62,6 +63,26 @@ class SteadyEquations:
             self.solver = beside(operator, self.solver)
         return self.solver
 
+    @cached_property
+    def _transformed(self) -> dict[KirchhoffConduction, Array]:
+        """Each term that conducts in Kirchhoff's θ, with a mask of the nodes where other terms follow T."""
+        terms, found = self.system.terms, {}
+        for term in (term for term in terms if isinstance(term, KirchhoffConduction)):
+            found[term] = is_shared = np.zeros(self.system.space.size, bool)
+            for other in terms:
+                if other is not term and (other.nonlinear or not isinstance(other, Supply)):
+                    is_shared[other.domain.support] = True
+        return found
+
+    def path(self, temperature: Array, step: Array) -> Array:
+        """Newton's step, taken in θ. Where other terms act too, in θ or in T, whichever goes less far."""
+        taken = step.copy()
+        for term, is_shared in self._transformed.items():
+            nodes, in_theta = term.domain.support, term.straightened(temperature, step)
+            is_too_far = is_shared[nodes] & (np.abs(in_theta) > np.abs(taken[nodes]))
+            taken[nodes] = np.where(is_too_far, taken[nodes], in_theta)
+        return self.unknowns.expand(self.unknowns.of(taken))
+
     def product(self, change: Array) -> Array:
         """The latest tangent times a nodal field."""
         return self.matrix.times(change) + sum(self.weight * part(change) for part in self._dense)
@@ -69,9 +90,23 @@ class SteadyEquations:
     def tangent(self, temperature: Array, exact: bool) -> Sparse:
         return self.system.tangent(temperature, self.time, exact)
 
-    def _picard(self, temperature: Array) -> LinearSolver:
-        matrix = self.unknowns.split(self.tangent(temperature, False)).free
-        return prepare(matrix, self.unknowns, self.system.symmetric(False))
+    def _preconditioner(self, temperature: Array) -> LinearSolver:
+        """For Newton's matrix: Picard's, but in θ where conduction is."""
+        if not self._transformed:
+            return self._prepare(self.unknowns.split(self.tangent(temperature, False)).free, temperature, False)
+        system, terms, ratios = self.system, list(self.system.terms), np.ones(len(temperature))
+        for term, is_shared in self._transformed.items():
+            terms[terms.index(term)], ratios[term.domain.support] = term.in_theta(temperature, is_shared)
+        matrix = self.unknowns.split(system.tangent(temperature, self.time, False, terms)).free
+        solver = prepare(matrix, self.unknowns, system.symmetric(False), network=self.network(temperature, terms))
+        return Scaled(solver, ratios[self.unknowns.nodes])
+
+    def _prepare(self, matrix: Sparse, temperature: Array, exact: bool) -> LinearSolver:
+        network = self.network(temperature, self.system.terms)
+        return prepare(matrix, self.unknowns, self.system.symmetric(exact), network=network)
+
+    def network(self, temperature: Array, terms: list[Term]) -> Callable[[], Sparse] | None:
+        return None if self.system.user_terms else partial(self.system.network, temperature, self.time, terms)
 
 
 @dataclass(frozen=True)
@@ -95,7 +130,8 @@ def solve_steady(system: System, time: float = 0.0) -> Steady:
     equations, settings = SteadyEquations(system, time), settings_of(system)
     temperature, iterations = _first_solve(equations, _ROUGH if system.nonlinear else settings.tolerance), 1
     if system.nonlinear:
-        temperature, iterations = iterate(equations, temperature, settings, used=1)
+        temperature, iterations = iterate(equations, temperature, settings, 1, equations.path)
+        temperature = _settled(equations, temperature, settings)
     temperature, residual = _close_balance(equations, temperature, settings.tolerance)
     _refuse_runaway(system, temperature, time)
     return Steady(equations, temperature, residual, iterations)
@@ -108,7 +144,8 @@ def improve(system: System, start: Array) -> Steady:
     if system.nonlinear:
         limit = max(settings.max_iterations, Solver().max_iterations)
         settings = replace(settings, max_iterations=limit, tolerance=min(settings.tolerance, _CHECKING))
-        temperature, iterations = iterate(equations, temperature, settings)
+        temperature, iterations = iterate(equations, temperature, settings, 0, equations.path)
+        temperature = _settled(equations, temperature, settings)
     else:
         solver = equations.linearise(temperature, exact=False)
         temperature = temperature - system.unknowns.expand(solver.solve(equations.defect(temperature), _OF_THE_CHANGE))
@@ -212,17 +249,25 @@ def _close_balance(equations: SteadyEquations, temperature: Array, tolerance: fl
     return temperature, residual
 
 
+def _rising(system: System, temperature: Array, time: float) -> list[Term]:
+    """The terms that supply more heat as T rises."""
+    exchanges = [term for term in system.terms if isinstance(term, Exchange) and term.nonlinear]
+    return [term for term in exchanges if np.min(term.slopes(term.state(temperature, time))[0]) < 0]
+
+
+def _settled(equations: SteadyEquations, temperature: Array, settings: Settings) -> Array:
+    """Near thermal runaway, Picard's corrections are far smaller than the error. Newton's are not."""
+    if settings.newton_from == 0 or not _rising(equations.system, temperature, equations.time):
+        return temperature
+    return iterate(equations, temperature, replace(settings, newton_from=0), 0, equations.path)[0]
+
+
 def _refuse_runaway(system: System, temperature: Array, time: float) -> None:
     """A source that rises with T can give a steady state that no real body would stay in.
 
     In a stable state, more heat everywhere warms every point.
     """
-    rising = [
-        term
-        for term in system.terms
-        if isinstance(term, Exchange) and term.nonlinear and np.min(term.slopes(term.state(temperature, time))[0]) < 0
-    ]
-    keys = [term.coefficients[0].key for term in rising]
+    keys = [term.coefficients[0].key for term in _rising(system, temperature, time)]
     keys += [term.key for term in system.user_terms if len(term.anchored_nodes(temperature, time))]
     if keys and system.unknowns.count:
         heating = np.sum([system.space.region(name).load(1.0) for name in system.space.mesh.regions], axis=0)

@@ -1,4 +1,4 @@
-"""Where a value switches in space, so that a grid can have a line there."""
+"""Where a value switches: in space, so that a grid can have a line there; and with the temperature."""
 
 from collections.abc import Callable
 
@@ -10,6 +10,8 @@ from femheat.values.coefficient import Coefficient
 _SIDE = np.geomspace(1e-9, 1e5, 30_000)  # metres; the body's size is not known yet
 _PLACES = np.r_[-_SIDE[::-1], 0, _SIDE]
 _MOST_STEPS, _BESIDE, _LEAST_STEP = 50, 1e-7, 1e-4  # of a law of T: how many, the kelvin beside each, and its height
+# A law is sharp if it departs by _BENT from its chord over twice _NARROW of the range, at one of so many temperatures.
+_BENT, _NARROW, _TEMPERATURES = 0.02, 0.01, 4001
 _HALVINGS = 50  # of the interval that holds a threshold: down to round-off
 _ZERO = 1e-20  # metres; halving only comes near a threshold at 0
 
@@ -41,3 +43,22 @@ def steps_in_temperature(law: Coefficient) -> Array:
     places = np.unique(breaks_of(law, "T", _MOST_STEPS, tables=False))
     below, above = (np.asarray(law.function({"T": places + side * _BESIDE}, False)[0]) for side in (-1, 1))
     return places[~np.isclose(below, above, rtol=_LEAST_STEP, atol=0)] if len(places) else places
+
+
+def is_sharp(law: Coefficient, low: float, high: float) -> bool:
+    """Whether a law of T alone has a peak or a step between these temperatures that cells could pass over."""
+    places = np.unique(np.r_[np.linspace(low, high, _TEMPERATURES), law.points("T"), law.numbers])
+    places, reach = places[(places >= low) & (places <= high)], _NARROW * (high - low)
+    with np.errstate(all="ignore"):
+        below, here, above = (
+            np.broadcast_to(law.function({"T": at, "t": 0.0}, False)[0], places.shape)
+            for at in (places - reach, places, places + reach)
+        )
+        is_inside = (places - reach >= low) & (places + reach <= high)
+        scale = np.abs(here) if law.quantity.above else np.abs(here).max()
+        is_bent = is_inside & (np.abs(here - (below + above) / 2) > _BENT * scale)
+        if is_bent.any() or law.bounds is None or len(places) < 2:
+            return bool(is_bent.any())
+        least, most = law.bounds({"T": (places[:-1], places[1:]), "t": (0.0, 0.0)})
+        unseen = np.maximum(most - np.maximum(here[:-1], here[1:]), np.minimum(here[:-1], here[1:]) - least)
+        return bool(unseen.max() > _BENT * np.abs(here).max())

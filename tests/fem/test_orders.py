@@ -62,7 +62,7 @@ def test_a_contact(order, model, law):
     first, second = result.at(across(0.04, model), region="a"), result.at(across(0.04, model), region="b")
     flux = result.heat_flow["left"] / WALL_AREAS[model]
     assert (flux, flux) == approx((1.1 * (400 - first) / 0.04, 0.3 * (second - 30) / 0.06))
-    assert first == approx(second * law.get("ratio", 1) + flux * law.get("resistance", 0))
+    assert second == approx(first * law.get("ratio", 1) - flux * law.get("resistance", 0))
 
 
 @pytest.mark.parametrize(("shape", "model"), [("Cylinder", "2d"), ("Sphere", "axisymmetric"), ("Sphere", "1d")])

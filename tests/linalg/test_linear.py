@@ -10,6 +10,8 @@ import femheat as fh
 from femheat.linalg import solvers as linear
 from femheat.linalg.cholesky import Cholesky
 from femheat.linalg.dissection import dissect
+from femheat.linalg.krylov import conjugate_gradients
+from femheat.linalg.multigrid import algebraic
 from femheat.linalg.products import triple
 from femheat.linalg.recycling import Recycler
 from femheat.simulation.setup import set_up
@@ -128,3 +130,23 @@ def test_earlier_solutions_spare_iterations_and_cost_no_accuracy():
         taken.append(solver.iterations)
     assert max(taken[6:]) < taken[0] / 2
     assert not recycler.solve(solver, np.zeros(unknowns.count), 1e-8).any()
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+@pytest.mark.parametrize("contact", [{}, {"resistance": 1e-3}, {"ratio": 0.8}])
+def test_the_network_preconditions_flat_cells_of_any_order(order, contact):
+    """A foil of 10 µm between layers of 20 mm, one of which loses heat."""
+    layers = {
+        "a": (0.02, 1.5),
+        "foil": (1e-5, 200),
+        "b": (0.02, {"conductivity": 0.04, "loss": {"coefficient": 90, "ambient": 0}}),
+    }
+    keys = {"mesh": {"size": 0.002 * order, "order": order}, "temperature_unit": "K"}
+    contacts = [{"between": ["a", "foil"], **contact}] if contact else []
+    system = set_up(wall(layers, held(390), cooled(9, 300), "3d", contacts=contacts, **keys)).system
+    field = np.full(system.space.size, 300.0)
+    matrix = system.unknowns.reduce(system.tangent(field, 0, False))
+    inverse = algebraic(system.network(field, 0, system.terms))
+    x = np.random.default_rng(0).random(matrix.shape[0])
+    found, iterations = conjugate_gradients(matrix.dot, inverse, matrix @ x, 1e-8, 200)
+    assert iterations <= 50 and (found - x) @ matrix @ (found - x) < 1e-14 * x @ matrix @ x

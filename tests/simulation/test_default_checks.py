@@ -51,8 +51,9 @@ def test_a_large_mesh_is_checked_by_the_order_below(monkeypatch):
 
 def test_a_default_run_at_its_budget_says_what_to_type(monkeypatch):
     monkeypatch.setitem(goal._DEFAULT_BUDGETS, 2, 3000)
-    (warning,) = fh.solve(checkerboard(200)).warnings
+    warning, doubt = fh.solve(checkerboard(200)).warnings
     assert "0.001 was not reached within the budget" in warning and "set mesh.max_unknowns = 12000" in warning
+    assert "may be many times its estimate" in doubt
 
 
 def checkerboard(contrast):
@@ -83,8 +84,8 @@ def test_a_skin_that_starts_further_in(keys):
     assert result.heat_flow["left"] == approx(flow, rel=1e-4) and not result.warnings
 
 
-@pytest.mark.parametrize("model", ["1d", "2d"])
-@pytest.mark.parametrize(("below", "above"), [(2.2, 0.56), (0.05, 3)])
+@pytest.mark.parametrize("model", ["1d", "2d", "3d"])
+@pytest.mark.parametrize(("below", "above"), [(2.2, 0.56), (0.05, 15)])
 def test_a_step_in_the_conductivity(model, below, above):
     layers = {"a": (0.1, {"conductivity": f"{below} if T < 0 else {above}"})}
     result = fh.solve(wall(layers, held(-15), held(8), model, probes={"p": across(0.09, model)}))
@@ -119,3 +120,29 @@ def test_the_report_prints_no_digit_beyond_the_error(value, error, text):
     summary["regions"]["a"]["mean"], summary["error"]["regions"]["a"]["mean"] = value, error
     print_summary(Console(file=(page := io.StringIO()), width=120), summary)
     assert text in page.getvalue() and page.getvalue().count(text.split()[0] + " ") == 2
+
+
+def test_an_eccentric_pipe_converges_to_its_shape_factor():
+    pipe = fh.Cylinder(model="2d", inner_radius=0.02, eccentricity=0.05, layers=[fh.Layer("a", 0.08)])
+    faces = {"inner": held(150), "outer": held(30)}
+    result = fh.solve(
+        fh.Problem(
+            geometry=pipe, regions={"a": {"conductivity": 0.05}}, boundaries=faces, mesh={"size": 0.03, "order": 4}
+        )
+    )
+    exact = 2 * np.pi * 0.05 * 120 / np.arccosh((0.1**2 + 0.02**2 - 0.05**2) / (2 * 0.1 * 0.02))
+    assert is_covered(result, "heat_flow", "inner", exact)
+
+
+def test_a_source_on_the_brink_of_runaway():
+    wave = np.sqrt(9.869) / 0.1
+    layers = {"a": (0.1, {"conductivity": 0.4, "source": f"0.4 * (2 + {wave**2} * T)"})}
+    result = fh.solve(wall(layers, held(0), held(0), probes={"p": [0.05]}))
+    assert is_covered(result, "probes", "p", 2 / wave**2 * (1 / np.cos(0.05 * wave) - 1))
+
+
+def test_a_probe_on_the_surface_of_a_coarse_ball():
+    ball = fh.Sphere(model="3d", layers=[fh.Layer("a", 0.1)])
+    regions, probes = {"a": {"conductivity": 0.6, "source": 3e3}}, {"skin": [0.036, 0.048, 0.08]}
+    keys = {"boundaries": {"outer": cooled(12, 5)}, "probes": probes, "mesh": {"size": 0.08}}
+    assert is_covered(fh.solve(fh.Problem(geometry=ball, regions=regions, **keys)), "probes", "skin", 5 + 100 / 12)

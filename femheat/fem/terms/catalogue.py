@@ -10,7 +10,7 @@ from femheat.fem.space import Space
 from femheat.fem.terms.conduction import Conduction
 from femheat.fem.terms.contact import ContactResistance
 from femheat.fem.terms.exchange import Supply, Transfer
-from femheat.fem.terms.kirchhoff import KirchhoffConduction, has_step
+from femheat.fem.terms.kirchhoff import KirchhoffConduction, needs_transform
 from femheat.fem.terms.radiation import Radiation
 from femheat.fem.terms.term import Account, Term
 from femheat.fem.ties import Joint
@@ -22,7 +22,7 @@ from femheat.values.values import Values
 def region_terms(space: Space, name: str, values: Values, conductivity: Conductivity, steady: bool) -> Iterator[Term]:
     varying = any(each.variables - {"t"} for each in conductivity.coefficients)
     for metrics in space.metrics(name, varying, fronts=values.get("melting", "latent_heat") is not None):
-        if steady and has_step(conductivity):
+        if steady and needs_transform(conductivity, values.levels):
             yield KirchhoffConduction(name, metrics, conductivity, values.levels[0])
         else:
             yield Conduction(name, metrics, conductivity)

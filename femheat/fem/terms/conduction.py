@@ -4,20 +4,25 @@ Each cell's geometry is boiled down to a few factors. All cell matrices then com
 factors with a table of the reference element.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_matrix, diags
 
-from femheat.arrays import CHUNK, Array, cells_at_once, chunks
+from femheat.arrays import CHUNK, Array, Sparse, cells_at_once, chunks
 from femheat.fem.conductivity import Conductivity
 from femheat.fem.domain import Domain
 from femheat.fem.element import Rule
 from femheat.fem.mapping import inverse, jacobian, product, transpose
 from femheat.fem.terms.term import Account, Heat, Term, depend_on
 from femheat.linalg.scatter import Block
+from femheat.mesh.simplex import EDGES, links_along
+
+_LEAST_LINK = 1e-14  # of a cell's largest factor: a smaller conductance is the round-off of a right angle
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +67,13 @@ def _tables_of(rule: Rule, pairs: tuple[tuple[int, int], ...]) -> tuple[Array, A
     return table, np.einsum("aqi,qj->aqij", weighted, rule.values)
 
 
+def _edge_table(dim: int) -> Array:
+    """From a cell's factors to the conductance of each of its edges, as linear elements have it."""
+    gradients, pairs = np.vstack([-np.ones(dim), np.eye(dim)]), np.triu_indices(dim)
+    products = [np.outer(gradients[first], gradients[second]) for first, second in EDGES[dim]]
+    return -np.array([(each + np.triu(each.T, 1))[pairs] for each in products]) / math.factorial(dim)
+
+
 class Conduction(Term):
     def __init__(self, name: str, metrics: Metrics, conductivity: Conductivity) -> None:
         self.account, self.domain = Account("conduction", name), metrics.domain
@@ -69,6 +81,7 @@ class Conduction(Term):
         self.nonlinear, self.timed = depend_on("T", *self.coefficients), depend_on("t", *self.coefficients)
         self.symmetric = not self.nonlinear
         self._metrics = metrics
+        self._network: Sparse | None = None
         self._gradients = self.domain.rule.gradients
         self._weighted = self._gradients * self.domain.rule.weights[:, None]
 
@@ -126,3 +139,25 @@ class Conduction(Term):
             if newton:
                 entries += np.hstack(self._flux(slopes, temperature[nodes])) @ slope_table.reshape(-1, count)
             yield Block(nodes, entries)
+
+    def network(self, temperature: Array, time: float) -> Sparse:
+        """Conductances between neighbouring nodes, along the directions of each cell's edges.
+
+        Multigrid copes with these however flat the cells are, which it does not with the true matrix of a high order.
+        """
+        if self._network is None or self.nonlinear or self.timed:
+            ends, conductances = (np.concatenate(parts, axis=-1) for parts in zip(*self._links(temperature, time)))
+            links = csr_matrix((conductances, tuple(ends)), shape=(len(temperature),) * 2)
+            links = links + links.T
+            self._network = diags(np.ravel(links.sum(axis=1))) - links
+        return self._network
+
+    def _links(self, temperature: Array, time: float) -> Iterator[tuple[Array, Array]]:
+        dim, order = self.domain.dim, self.domain.mesh.order
+        for nodes, factors, _ in self._factors(temperature, time):
+            factors = factors.mean(axis=2)
+            for edge, conductances in zip(EDGES[dim], _edge_table(dim) @ factors):
+                ends, shares = links_along(dim, order, edge)
+                # An obtuse angle gives a negative one. Leaving it out keeps the network definite.
+                kept = conductances > _LEAST_LINK * np.abs(factors).max(axis=0)
+                yield nodes[kept][:, ends].reshape(-1, 2).T, np.outer(conductances[kept], shares).ravel()

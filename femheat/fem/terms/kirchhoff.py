@@ -1,10 +1,10 @@
-"""Conduction with a step in λ(T), through Kirchhoff's transform: λ grad T = grad θ, with θ = ∫ λ dT.
+"""Conduction with a step or a peak in λ(T), through Kirchhoff's transform: λ grad T = grad θ, with θ = ∫ λ dT.
 
-Sampled at quadrature points, such a law makes the residual jump, and there may be no solution. θ is continuous in T,
-and smoother in space than T is, so it is θ that is interpolated between the nodes.
+Sampled at quadrature points, such a law is passed over or makes the residual jump, and there may be no solution. θ is
+continuous in T, and smoother in space than T is, so it is θ that is interpolated between the nodes.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,13 +16,20 @@ from femheat.fem.terms.storage import Antiderivative
 from femheat.fem.terms.term import Heat
 from femheat.linalg.scatter import Block
 from femheat.values.coefficient import Coefficient
-from femheat.values.switches import steps_in_temperature
+from femheat.values.switches import is_sharp, steps_in_temperature
+
+_LEAST_SPAN = 5.0  # K; over less, the panels of the antiderivative would be too wide for a sharp law
 
 
-def has_step(conductivity: Conductivity) -> bool:
-    """Whether it is one law of T alone, with a jump."""
+def needs_transform(conductivity: Conductivity, levels: Sequence[float]) -> bool:
+    """Whether it is one law of T alone, with a jump; or sharp among the case's temperatures or its table's."""
     law, *others = conductivity.coefficients
-    return not others and law.variables == {"T"} and bool(len(steps_in_temperature(law)))
+    if others or law.variables != {"T"}:
+        return False
+    spans = [(levels[0], levels[-1]), *((curve.points[0], curve.points[-1]) for curve in law.curves)]
+    return bool(len(steps_in_temperature(law))) or any(
+        high - low > _LEAST_SPAN and is_sharp(law, low, high) for low, high in spans
+    )
 
 
 class KirchhoffConduction(Conduction):
@@ -30,10 +37,8 @@ class KirchhoffConduction(Conduction):
 
     def __init__(self, name: str, metrics: Metrics, conductivity: Conductivity, reference: float) -> None:
         super().__init__(name, metrics, conductivity)
-        ((self.law, direction),) = conductivity.parts
-        one = Coefficient(self.law.key, self.law.quantity, lambda state, slope: (1.0, None))
-        self.of_theta = Conduction(name, metrics, Conductivity(conductivity.key, [(one, direction)], []))
-        self._reference = reference
+        (self.law,) = conductivity.coefficients
+        self.of_theta, self._reference = self._uniform(1.0), reference
 
     @cached_property
     def _antiderivative(self) -> Antiderivative:
@@ -44,6 +49,26 @@ class KirchhoffConduction(Conduction):
         theta, nodes = np.zeros(len(temperature)), self.domain.support
         theta[nodes] = self._antiderivative(temperature[nodes])
         return theta
+
+    def straightened(self, temperature: Array, step: Array) -> Array:
+        """At the domain's nodes, the step that changes θ by λ times `step`. Conduction is linear in θ."""
+        start, step = temperature[self.domain.support], step[self.domain.support]
+        return self._antiderivative.inverse(self._antiderivative(start) + self.law({"T": start}) * step) - start
+
+    def in_theta(self, temperature: Array, shared: Array) -> tuple[Conduction, Array]:
+        """Conduction with a uniform λ₀, and λ₀/λ at the domain's nodes. Its matrix is the tangent times that ratio.
+
+        λ₀ is typical of the nodes that are `shared` with other terms, whose part of the matrix is not scaled.
+        """
+        nodes = self.domain.support
+        law = self.law({"T": temperature[nodes]})
+        typical = float(np.median(law[shared[nodes]] if shared[nodes].any() else law))
+        return self._uniform(typical), typical / law
+
+    def _uniform(self, value: float) -> Conduction:
+        law = Coefficient(self.law.key, self.law.quantity, lambda state, slope: (value, None))
+        parts = [(law, direction) for _, direction in self.conductivity.parts]
+        return Conduction(self.account.name, self._metrics, Conductivity(self.conductivity.key, parts, []))
 
     def add_residual(self, out: Array, temperature: Array, time: float) -> Heat:
         return self.of_theta.add_residual(out, self.theta(temperature), time)

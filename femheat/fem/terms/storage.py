@@ -18,6 +18,7 @@ from femheat.values.values import Values
 NARROWEST_MELT = 0.1  # K; a pure substance melts over this range about its melting point
 _PANEL, _WIDENING = 1 / 128, 300.0  # panels are 1/128 K wide near the reference, and twice that 500 K away
 _BESIDE = 1e-10  # K
+_INVERTING_STEPS = 8  # enough where the law changes a hundredfold within a panel
 _HEADROOM = 20  # K; a table grows by this much more than is asked, so that it need not grow at every step
 
 
@@ -62,6 +63,17 @@ class Antiderivative:
         panel = np.clip(np.searchsorted(self._edges, temperature, "right") - 1, 0, len(self._edges) - 2)
         along, (total, first, second, third) = temperature - self._edges[panel], self._cubic[:, panel]
         return total + along * (first + along * (second + along * third))
+
+    def inverse(self, integral: Array) -> Array:
+        """The temperatures at which it has these values. Beyond what is filled in, the last panel is carried on."""
+        panel = np.clip(np.searchsorted(self._cubic[0], integral, "right") - 1, 0, len(self._edges) - 2)
+        (total, first, second, third), widths = self._cubic[:, panel], np.diff(self._edges)[panel]
+        along = np.zeros(len(integral))
+        for _ in range(_INVERTING_STEPS):  # Newton's method, within one panel
+            along = np.clip(along, 0, widths)
+            slope = np.maximum(first + along * (2 * second + 3 * along * third), 1e-3 * first)
+            along = along + (integral - total - along * (first + along * (second + along * third))) / slope
+        return self._edges[panel] + along
 
 
 def capacity_factors(region: Values) -> list[Coefficient]:

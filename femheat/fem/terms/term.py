@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from femheat.arrays import Array
+from femheat.arrays import Array, Sparse
 from femheat.fem.domain import Domain
-from femheat.linalg.scatter import Block
+from femheat.linalg.scatter import Block, summed
 from femheat.values.coefficient import Coefficient
 
 
@@ -45,6 +45,11 @@ class Term(ABC):
     def tangent(self, temperature: Array, time: float, exact: bool) -> Iterator[Block]:
         """∂R/∂T if `exact`. Otherwise Picard's matrix, which leaves out what would spoil symmetry or definiteness."""
 
+    def network(self, temperature: Array, time: float) -> Sparse:
+        """A sparser likeness of Picard's matrix, to precondition with. A volume's is lumped."""
+        blocks = self.tangent(temperature, time, exact=False)
+        return summed(blocks if self.domain.dim < self.domain.mesh.dim else map(_lumped, blocks), len(temperature))
+
     def review(self, temperature: Array, time: float) -> list[str]:
         """Check a solution at the nodes, where its extremes are and quadrature does not look. Returns warnings."""
         watched = [each for each in self.coefficients if "T" in each.variables or each.curves]
@@ -53,6 +58,14 @@ class Term(ABC):
             if not each.spatial:  # a law such as 1/r may be singular at a node
                 each(state)
         return [warning for each in watched for warning in each.beyond_tables(state)]
+
+
+def _lumped(block: Block) -> Block:
+    """The diagonal of each matrix, scaled to keep its sum. Sums by rows may be negative at high orders."""
+    nodes, entries = block
+    diagonal = entries[:, :: nodes.shape[1] + 1]
+    factors = entries.sum(axis=1) / (diagonal.sum(axis=1) + 1e-300)
+    return Block(nodes.reshape(-1, 1), (diagonal * factors[:, None]).reshape(-1, 1))
 
 
 def add_moments(out: Array, nodes: Array, moments: Array) -> Heat:

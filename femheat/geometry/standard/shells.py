@@ -100,8 +100,8 @@ class Shells(Outline):
         return move
 
     def _offset(self, radius: Array) -> Array:
-        """The centre of the circle of this radius. It slides from the bore's to the first layer's."""
-        return np.interp(radius, self.radii[:2], [self.eccentricity, 0])
+        """The centre of the circle of this radius. It slides from the bore's to the first layer's, and beyond."""
+        return self.eccentricity * np.maximum(self.radii[1] - radius, 0) / (self.radii[1] - self.radii[0])
 
     def across(self, points: Array) -> Array:
         radius = np.linalg.norm(points[:, : self._round_axes], axis=1)

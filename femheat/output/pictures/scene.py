@@ -159,7 +159,9 @@ class Scene:
 def _surface(body: Any, subdivisions: int = 1) -> tuple[Any, Any]:
     """The outside of a body, and its edges."""
     skin = body.extract_surface(nonlinear_subdivision=subdivisions, algorithm="dataset_surface")
-    return skin, skin.extract_feature_edges(_FEATURE_ANGLE, non_manifold_edges=False, manifold_edges=False)
+    # A face that is wound the other way than its neighbour would look like a fold.
+    alike = skin.compute_normals(cell_normals=False) if skin.n_cells and skin.faces.size else skin
+    return skin, alike.extract_feature_edges(_FEATURE_ANGLE, non_manifold_edges=False, manifold_edges=False)
 
 
 def _cut_away(body: Any) -> tuple[Any, Any]:

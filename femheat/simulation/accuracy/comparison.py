@@ -6,6 +6,7 @@ the second fall off with the order tells how far that is.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from femheat.fem.terms.exchange import Exchange
 from femheat.mesh.lagrange import interpolation_table
 from femheat.mesh.mesh import Mesh
 from femheat.mesh.orders import transfer
+from femheat.results.layers import through_layers
 from femheat.simulation.derivatives.linearisation import Linearisation
 from femheat.simulation.setup import Setup
 from femheat.solvers.steady import Steady
@@ -22,6 +24,7 @@ from femheat.solvers.steady import Steady
 # What the next order leaves of an error, over what it takes away. Where the field is smooth it is far below the least.
 # Where a held temperature ends it is near 1, and where materials meet crosswise it is several times that.
 _LEAST_LEFT, _MOST_LEFT = 0.1, 10.0
+_HOPELESS = 3.0  # where so much is left, the forecast itself is rough
 _LEFT_AT_POINTS = (0.1, 0.7)  # the same limits, for a temperature at one point
 _LEFT_IF_CURVED = 0.5  # the shape adds an error that the field's terms do not show
 _WARY = 1.2  # on what is left, where that forecast is all of the estimate
@@ -38,6 +41,12 @@ class Solution:
     @property
     def mesh(self) -> Mesh:
         return self.setup.system.space.mesh
+
+    @cached_property
+    def readings(self) -> dict[str, Any]:
+        system, steady = self.setup.system, self.steady
+        readings = self.setup.readouts[0].read(system, steady.temperature, steady.residual, 0.0)
+        return readings | through_layers(system, steady.temperature, readings)
 
 
 class Comparison:
@@ -140,6 +149,15 @@ class Comparison:
     @cached_property
     def left_overall(self) -> float:
         return float(np.average(self.left, weights=self.roughness + 1e-300))
+
+    @property
+    def singular_point(self) -> Array | None:
+        """Where most of the error lies, if the orders gain so little there that no estimate can be relied on."""
+        is_stepped = bool(self.better.setup.system.cavities)  # irradiation changes from face to face
+        if is_stepped or self.left_overall < _HOPELESS or not self.roughness.any():
+            return None
+        nodes = self.mesh.cells[np.argmax(self.roughness * self.left)]
+        return self.mesh.points[nodes].mean(axis=0)
 
     @cached_property
     def _pushed(self) -> Array:

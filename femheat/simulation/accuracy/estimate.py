@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from femheat.arrays import Array
+from femheat.fem import element
 from femheat.fem.flows import is_still
 from femheat.fem.resolution import Miss
+from femheat.fem.terms.kirchhoff import KirchhoffConduction
 from femheat.linalg.solvers import Iterative, is_small
-from femheat.results.layers import through_layers
 from femheat.results.readings import GROUPS, Weights
 from femheat.simulation.accuracy.comparison import Comparison, Solution
 from femheat.solvers.steady import settings_of
 from femheat.values.statement import Key
 
+RAY_NOISE = 5e-5  # of a reading's scale, from view factors that rays have found
 _ROUND_OFF = 5e-11  # of a reading's scale
 _UNFINISHED = 5  # times its last correction, that a slow iteration may have left
 _LEAST_FLOW = 1e-3  # of the gross heat: where sources and losses cancel, flows are judged beside those
@@ -23,7 +25,9 @@ _LEAST_RANGE = 1e-6  # of the temperatures' level
 _AT_EDGES = 10.0  # times the tolerance, for readings that lie on singular edges and are seldom what is asked for
 _BLIND = 0.5  # if the cells miss more of a value, not even the size of the results is known
 _ADJOINTS = 16  # for the readings that are furthest from their tolerance
+_ADJOINT_TOLERANCES = (1e-5, 3e-3)  # of the linear solves, which only tell where an error comes from
 _UNEXPLAINED = 0.3  # if conduction accounts for less of a change, it comes from the shape, the data or radiation
+_LOOKS_AT_A_FACE = 40  # along each of its directions, for the peak of a held temperature
 _LOCAL = 0.25  # of a temperature's error, that is put down to the cells where it is read
 
 
@@ -43,22 +47,19 @@ class Reading:
         return self.error / self.scale if self.scale < np.inf else 0.0
 
 
-def readings_of(solution: Solution) -> dict[str, Any]:
-    system, steady = solution.setup.system, solution.steady
-    readings = solution.setup.readouts[0].read(system, steady.temperature, steady.residual, 0.0)
-    return readings | through_layers(system, steady.temperature, readings)
-
-
 def estimate(comparison: Comparison, misses: Sequence[Miss], tolerance: float | None) -> list[Reading]:
     """Probes, heat flows and readings near the `tolerance` are traced to their cells, at the cost of a solve each."""
-    rough, better = readings_of(comparison.rough), readings_of(comparison.better)
+    rough, better = comparison.rough.readings, comparison.better.readings
     readings = [*_temperatures(comparison, rough, better), *_flows(comparison, rough, better)]
     readings = [_with_floor(reading, comparison.rough) for reading in readings]
-    if tolerance is not None or comparison.linearisation.is_cheap:
+    # Under Kirchhoff's transform, T has kinks within cells that the equations do not see, so they would be blamed.
+    is_traceable = not any(isinstance(term, KirchhoffConduction) for term in comparison.better.setup.system.terms)
+    if is_traceable and (tolerance is not None or comparison.linearisation.is_cheap):
         is_free = is_small(comparison.linearisation.unknowns)
         worst = sorted(range(len(readings)), key=lambda index: -readings[index].relative)
         for index in [index for index in worst if _is_worth_tracing(readings[index], tolerance, is_free)][:_ADJOINTS]:
             readings[index] = _with_floor(_traced(readings[index], comparison), comparison.rough)
+    readings = [_between_held_nodes(_with_split(reading, comparison), comparison.kept) for reading in readings]
     missed = sum(miss.size for miss in misses)
     flows = [0.0, *better["heat_flow"].values(), *better["sources"].values()]
     scales = {"temperature": float(np.ptp(comparison.temperature)), "flow": max(map(abs, flows))}
@@ -171,11 +172,12 @@ def _with_floor(reading: Reading, reported: Solution) -> Reading:
 def _traced(reading: Reading, comparison: Comparison) -> Reading:
     """The cells' parts cannot cancel by chance as their sum can, and each has its own rate of convergence."""
     linear, weights = comparison.linearisation, reading.weights
-    adjoint = None
+    # What the lower order cannot hold of an adjoint is about the root of the reading's error, and must stand out.
+    adjoint, tolerance = None, float(np.clip(0.1 * np.sqrt(reading.relative), *_ADJOINT_TOLERANCES))
     if weights:
-        adjoint = linear.adjoint_of(np.bincount(weights.nodes, weights.values, len(comparison.temperature)))
+        adjoint = linear.adjoint_of(np.bincount(weights.nodes, weights.values, len(comparison.temperature)), tolerance)
     elif reading.key[0] == "heat_flow":
-        adjoint = linear.adjoint(linear.names.index(f"heat_flow.{reading.key[1]}"))
+        adjoint = linear.adjoint(linear.names.index(f"heat_flow.{reading.key[1]}"), tolerance)
     if adjoint is None:
         return reading
     parts = comparison.shares(adjoint)
@@ -191,6 +193,43 @@ def _traced(reading: Reading, comparison: Comparison) -> Reading:
     if weights and weights.cell >= 0 and len(reading.key) == 3:  # an extreme may also move within its cell
         shares = (1 - _LOCAL) * shares + _LOCAL * (np.arange(len(shares)) == weights.cell)
     return replace(reading, error=error, shares=shares)
+
+
+def _with_split(reading: Reading, comparison: Comparison) -> Reading:
+    """Where held boundaries meet, their heat is parted by the gradient there, and that gains little with the order."""
+    system = comparison.better.setup.system
+    if reading.key[0] != "heat_flow" or not system.unknowns.meeting.intersection(
+        system.space.patches_of(str(reading.key[1]))
+    ):
+        return reading
+    return replace(reading, error=max(reading.error, comparison.error(reading.change, reading.change)))
+
+
+def _between_held_nodes(reading: Reading, kept: Solution) -> Reading:
+    """An extreme at a held node is read there, though the formula that holds it may peak beside the node."""
+    system, temperature = kept.setup.system, kept.steady.temperature
+    laws = {patch: law for patch, law in system.unknowns.held.items() if law.spatial}
+    if not laws or reading.key[0] == "probes" or reading.key[-1] not in ("min", "max") or len(reading.key) < 3:
+        return reading
+    (group, name, end), mesh = reading.key, kept.mesh
+    sign, read = 1 if end == "max" else -1, _at(kept.readings, reading.key)
+    for patch, law in laws.items():
+        faces = system.space.patch(patch)
+        if group == "regions":
+            is_near = mesh.tags[faces.cells] == mesh.regions.index(name)
+        else:
+            is_near = np.full(len(faces.cells), patch in system.space.patches_of(str(name)))
+        is_near &= (temperature[faces.nodes] == read).any(axis=1)
+        if faces.dim and is_near.any():
+            shapes = element.tabulate(faces.dim, mesh.order, element.collapsed_rule(faces.dim, _LOOKS_AT_A_FACE)[0])[0]
+            at = {
+                axis: column[faces.nodes[is_near]] @ shapes.T for axis, column in zip(faces.coordinates, mesh.points.T)
+            }
+            beyond = (sign * (law({"t": 0.0, **at}) - read)).max(axis=1)
+            if beyond.max() > reading.error / 2:
+                shares = 1.0 * (np.arange(len(mesh.cells)) == faces.cells[is_near][beyond.argmax()])
+                reading = replace(reading, error=reading.error + float(beyond.max()), shares=shares)
+    return reading
 
 
 def _change_of_shape(rough: dict[str, Any], better: dict[str, Any]) -> float:
@@ -233,6 +272,19 @@ def _of_layers(
         if name in rough and name in better:
             change = abs(better[name] - rough[name])
             yield Reading((name,), change, max(factor * change, of_flows * abs(rough[name])), np.inf)
+
+
+def with_ray_noise(readings: Sequence[Reading], solution: Solution) -> list[Reading]:
+    """Both orders share one set of view factors, so their noise does not show. Finer cells do not lower it."""
+    if not solution.setup.system.cavities or solution.mesh.dim == 1:
+        return list(readings)
+    flow = max(map(abs, [*solution.readings["heat_flow"].values(), *solution.readings["sources"].values()]))
+    span, noisy = float(np.ptp(solution.steady.temperature)), []
+    for reading in readings:
+        scale = {"heat_flow": flow, "sources": flow, "probes": span, "regions": span, "boundaries": span}
+        floor = RAY_NOISE * scale.get(str(reading.key[0]), 0.0) * (not _is_insulated(reading, solution))
+        noisy.append(replace(reading, error=max(reading.error, floor)))
+    return noisy
 
 
 def as_tree(readings: Sequence[Reading]) -> dict[str, Any]:

@@ -24,11 +24,12 @@ class Goal:
     checks_below: bool  # whether the check is by the order below, which is cheaper and less sharp
     hurried: bool  # whether the budget is femheat's own, and so stands for time
 
-    def shortfall(self, achieved: float, stopped: str) -> str:
-        more = f"mesh.max_unknowns = {min(4 * self.budget, unknowns_limit())}"
+    def shortfall(self, achieved: float, stopped: str, can_go_on: bool) -> str:
+        accept = f"accept it, set mesh.tolerance = {min(float(f'{1.5 * achieved:.1g}'), 0.5):g}."
+        go_on = f"go on, set mesh.max_unknowns = {min(4 * self.budget, unknowns_limit())}; to " * can_go_on
         return (
             f"mesh.tolerance: {self.tolerance:g} was not reached {stopped}; the estimated error is {achieved:.2g}. "
-            f"To go on, set {more}; to accept it, set mesh.tolerance = {min(float(f'{1.5 * achieved:.1g}'), 0.5):g}."
+            f"To {go_on}{accept}"
         )
 
 

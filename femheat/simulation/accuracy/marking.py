@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from femheat.arrays import Array
+from femheat.fem.peaks import Density
 from femheat.fem.resolution import Miss
 from femheat.geometry.standard.grid_lines import GridOutline, Lines, intervals_of
 from femheat.mesh.mesh import Mesh
@@ -61,15 +62,25 @@ def needs_of_readings(comparison: Comparison, readings: Sequence[Reading], toler
 
 def needs_of_misses(misses: Sequence[Miss], tolerance: float) -> Needs:
     """The cells in which a value is missed, or which have a face where it is."""
-    mesh = misses[0].domain.mesh
+    mesh = misses[0].density.domain.mesh
     by_axis = np.full((mesh.points.shape[1], len(mesh.cells)), 1e-300)
     for miss in misses:
-        parts = np.abs(miss.parts) * miss.size / (np.abs(miss.parts).sum() + 1e-300) / tolerance
-        excess = np.bincount(miss.domain.cells, parts, len(mesh.cells))
-        axes = np.array([name in miss.value.variables for name in miss.domain.coordinates])
-        by_axis += np.outer(axes / axes.sum(), excess)
+        excess = np.bincount(miss.density.domain.cells, miss.shares * miss.size / tolerance, len(mesh.cells))
+        by_axis += _axes_of(miss.density) * excess
     excess = by_axis.sum(axis=0)
     return Needs(excess, np.zeros(len(excess), bool), by_axis / excess)
+
+
+def _axes_of(density: Density) -> Array:
+    """(axes, cells), summing to 1: those along which a value changes, by itself or through the temperature."""
+    mesh = density.domain.mesh
+    axes = np.array([[name in density.value.variables] for name in density.domain.coordinates], float)
+    if density.temperature is not None:
+        vertices = mesh.cells[:, : mesh.dim + 1]
+        edges, rises = np.diff(mesh.points[vertices], axis=1), np.diff(density.temperature[vertices], axis=1)
+        changes = np.abs(np.linalg.pinv(edges) @ rises[..., None])[..., 0] * np.ptp(mesh.points[vertices], axis=1)
+        axes = axes + (changes.T + 1e-300) / (changes + 1e-300).sum(axis=1)
+    return axes / axes.sum(axis=0)
 
 
 def _by_axis(comparison: Comparison, outline: GridOutline) -> Array:

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from femheat.errors import FemheatError, InputError, MeshError
-from femheat.fem.resolution import Miss, misses, unresolved
+from femheat.errors import FemheatError, InputError, MeshError, SolveError
+from femheat.fem.resolution import Miss, misses, misses_in, span_of, unresolved
 from femheat.geometry.sizing import unknowns_limit
+from femheat.mesh.connect import place
 from femheat.mesh.mesh import Mesh
 from femheat.mesh.orders import at_order, transfer
 from femheat.simulation.accuracy import marking
 from femheat.simulation.accuracy.comparison import Comparison, Solution
-from femheat.simulation.accuracy.estimate import Reading, as_tree, estimate
+from femheat.simulation.accuracy.estimate import Reading, as_tree, estimate, with_ray_noise
 from femheat.simulation.accuracy.goal import Goal, unknowns_at
 from femheat.simulation.plan import Plan
 from femheat.simulation.setup import Setup, check_on, set_up_on
@@ -26,6 +27,8 @@ _LOOKS = 60  # refinements, without a solve, towards what the cells miss of a va
 _BLIND = 0.02  # of a value's integral: if the cells miss more, a solve would tell nothing
 _WORK = 2.5  # times the budget, in the unknowns of all rounds together
 _MOST_GROWTH, _CHEAP = 2.5, 0.1  # of the unknowns in a round, once they pass this part of the budget
+_WITHIN_BUDGET = "within the budget"
+_ROUGH = 0.01  # a larger error, from cells that gain nothing with the order, may be far larger still
 _STALLED = 0.7  # of the error: a round that leaves more has not helped
 _AMBITIONS = (1.0, 0.7, 0.45, 0.25, 0.12)  # the lesser ones serve where the full refinement would pass the budget
 
@@ -61,29 +64,49 @@ def solve_checked(plan: Plan, goal: Goal, cells: Mesh) -> Checked:
     work, stopped, is_of_shape = 0.0, f"in {_ROUNDS} rounds", False
     for _ in range(_ROUNDS):
         if goal.tolerance is None or latest.comparison is None or latest.achieved <= goal.tolerance:
+            stopped = "since view factors from rays are no more accurate"  # all that can still be above it
             break
         work += unknowns_at(latest.cells, goal.order + 1)
         try:
             budget = min(goal.budget, _WORK * goal.budget - work) if goal.hurried else goal.budget
             finer = _refined(plan, goal, latest, budget, is_of_shape)
-            following = finer and _round(plan, goal, *_in_focus(plan, goal, finer))
+            following = finer and _round(
+                plan, goal, *_in_focus(plan, goal, finer, span_of(latest.solution.steady.temperature))
+            )
         except (InputError, MeshError) as refusal:  # such as the limit on an enclosure's faces
             stopped = f"within the limits ({refusal.key})"
             break
+        except SolveError:
+            if sum(miss.size for miss in latest.misses) < _BLIND:
+                raise
+            stopped = "since finer cells gave no steady state"  # a value that they half see would be blamed wrongly
+            break
         if not (finer and following) or following.comparison is None:
-            stopped = "within the budget"
+            stopped = f"since on finer cells {following.why_unchecked}" if following else _WITHIN_BUDGET
             break
         # Where more radii have not helped round layers, the error lies round them; and the other way about.
         is_of_shape ^= following.achieved > _STALLED * latest.achieved
         latest = following
+    if latest.comparison is not None:
+        latest = replace(latest, readings=with_ray_noise(latest.readings, latest.solution))
+    error = as_tree(latest.readings) if latest.comparison else None
+    return Checked(latest.solution, latest.cells, error, _warnings(goal, latest, stopped))
+
+
+def _warnings(goal: Goal, last: _Round, stopped: str) -> list[str]:
     # What is missed is in the error bars, and needs no warning of its own once they are within the tolerance.
-    is_met = goal.tolerance is not None and latest.achieved <= goal.tolerance
-    warnings = unresolved([miss for miss in latest.misses if not is_met or miss.value.bounds is None])
-    if latest.comparison is None:
-        warnings.append(f"mesh.estimate: there is no error estimate, since {latest.why_unchecked}.")
-    elif goal.tolerance is not None and latest.achieved > goal.tolerance:
-        warnings.append(goal.shortfall(latest.achieved, stopped))
-    return Checked(latest.solution, latest.cells, as_tree(latest.readings) if latest.comparison else None, warnings)
+    is_met = goal.tolerance is not None and last.achieved <= goal.tolerance
+    warnings = unresolved([miss for miss in last.misses if not is_met or miss.density.value.bounds is None])
+    if last.comparison is None:
+        return [*warnings, f"mesh.estimate: there is no error estimate, since {last.why_unchecked}."]
+    if goal.tolerance is not None and not is_met:
+        warnings.append(goal.shortfall(last.achieved, stopped, stopped == _WITHIN_BUDGET))
+    if not is_met and last.achieved > _ROUGH and (point := last.comparison.singular_point) is not None:
+        warnings.append(
+            f"mesh: the field changes so abruptly near {place(point)} that the error may be many times its estimate. "
+            "Use smaller cells there; and where parts touch at a point, give the contact its real width."
+        )
+    return warnings
 
 
 def _first_round(plan: Plan, goal: Goal, cells: Mesh) -> _Round:
@@ -93,11 +116,11 @@ def _first_round(plan: Plan, goal: Goal, cells: Mesh) -> _Round:
     return _round(plan, goal, *_in_focus(plan, goal, cells))
 
 
-def _in_focus(plan: Plan, goal: Goal, cells: Mesh) -> tuple[Mesh, Setup, list[Miss]]:
-    """Refine until the cells see every value that depends on position."""
+def _in_focus(plan: Plan, goal: Goal, cells: Mesh, span: float = math.inf) -> tuple[Mesh, Setup, list[Miss]]:
+    """Refine until the cells see every value that depends on position. `span` is the range of temperatures."""
     for look in range(_LOOKS + 1):
         setup = set_up_on(plan, at_order(cells, goal.order))
-        found = list(misses(setup.system, [0.0]))
+        found = [replace(miss, span=span) for miss in misses(setup.system, [0.0])]
         if goal.tolerance is None or look == _LOOKS or sum(miss.size for miss in found) <= _BLIND:
             break
         needs = marking.needs_of_misses(found, _BLIND)
@@ -110,6 +133,7 @@ def _in_focus(plan: Plan, goal: Goal, cells: Mesh) -> tuple[Mesh, Setup, list[Mi
 
 def _round(plan: Plan, goal: Goal, cells: Mesh, setup: Setup, found: list[Miss]) -> _Round:
     solution = Solution(setup, solve_steady(setup.system))
+    found = misses_in(setup.system, solution.steady.temperature, found)
     order = goal.order - 1 if goal.checks_below else goal.order + 1
     if unknowns_at(cells, order) > unknowns_limit():
         return _Round(solution, cells, found, None, [], "the next order would not fit in this machine's memory")
@@ -121,7 +145,8 @@ def _round(plan: Plan, goal: Goal, cells: Mesh, setup: Setup, found: list[Miss])
             comparison = Comparison(other, solution, keeps_better=True)
         else:
             comparison = Comparison(solution, other, goal.keeps_better)
-        readings = estimate(comparison, found, goal.tolerance)
+        can_be_refined = unknowns_at(cells, goal.order + 1) < goal.budget
+        readings = estimate(comparison, found, goal.tolerance if can_be_refined else None)
     except (FemheatError, MemoryError) as error:
         why = error.cause if isinstance(error, FemheatError) else "the memory ran out"
         return _Round(solution, cells, found, None, [], f"the check at order {order} failed: {why}")
@@ -130,6 +155,8 @@ def _round(plan: Plan, goal: Goal, cells: Mesh, setup: Setup, found: list[Miss])
 
 def _refined(plan: Plan, goal: Goal, latest: _Round, budget: float, is_of_shape: bool) -> Mesh | None:
     assert goal.tolerance and latest.comparison
+    if unknowns_at(latest.cells, goal.order + 1) >= budget:
+        return None
     if sum(miss.size for miss in latest.misses) > latest.achieved / 2:
         needs = marking.needs_of_misses(latest.misses, goal.tolerance / 2)
     else:

@@ -15,7 +15,6 @@ from femheat.simulation.derivatives.variation import RETRACING_STEP, Variation
 from femheat.simulation.setup import Setup
 from femheat.solvers.steady import Steady, SteadyEquations
 
-_FOR_SHARES = 1e-4  # the tolerance of an adjoint that only tells where an error comes from
 _STEP = 1e-4  # of a parameter, for central differences of the residual; no equation is solved at the shifted values
 
 
@@ -103,9 +102,8 @@ class Linearisation:
         Where it is exact and takes fewer solves, each output's adjoint serves all parameters.
         """
         unknowns, wanted = self.unknowns, range(len(self.system.space.mesh.regions), len(self.names))
-        alone = len(np.unique(unknowns.held_class)) == len(unknowns.held_class)  # no two held patches meet
         if not (
-            alone
+            not unknowns.meeting
             and self.system.symmetric(True)
             and not self.system.cavities
             and sum(map(self.moves, wanted)) < 2 * parameters
@@ -155,16 +153,14 @@ class Linearisation:
             self._adjoints[index] = self._transposed.solve(load, tolerance)
         return self._adjoints[index]
 
-    def adjoint(self, index: int) -> Array | None:
+    def adjoint(self, index: int, tolerance: float) -> Array | None:
         """The nodal field that weighs residuals into a probe or heat flow; only nearly so, if J is not symmetric."""
-        return (
-            self.unknowns.test @ self._response(index, _FOR_SHARES) - self._lift(index) if self.moves(index) else None
-        )
+        return self.unknowns.test @ self._response(index, tolerance) - self._lift(index) if self.moves(index) else None
 
-    def adjoint_of(self, weights: Array) -> Array:
+    def adjoint_of(self, weights: Array, tolerance: float) -> Array:
         """The same for any weighted sum of the nodal temperatures."""
         load = self.unknowns.restrict(self.unknowns.scale * weights)
-        return self.unknowns.test @ self._transposed.solve(load, _FOR_SHARES)
+        return self.unknowns.test @ self._transposed.solve(load, tolerance)
 
     @property
     def is_cheap(self) -> bool:

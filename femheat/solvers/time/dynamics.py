@@ -13,7 +13,7 @@ from femheat.errors import RangeError, SolveError
 from femheat.fem.system import Residual, System
 from femheat.fem.terms.conduction import Conduction
 from femheat.fem.terms.storage import Storage
-from femheat.fem.terms.term import Heat
+from femheat.fem.terms.term import Heat, Term
 from femheat.linalg.large import multiplier
 from femheat.linalg.recycling import Recycler
 from femheat.linalg.scatter import Block
@@ -231,3 +231,6 @@ class Implicit(SteadyEquations):
 
     def tangent(self, temperature: Array, exact: bool) -> Sparse:
         return self._dynamics.combined(temperature, self.time, exact, 1.0, self.weight)
+
+    def network(self, temperature: Array, terms: list[Term]) -> None:
+        """The system's own leaves out the heat that is stored."""

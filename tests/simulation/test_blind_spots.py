@@ -1,0 +1,77 @@
+"""Features far narrower than the cells, in position or in temperature, that two meshes would miss alike."""
+
+import numpy as np
+import pytest
+from problems import WALL_AREAS, held, wall
+from pytest import approx
+
+import femheat as fh
+
+ROOT_PI = np.sqrt(np.pi)
+
+
+def slab(region, model="1d", **keys):
+    return wall({"a": (0.2, region)}, held(0), held(100), model, **keys)
+
+
+@pytest.mark.parametrize("model", ["1d", "2d"])
+@pytest.mark.parametrize(
+    ("law", "added"),
+    [
+        (fh.Table(T=[0, 60, 60.05, 60.1, 100], value=[1.5, 1.5, 150, 1.5, 1.5]), 148.5 * 0.05),
+        ("1.5 + 60 * exp(-((T - 41.3) / 0.1)^2)", 6 * ROOT_PI),
+        (lambda T: 1.5 + 60 * np.exp(-(((T - 41.3) / 0.1) ** 2)), 6 * ROOT_PI),
+    ],
+)
+def test_a_narrow_peak_in_the_conductivity(model, law, added):
+    result = fh.solve(slab({"conductivity": law}, model))
+    assert result.heat_flow["right"] == approx((150 + added) / 0.2 * WALL_AREAS[model], rel=1e-6)
+
+
+@pytest.mark.parametrize("width", [1, 0.05])
+def test_a_source_in_a_window_of_temperature_is_found_or_warned_of(width):
+    """By the first integral, the square of the flux differs by 2λ ∫ f dT between the faces."""
+    result = fh.solve(slab({"conductivity": 1.5, "source": f"{1e4 / width} * exp(-((T - 41.3) / {width})^2)"}))
+    flows = result.heat_flow
+    is_right = flows["left"] ** 2 - flows["right"] ** 2 == approx(3e4 * ROOT_PI, rel=2e-3)
+    assert is_right or (width < 1 and "changes too sharply" in result.warnings[0])
+
+
+def test_such_a_source_is_warned_of_on_a_given_mesh():
+    result = fh.solve(slab({"conductivity": 1.5, "source": "2e7 * exp(-((T - 41.3) / 0.002)^2)"}, mesh={"size": 0.02}))
+    assert "regions.a.source: changes too sharply" in result.warnings[0] and np.isnan(result.error["heat_flow"]["left"])
+
+
+def test_a_narrow_heater_that_is_off_at_the_highest_temperature():
+    """It acts as a conductance to 60 °C at one point."""
+    result = fh.solve(slab({"conductivity": 1.5, "source": "4e6 * max(60 - T, 0) * exp(-((x - 0.083) / 1e-6)^2)"}))
+    left, heater, right = 1.5 / 0.083, 4 * ROOT_PI, 1.5 / 0.117
+    assert result.heat_flow["left"] == approx(-left * (60 * heater + 100 * right) / (left + heater + right), rel=1e-4)
+
+
+def test_a_spot_that_carries_little_of_the_heat():
+    """A Gaussian spot of radius w adds q w √π / 2λ to the temperature of a half-space."""
+    disc = fh.Cylinder(model="axisymmetric", length=0.01, layers=[fh.Layer("a", 0.1)])
+    ends = {"top": {"flux": "1e4 + 1e7 * exp(-(r / 5e-6)^2)"}, "bottom": held(0)}
+    problem = fh.Problem(geometry=disc, regions={"a": {"conductivity": 1.4}}, boundaries=ends)
+    assert fh.solve(problem).regions["a"]["max"] == approx((100 + 25 * ROOT_PI) / 1.4, rel=2e-4)
+    assert "top.flux: changes too sharply" in fh.solve(problem.replace(mesh={"size": 0.005})).warnings[0]
+
+
+def test_a_spike_in_a_held_temperature():
+    top = held("50*x + 100 * exp(-((x - 0.083) / 1e-6)^2)")
+    result = fh.solve(wall({"a": (0.2, 1.5)}, model="2d", sides={"top": top, "bottom": held(0)}))
+    assert abs(result.regions["a"]["max"] - 104.15) <= 2 * result.error["regions"]["a"]["max"] <= 2e-4 * 105
+
+
+def test_a_thin_stripe_that_conducts_along_the_flow():
+    stripe = slab({"conductivity": "0.04 + 200 * exp(-((y - 0.0207) / 1e-5)^2)"}, "2d", mesh={"tolerance": 1e-2})
+    result, exact = fh.solve(stripe), 500 * (0.04 * 0.05 + 2e-3 * ROOT_PI)
+    assert abs(result.heat_flow["right"] - exact) <= 2 * result.error["heat_flow"]["right"] <= 2e-2 * exact
+
+
+def test_a_narrow_bridge_in_a_contact_resistance():
+    """Between good conductors, the heat is the jump times ∫ dA/R."""
+    contact = {"between": ["a", "b"], "resistance": "1 / (0.01 + 30 * exp(-((y - 0.0207) / 1e-5)^2))"}
+    result = fh.solve(wall({"a": (0.1, 400), "b": (0.1, 400)}, held(100), held(0), "2d", contacts=[contact]))
+    assert result.heat_flow["left"] == approx(100 * (5e-4 + 3e-4 * ROOT_PI), rel=2e-4)
