@@ -15,11 +15,14 @@ _NETGEN = {6: [0, 1, 2, 4, 5, 3], 10: [0, 1, 2, 3, 4, 6, 7, 5, 9, 8]}
 Groups = dict[tuple[int, str], list[int]]
 
 
-def _inclusion(gmsh: Any, dim: int) -> Groups:
+def _inclusion(gmsh: Any, dim: int, is_rod: bool) -> Groups:
     occ = gmsh.model.occ
     box = occ.addBox(0, 0, 0, 1, 1, 1) if dim == 3 else occ.addRectangle(0, 0, 0, 1, 1)
-    ball = occ.addSphere(0.5, 0.5, 0.5, 0.25) if dim == 3 else occ.addDisk(0.5, 0.5, 0, 0.25, 0.25)
-    whole, (inside,) = occ.fragment([(dim, box)], [(dim, ball)])[1]
+    if is_rod:  # it lies along the flow, and stops short of the held faces
+        grain = occ.addCylinder(0.1, 0.5, 0.5, 0.8, 0, 0, 0.15)
+    else:
+        grain = occ.addSphere(0.5, 0.5, 0.5, 0.25) if dim == 3 else occ.addDisk(0.5, 0.5, 0, 0.25, 0.25)
+    whole, (inside,) = occ.fragment([(dim, box)], [(dim, grain)])[1]
     occ.synchronize()
     groups = {(dim, "matrix"): [tag for _, tag in whole if tag != inside[1]], (dim, "grain"): [inside[1]]}
     for name, x in (("hot", 0), ("cold", 1)):
@@ -46,7 +49,7 @@ def write(shape: str, size: float, folder: Path) -> None:
     gmsh.initialize([], readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
     dim, order = 2 if shape == "square" else 3, 2 if shape == "shell" else 1
-    groups = _shell(gmsh) if shape == "shell" else _inclusion(gmsh, dim)
+    groups = _shell(gmsh) if shape == "shell" else _inclusion(gmsh, dim, shape == "rod")
     for (own, name), tags in groups.items():
         gmsh.model.addPhysicalGroup(own, tags, name=name)
     for option, value in {"MeshSizeMax": size, "MeshSizeMin": size, "Algorithm3D": 10, "Binary": 1}.items():

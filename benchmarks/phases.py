@@ -37,7 +37,9 @@ def main(folder: Path) -> None:
     ball = fh.Composite(model="3d", parts=[cube, fh.Part("grain", center=[0.5] * 3, radius=0.25)])
     layers = fh.Sphere(model="3d", inner_radius=0.6, layers=[fh.Layer("matrix", 0.2), fh.Layer("grain", 0.2)])
     for name, shape, size, face in (("the inclusion", ball, 0.022, "left"), ("a shell", layers, 0.04, "inner")):
-        built = problem.replace(geometry=shape, mesh={"size": size}, boundaries={face: {"temperature": 300}})
+        built = problem.replace(
+            geometry=shape, mesh={"size": size, "estimate": False}, boundaries={face: {"temperature": 300}}
+        )
         count = timed(name, lambda: set_up(built)).system.space.size  # noqa: B023
         seconds[f"Building a mesh of {name}, {count:,} unknowns"] = seconds.pop(name)
     print(json.dumps(seconds))

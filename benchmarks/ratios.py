@@ -21,7 +21,7 @@ def start(folder: Path, repeats: int) -> Iterator[Row]:
 
 _ENCLOSURE = """
 temperature_unit = "K"
-mesh.size = 0.088
+mesh = { size = 0.088, estimate = false }
 regions = { heater = { conductivity = 20, power = 3e4 }, case.conductivity = 0.5 }
 boundaries.outer.radiation = { emissivity = 0.5, ambient = 300 }
 enclosures = [{ surfaces = { gap_heater = 0.8, gap_case = 0.5 } }]
@@ -62,6 +62,7 @@ _TEN = """
 temperature_unit = "K"
 parameters = { a = 1.5, b = 75, q = 5e3, hot = 400, h = 20, air = 300, sun = 200, gap = 1e-3, c = 0.5, room = 290 }
 geometry = { kind = "file", path = "mesh.msh" }
+mesh.estimate = false
 regions.matrix = { conductivity = "a", loss = { coefficient = "c", ambient = "room" } }
 regions.grain = { conductivity = "b", source = "q" }
 boundaries = { hot.temperature = "hot", cold = { flux = "sun", convection = { h = "h", ambient = "air" } } }

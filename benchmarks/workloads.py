@@ -14,10 +14,15 @@ _FILE = """
 temperature_unit = "K"
 geometry = { kind = "file", path = "mesh.msh" }
 output = { fields = false }
+mesh.estimate = false
 """
 INCLUSION = """
 regions.matrix = { conductivity = 1.5, heat_capacity = 2.0e6 }
 regions.grain = { conductivity = 75, heat_capacity = 3.5e6, source = 5e3 }
+boundaries = { hot.temperature = 400, cold.temperature = 300 }
+"""
+_ROD = """
+regions = { matrix.conductivity = 1.5, grain.conductivity = 300 }
 boundaries = { hot.temperature = 400, cold.temperature = 300 }
 """
 _SHELL = """
@@ -50,12 +55,18 @@ class Workload:
             trial = run([sys.executable, HERE / "peer.py", folder, setup], 1.1 * min(trials.values(), default=1000))
             trials |= {setup: trial.seconds} if trial else {}
         best = min(trials, key=lambda setup: trials[setup])
-        ours, peer = in_turn([command, [sys.executable, HERE / "peer.py", folder, best]], repeats)
+        (checked := folder / "checked.toml").write_text(_FILE.replace("mesh.estimate = false", "") + self.case)
+        commands: list[list[str | Path]] = [command, [sys.executable, HERE / "peer.py", folder, best]]
+        if "time =" not in self.case:
+            commands.append([checked if part == folder / "case.toml" else part for part in command])
+        ours, peer, *with_estimate = in_turn(commands, repeats)
         summary = json.loads(ours.output)
         check_agreement(summary, json.loads(peer.output.splitlines()[-1]))
         note = f"{summary['unknowns']:,} unknowns; NGSolve with {best}"
-        yield Row(self.title, ours.seconds, peer.seconds, "s", 0.5, note)
+        yield Row(self.title, ours.seconds, peer.seconds, "s", 0.4, note)
         yield Row(f"{self.title}, memory", ours.megabytes, peer.megabytes, "MB", 1.0)
+        for own in with_estimate:
+            yield Row(f"{self.title}, with its estimate", own.seconds, peer.seconds, "s", 1.0)
 
 
 def check_agreement(summary: dict, means: dict[str, float]) -> None:
@@ -75,6 +86,7 @@ def _steps(count: int) -> str:
 
 WORKLOADS = {
     "steady": Workload("Steady 3d, inclusion", "cube", 0.022, INCLUSION),
+    "rod": Workload("Steady 3d, rod of contrast 200", "rod", 0.022, _ROD),
     "shell": Workload("Steady curved shell, λ(T) and radiation", "shell", 0.041, _SHELL),
     "transient-2d": Workload("Transient 2d, 200 steps", "square", 0.0043, INCLUSION + _steps(200)),
     "transient-3d": Workload("Transient 3d, 100 steps", "cube", 0.0385, INCLUSION + _steps(100)),

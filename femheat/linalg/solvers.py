@@ -19,6 +19,8 @@ from femheat.machine import memory
 SMALL = {1: np.inf, 2: 70_000, 3: 5_000}
 _MOST_OPERATIONS = 2e12  # about a minute
 _MOST_OF_HIGH_ORDER = 250_000  # unknowns, beyond which a factorisation is not even worth weighing
+_MANY_SOLVES = 20  # with one matrix, which repay a factorisation
+_MOST_FOR_SUPERLU = 150_000  # unknowns in 3d, as a last resort
 _FLAT = 0.4  # of the unknowns: if more are in clusters, the cells are flat
 _OPERATIONS_PER_UNKNOWN = 1.5e6  # a factorisation within this costs what multigrid does on a mesh of flat cells
 
@@ -83,41 +85,41 @@ def prepare(
     A large matrix that is not symmetric must be nearly so; otherwise use `beside`. `network` gives a sparser
     likeness of the matrix, which preconditions flat cells and high orders.
     """
-    dim = unknowns.dim
-    if unknowns.count <= SMALL[dim] / (4 if solves > 20 else 1) or (not symmetric and dim < 3):
+    dim, serves_many = unknowns.dim, solves > _MANY_SOLVES
+    if unknowns.count <= SMALL[dim] / (4 if serves_many else 1) or (not symmetric and dim < 3):
         return Direct(matrix, symmetric)
+    if dim < 3 and (solver := _factorise(matrix, unknowns, np.inf)):
+        return solver
+    from femheat.linalg.multigrid import Multigrid, algebraic, clusters
 
-    def factorise(budget: float) -> LinearSolver | None:
-        return _factorise(matrix, unknowns, budget) if symmetric else None
+    # At higher orders all neighbours are bound tightly.
+    cluster = None if unknowns.order > 2 or (network and unknowns.stretched) else clusters(matrix)
+    is_slow = cluster is None or np.mean(cluster >= 0) > _FLAT  # for multigrid on the matrix itself
+    if network and dim == 3 and is_slow:
+        return _iterative(matrix, unknowns, symmetric, algebraic(network()))
+    if symmetric and dim == 3:
+        is_worth_weighing = is_slow and (unknowns.order <= 2 or unknowns.count < _MOST_OF_HIGH_ORDER)
+        worth = 3 if is_worth_weighing and (serves_many or unknowns.order > 3) else 1
+        budget = _MOST_OPERATIONS if unknowns.stretched else worth * _OPERATIONS_PER_UNKNOWN * unknowns.count
+        if (unknowns.stretched or is_worth_weighing or serves_many) and (
+            solver := _factorise(matrix, unknowns, budget)
+        ):
+            return solver
+    return _iterative(matrix, unknowns, symmetric, Multigrid(matrix, unknowns.coarse, cluster))
 
-    def choices(cycle: Callable[[], Operator]) -> Iterator[tuple[Operator, int]]:
-        yield (inverse := cycle()), 200
-        if sturdy := factorise(np.inf) or (Direct(matrix, False) if unknowns.count < 150_000 else None):
+
+def _iterative(matrix: Sparse, unknowns: Structure, symmetric: bool, cycle: Operator) -> LinearSolver:
+    """Preconditioned by a multigrid `cycle`, and by a factorisation if that stalls."""
+
+    def choices() -> Iterator[tuple[Operator, int]]:
+        yield cycle, 200
+        sturdy = _factorise(matrix, unknowns, np.inf) if symmetric else None
+        if sturdy := sturdy or (Direct(matrix, False) if unknowns.count < _MOST_FOR_SUPERLU else None):
             yield sturdy.approximate, 30
         else:
-            yield inverse, 3000
+            yield cycle, 3000
 
-    def through(network: Callable[[], Sparse]) -> LinearSolver:
-        from femheat.linalg.multigrid import algebraic
-
-        return Iterative(multiplier(matrix), choices(lambda: algebraic(network())), symmetric)
-
-    if network and dim == 3 and (unknowns.order > 2 or unknowns.stretched):
-        return through(network)
-    if (dim < 3 or unknowns.stretched) and (solver := factorise(np.inf if dim < 3 else _MOST_OPERATIONS)):
-        return solver
-    from femheat.linalg.multigrid import Multigrid, clusters
-
-    cluster = clusters(matrix) if unknowns.order <= 2 else None  # at higher orders all neighbours are bound tightly
-    flat = cluster is not None and np.mean(cluster >= 0) > _FLAT
-    if network and flat:
-        return through(network)
-    # Flat cells and high orders slow multigrid down, and many solves repay a factorisation.
-    is_slow = flat or (unknowns.order > 2 and unknowns.count < _MOST_OF_HIGH_ORDER)
-    worth = 3 if is_slow and (solves > 20 or unknowns.order > 3) else 1
-    if (is_slow or solves > 20) and (solver := factorise(worth * _OPERATIONS_PER_UNKNOWN * unknowns.count)):
-        return solver
-    return Iterative(multiplier(matrix), choices(lambda: Multigrid(matrix, unknowns.coarse, cluster)), symmetric)
+    return Iterative(multiplier(matrix), choices(), symmetric)
 
 
 def beside(operator: Operator, solver: LinearSolver) -> LinearSolver:

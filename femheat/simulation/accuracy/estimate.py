@@ -1,75 +1,48 @@
 """The error of each reading of a steady solution, and the cells that it comes from."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from femheat.arrays import Array
-from femheat.fem import element
 from femheat.fem.flows import is_still
 from femheat.fem.resolution import Miss
 from femheat.fem.terms.kirchhoff import KirchhoffConduction
-from femheat.linalg.solvers import Iterative, is_small
+from femheat.linalg.solvers import is_small
 from femheat.results.readings import GROUPS, Weights
-from femheat.simulation.accuracy.comparison import Comparison, Solution
-from femheat.solvers.steady import settings_of
+from femheat.simulation.accuracy.allowances import with_allowances, with_floor
+from femheat.simulation.accuracy.comparison import Comparison
+from femheat.simulation.accuracy.reading import ROUND_OFF, Reading, value_at
 from femheat.values.statement import Key
 
-RAY_NOISE = 5e-5  # of a reading's scale, from view factors that rays have found
-_ROUND_OFF = 5e-11  # of a reading's scale
-_UNFINISHED = 5  # times its last correction, that a slow iteration may have left
 _LEAST_FLOW = 1e-3  # of the gross heat: where sources and losses cancel, flows are judged beside those
 _LEAST_RANGE = 1e-6  # of the temperatures' level
 _AT_EDGES = 10.0  # times the tolerance, for readings that lie on singular edges and are seldom what is asked for
-_BLIND = 0.5  # if the cells miss more of a value, not even the size of the results is known
 _ADJOINTS = 16  # for the readings that are furthest from their tolerance
 _ADJOINT_TOLERANCES = (1e-5, 3e-3)  # of the linear solves, which only tell where an error comes from
 _UNEXPLAINED = 0.3  # if conduction accounts for less of a change, it comes from the shape, the data or radiation
-_LOOKS_AT_A_FACE = 40  # along each of its directions, for the peak of a held temperature
 _LOCAL = 0.25  # of a temperature's error, that is put down to the cells where it is read
-
-
-@dataclass(frozen=True)
-class Reading:
-    """Its error should be below the tolerance times its `scale`. That is infinite where none is asked for."""
-
-    key: Key
-    change: float  # from the rough solution to the better one, without its sign
-    error: float
-    scale: float
-    weights: Weights | None = None  # of a temperature, on the better solution's nodes
-    shares: Array | None = None  # of each cell in the error; they sum to 1
-
-    @property
-    def relative(self) -> float:
-        return self.error / self.scale if self.scale < np.inf else 0.0
 
 
 def estimate(comparison: Comparison, misses: Sequence[Miss], tolerance: float | None) -> list[Reading]:
     """Probes, heat flows and readings near the `tolerance` are traced to their cells, at the cost of a solve each."""
     rough, better = comparison.rough.readings, comparison.better.readings
     readings = [*_temperatures(comparison, rough, better), *_flows(comparison, rough, better)]
-    readings = [_with_floor(reading, comparison.rough) for reading in readings]
+    readings = [with_floor(reading, comparison.rough) for reading in readings]
     # Under Kirchhoff's transform, T has kinks within cells that the equations do not see, so they would be blamed.
     is_traceable = not any(isinstance(term, KirchhoffConduction) for term in comparison.better.setup.system.terms)
     if is_traceable and (tolerance is not None or comparison.linearisation.is_cheap):
         is_free = is_small(comparison.linearisation.unknowns)
         worst = sorted(range(len(readings)), key=lambda index: -readings[index].relative)
         for index in [index for index in worst if _is_worth_tracing(readings[index], tolerance, is_free)][:_ADJOINTS]:
-            readings[index] = _with_floor(_traced(readings[index], comparison), comparison.rough)
-    readings = [_between_held_nodes(_with_split(reading, comparison), comparison.kept) for reading in readings]
-    missed = sum(miss.size for miss in misses)
-    flows = [0.0, *better["heat_flow"].values(), *better["sources"].values()]
-    scales = {"temperature": float(np.ptp(comparison.temperature)), "flow": max(map(abs, flows))}
-    reshaped = comparison.error(1, comparison.left_of_shape) * _change_of_shape(rough, better)
-    readings = [_with_data(reading, missed, reshaped, scales, comparison) for reading in readings]
+            readings[index] = with_floor(_traced(readings[index], comparison), comparison.rough)
+    readings = with_allowances(readings, comparison, misses)
     return readings + list(_of_layers(comparison, rough, better, readings))
 
 
 def _is_worth_tracing(reading: Reading, tolerance: float | None, is_free: bool) -> bool:
-    is_asked_for = (is_free or reading.key[0] in GROUPS) and reading.relative > 10 * _ROUND_OFF
+    is_asked_for = (is_free or reading.key[0] in GROUPS) and reading.relative > 10 * ROUND_OFF
     return is_asked_for or reading.relative > (tolerance or np.inf) / 2
 
 
@@ -79,12 +52,15 @@ def _temperatures(comparison: Comparison, rough: dict[str, Any], better: dict[st
     scale = max(float(np.ptp(temperature)), _LEAST_RANGE * level) if np.ptp(temperature) > 1e-12 * level else np.inf
     has_jump = bool(system.unknowns.unbounded(0.0))
     extremes = [("regions", name, end) for name in better["regions"] for end in ("min", "max")]
-    overall = [pick(extremes, key=lambda key: _at(better, key)) for pick in (min, max)]
+    overall = [pick(extremes, key=lambda key: value_at(better, key)) for pick in (min, max)]
     of_rough = comparison.rough.setup.readouts[0].weights(
         comparison.rough.setup.system, comparison.rough.steady.temperature
     )
     for key, weights in comparison.better.setup.readouts[0].weights(system, temperature).items():
-        change, here = abs(_at(better, key) - _at(rough, key)), abs(weights.values @ comparison.change[weights.nodes])
+        change, here = (
+            abs(value_at(better, key) - value_at(rough, key)),
+            abs(weights.values @ comparison.change[weights.nodes]),
+        )
         if comparison.keeps_better:  # an extreme of the rough solution may be an overshoot elsewhere
             change = float(here) if key[0] != "probes" else change
         elif change > 2 * here and weights.cell >= 0 and key[0] != "probes":
@@ -139,34 +115,9 @@ def _flows(comparison: Comparison, rough: dict[str, Any], better: dict[str, Any]
                 yield Reading((group, name), change, np.nan, np.inf)
             else:  # the sources balance the heat flows, and so need no tolerance of their own
                 error = max(
-                    comparison.error(change, change * comparison.left_overall), _ROUND_OFF * largest * bool(flow)
+                    comparison.error(change, change * comparison.left_overall), ROUND_OFF * largest * bool(flow)
                 )
                 yield Reading((group, name), change, error, scale if group == "heat_flow" else np.inf)
-
-
-def _at(readings: Any, key: Key) -> float:
-    for part in key:
-        readings = readings[part]
-    return float(readings)
-
-
-def _is_insulated(reading: Reading, solution: Solution) -> bool:
-    """Whether it is the flow through a boundary that has no condition, which is exactly 0."""
-    system = solution.setup.system
-    acting = {*system.unknowns.held, *(term.account.patch for term in system.terms)}
-    return reading.key[0] == "heat_flow" and not acting.intersection(system.space.patches_of(str(reading.key[1])))
-
-
-def _with_floor(reading: Reading, reported: Solution) -> Reading:
-    """Round-off, and what an iteration may have left."""
-    if _is_insulated(reading, reported) or np.isnan(reading.error):
-        return reading
-    system, temperature = reported.setup.system, reported.steady.temperature
-    iterates = system.nonlinear or isinstance(reported.steady.equations.solver, Iterative)
-    floor = _UNFINISHED * min(settings_of(system).tolerance, 1e-8) if iterates else _ROUND_OFF
-    scale = reading.scale if reading.scale < np.inf else 0.0
-    level = 1e-13 * float(np.abs(temperature).max()) if reading.weights else 0.0
-    return replace(reading, error=max(reading.error, floor * scale + level))
 
 
 def _traced(reading: Reading, comparison: Comparison) -> Reading:
@@ -195,67 +146,6 @@ def _traced(reading: Reading, comparison: Comparison) -> Reading:
     return replace(reading, error=error, shares=shares)
 
 
-def _with_split(reading: Reading, comparison: Comparison) -> Reading:
-    """Where held boundaries meet, their heat is parted by the gradient there, and that gains little with the order."""
-    system = comparison.better.setup.system
-    if reading.key[0] != "heat_flow" or not system.unknowns.meeting.intersection(
-        system.space.patches_of(str(reading.key[1]))
-    ):
-        return reading
-    return replace(reading, error=max(reading.error, comparison.error(reading.change, reading.change)))
-
-
-def _between_held_nodes(reading: Reading, kept: Solution) -> Reading:
-    """An extreme at a held node is read there, though the formula that holds it may peak beside the node."""
-    system, temperature = kept.setup.system, kept.steady.temperature
-    laws = {patch: law for patch, law in system.unknowns.held.items() if law.spatial}
-    if not laws or reading.key[0] == "probes" or reading.key[-1] not in ("min", "max") or len(reading.key) < 3:
-        return reading
-    (group, name, end), mesh = reading.key, kept.mesh
-    sign, read = 1 if end == "max" else -1, _at(kept.readings, reading.key)
-    for patch, law in laws.items():
-        faces = system.space.patch(patch)
-        if group == "regions":
-            is_near = mesh.tags[faces.cells] == mesh.regions.index(name)
-        else:
-            is_near = np.full(len(faces.cells), patch in system.space.patches_of(str(name)))
-        is_near &= (temperature[faces.nodes] == read).any(axis=1)
-        if faces.dim and is_near.any():
-            shapes = element.tabulate(faces.dim, mesh.order, element.collapsed_rule(faces.dim, _LOOKS_AT_A_FACE)[0])[0]
-            at = {
-                axis: column[faces.nodes[is_near]] @ shapes.T for axis, column in zip(faces.coordinates, mesh.points.T)
-            }
-            beyond = (sign * (law({"t": 0.0, **at}) - read)).max(axis=1)
-            if beyond.max() > reading.error / 2:
-                shares = 1.0 * (np.arange(len(mesh.cells)) == faces.cells[is_near][beyond.argmax()])
-                reading = replace(reading, error=reading.error + float(beyond.max()), shares=shares)
-    return reading
-
-
-def _change_of_shape(rough: dict[str, Any], better: dict[str, Any]) -> float:
-    """Of the volumes or the areas, as a fraction. Each order follows a curved surface in its own way."""
-    changes = []
-    for group, measure in (("regions", "volume"), ("boundaries", "area")):
-        before, after = (np.array([part[measure] for part in own[group].values()]) for own in (rough, better))
-        changes.append(np.abs(after - before).sum() / (after.sum() + 1e-300))
-    return max(changes)
-
-
-def _with_data(
-    reading: Reading, missed: float, reshaped: float, scales: dict[str, float], comparison: Comparison
-) -> Reading:
-    """What the cells have `missed` of a value may change any reading by that part of its scale.
-
-    An error in their shape is in the change already, unless another has cancelled it.
-    """
-    if _is_insulated(reading, comparison.rough) or np.isnan(reading.error):
-        return reading
-    if missed > _BLIND:
-        return replace(reading, error=np.nan)
-    scale = scales["flow" if reading.key[0] in ("heat_flow", "sources") else "temperature"]
-    return replace(reading, error=max(reading.error, reshaped * scale / 2) + missed / (1 - missed) * scale)
-
-
 def _of_layers(
     comparison: Comparison, rough: dict[str, Any], better: dict[str, Any], others: list[Reading]
 ) -> Iterator[Reading]:
@@ -266,35 +156,9 @@ def _of_layers(
     for index in range(len(rough.get("layers", ()))):
         for side in (0, 1):
             key = ("layers", index, "temperatures", side)
-            change = abs(_at(better, key) - _at(rough, key))
+            change = abs(value_at(better, key) - value_at(rough, key))
             yield Reading(key, change, max(factor * change, of_means), np.inf)
     for name in ("thermal_resistance", "u_value", "equivalent_conductivity"):
         if name in rough and name in better:
             change = abs(better[name] - rough[name])
             yield Reading((name,), change, max(factor * change, of_flows * abs(rough[name])), np.inf)
-
-
-def with_ray_noise(readings: Sequence[Reading], solution: Solution) -> list[Reading]:
-    """Both orders share one set of view factors, so their noise does not show. Finer cells do not lower it."""
-    if not solution.setup.system.cavities or solution.mesh.dim == 1:
-        return list(readings)
-    flow = max(map(abs, [*solution.readings["heat_flow"].values(), *solution.readings["sources"].values()]))
-    span, noisy = float(np.ptp(solution.steady.temperature)), []
-    for reading in readings:
-        scale = {"heat_flow": flow, "sources": flow, "probes": span, "regions": span, "boundaries": span}
-        floor = RAY_NOISE * scale.get(str(reading.key[0]), 0.0) * (not _is_insulated(reading, solution))
-        noisy.append(replace(reading, error=max(reading.error, floor)))
-    return noisy
-
-
-def as_tree(readings: Sequence[Reading]) -> dict[str, Any]:
-    """The errors, in the shape of the result."""
-    tree: dict[Any, Any] = {"probes": {}, "heat_flow": {}, "sources": {}}
-    for reading in readings:
-        branch = tree
-        for part in reading.key[:-1]:
-            branch = branch.setdefault(part, {})
-        branch[reading.key[-1]] = float(reading.error)
-    if "layers" in tree:
-        tree["layers"] = [{"temperatures": list(layer["temperatures"].values())} for layer in tree["layers"].values()]
-    return tree

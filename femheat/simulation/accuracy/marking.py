@@ -13,7 +13,7 @@ from femheat.geometry.standard.grid_lines import GridOutline, Lines, intervals_o
 from femheat.mesh.mesh import Mesh
 from femheat.mesh.refine import refine
 from femheat.simulation.accuracy.comparison import Comparison
-from femheat.simulation.accuracy.estimate import Reading
+from femheat.simulation.accuracy.reading import Reading
 
 _AIM = 0.5  # of the tolerance: a round that fell just short would cost another
 _LEAST_GAIN, _MOST_GAIN = 1.5, 40  # that one round aims for; beyond it the shares say little

@@ -15,9 +15,11 @@ from femheat.mesh.connect import place
 from femheat.mesh.mesh import Mesh
 from femheat.mesh.orders import at_order, transfer
 from femheat.simulation.accuracy import marking
+from femheat.simulation.accuracy.allowances import with_ray_noise
 from femheat.simulation.accuracy.comparison import Comparison, Solution
-from femheat.simulation.accuracy.estimate import Reading, as_tree, estimate, with_ray_noise
+from femheat.simulation.accuracy.estimate import estimate
 from femheat.simulation.accuracy.goal import Goal, unknowns_at
+from femheat.simulation.accuracy.reading import Reading, as_tree
 from femheat.simulation.plan import Plan
 from femheat.simulation.setup import Setup, check_on, set_up_on
 from femheat.solvers.steady import improve, solve_steady

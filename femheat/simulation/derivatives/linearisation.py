@@ -13,7 +13,8 @@ from femheat.linalg.solvers import Iterative, LinearSolver, is_small, prepare
 from femheat.mesh.motion import TopologyChanges
 from femheat.simulation.derivatives.variation import RETRACING_STEP, Variation
 from femheat.simulation.setup import Setup
-from femheat.solvers.steady import Steady, SteadyEquations
+from femheat.solvers.equations import SteadyEquations
+from femheat.solvers.steady import Steady
 
 _STEP = 1e-4  # of a parameter, for central differences of the residual; no equation is solved at the shifted values
 

@@ -18,8 +18,9 @@ from femheat.linalg.large import multiplier
 from femheat.linalg.recycling import Recycler
 from femheat.linalg.scatter import Block
 from femheat.linalg.solvers import LinearSolver, is_small, prepare
+from femheat.solvers.equations import SteadyEquations
 from femheat.solvers.nonlinear import iterate
-from femheat.solvers.steady import SteadyEquations, settings_of
+from femheat.solvers.steady import settings_of
 
 _SAME_WEIGHT = 1e-10  # steps that differ by round-off share a factorisation
 _KEPT_SOLVERS = 3  # beside the latest: steps to outputs alternate between a few lengths
