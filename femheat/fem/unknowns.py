@@ -35,6 +35,7 @@ class Unknowns:
         key = ("ties", tuple(joints.items()), tuple(held) if space.jumps else ())
         ties = space.keep(key, lambda: tie(space, joints, self.is_held))
         self.symmetric, self.scale, share = ties.symmetric, ties.scale, ties.share
+        self.follows_mean = np.diff(share.indptr) > 1  # the nodes of a region on which a resistance ends
         classes, self.held_class = np.unique(share.indices[share.indptr[self.held_nodes]], return_inverse=True)
         free = np.ones(share.shape[1], bool)
         free[classes] = False

@@ -115,9 +115,8 @@ def _with_data(reading: Reading, missed: float, reshaped: float, solution: Solut
     return replace(reading, error=max(reading.error, reshaped * scale / 2) + missed / (1 - missed) * scale)
 
 
-def with_ray_noise(readings: Sequence[Reading], solution: Solution) -> list[Reading]:
-    """Both orders share one set of view factors, so their noise does not show. Finer cells do not lower it."""
-    if not solution.setup.system.cavities or solution.mesh.dim == 1:
-        return list(readings)
-    floors = (_RAY_NOISE * _size_of(each, solution) * (not _is_insulated(each, solution)) for each in readings)
-    return [replace(reading, error=max(reading.error, floor)) for reading, floor in zip(readings, floors)]
+def with_lasting(readings: Sequence[Reading], solution: Solution) -> list[Reading]:
+    """With what finer cells would not lower. That includes the noise of view factors, which both orders share."""
+    noise = _RAY_NOISE * (bool(solution.setup.system.cavities) and solution.mesh.dim > 1)
+    floors = (noise * _size_of(each, solution) * (not _is_insulated(each, solution)) for each in readings)
+    return [replace(each, error=max(each.error + each.lasting, floor)) for each, floor in zip(readings, floors)]

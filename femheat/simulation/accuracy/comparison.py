@@ -95,13 +95,21 @@ class Comparison:
         return np.maximum(np.einsum("cn,cn->c", self.conducted(local), local), 0)
 
     @cached_property
+    def bridging(self) -> Array:
+        """The cells of a third region at the rim of a contact resistance, which conduct round it.
+
+        They do so without limit as they shrink, though only with the logarithm. A real contact's thickness ends that.
+        """
+        return self.better.setup.system.unknowns.follows_mean[self.mesh.cells].any(axis=1)
+
+    @cached_property
     def _last_terms(self) -> Array:
         return self.beyond(self.temperature, self.mesh.order - 1)
 
     @cached_property
     def roughness(self) -> Array:
         """For each cell, ∫ λ |grad w|², where w is the part of the field that the lower order cannot hold."""
-        return self._energies(self._last_terms)
+        return self._energies(self._last_terms) * ~self.bridging
 
     @cached_property
     def _decay(self) -> Array:

@@ -22,6 +22,7 @@ _AT_EDGES = 10.0  # times the tolerance, for readings that lie on singular edges
 _ADJOINTS = 16  # for the readings that are furthest from their tolerance
 _ADJOINT_TOLERANCES = (1e-5, 3e-3)  # of the linear solves, which only tell where an error comes from
 _UNEXPLAINED = 0.3  # if conduction accounts for less of a change, it comes from the shape, the data or radiation
+_BRIDGED = 3.0  # times what one order adds round the rim of a contact: about a tenfold change of the cells there
 _LOCAL = 0.25  # of a temperature's error, that is put down to the cells where it is read
 
 
@@ -68,7 +69,8 @@ def _temperatures(comparison: Comparison, rough: dict[str, Any], better: dict[st
         left = comparison.left_overall if weights.cell < 0 else comparison.left_within(weights.cell)
         nearby = left * _change_nearby(comparison, weights, is_extreme=key[0] != "probes" and weights.cell >= 0)
         error = comparison.error(change, max(nearby, change * max(left, comparison.left_overall)))
-        yield Reading(key, change, error, scale * _leeway(key, has_jump, key in overall), weights)
+        is_at_jump = has_jump or (weights.cell >= 0 and comparison.bridging[weights.cell])
+        yield Reading(key, change, error, scale * _leeway(key, is_at_jump, key in overall), weights)
 
 
 def _where_it_changes(comparison: Comparison, cell: int) -> Weights:
@@ -94,7 +96,7 @@ def _leeway(key: Key, has_jump: bool, is_overall: bool) -> float:
     """How many times the tolerance a temperature may be off. A probe holds any point to the tolerance itself."""
     is_extreme = key[0] != "probes" and key[-1] != "mean"
     if is_extreme and (has_jump or key[0] == "boundaries"):
-        return np.inf  # a boundary's lie on its singular edges; and beside a jump in held temperature, all overshoot
+        return np.inf  # a boundary's lie on its singular edges; and beside a jump in temperature, all overshoot
     return _AT_EDGES if key[0] == "boundaries" or (is_extreme and not is_overall) else 1.0
 
 
@@ -103,11 +105,9 @@ def _flows(comparison: Comparison, rough: dict[str, Any], better: dict[str, Any]
     unbounded = unknowns.unbounded(0.0)
     gross = max(max(heat.gross for heat in residual.heats), np.abs(unknowns.reactions(residual.nodal)).sum())
     largest = max(map(abs, [0.0, *better["heat_flow"].values(), *better["sources"].values()]))
-    scale = (
-        np.inf
-        if is_still(comparison.better.setup.system, comparison.temperature)
-        else max(largest, _LEAST_FLOW * gross, 1e-300)
-    )
+    scale = max([*map(abs, better["heat_flow"].values()), _LEAST_FLOW * gross, 1e-300])
+    if is_still(comparison.better.setup.system, comparison.temperature):
+        scale = np.inf
     for group in ("heat_flow", "sources"):
         for name, flow in better[group].items():
             change = abs(flow - rough[group][name])
@@ -132,10 +132,12 @@ def _traced(reading: Reading, comparison: Comparison) -> Reading:
     if adjoint is None:
         return reading
     parts = comparison.shares(adjoint)
-    if parts.sum() < _UNEXPLAINED * reading.change or not parts.any():
+    bridged = float(parts[comparison.bridging].sum())
+    parts[comparison.bridging] = 0
+    if parts.sum() + bridged < _UNEXPLAINED * reading.change or not parts.any():
         return reading
-    left = float(parts @ comparison.left)
-    error = comparison.error(reading.change, max(left, reading.change * left / parts.sum()))
+    left, change = float(parts @ comparison.left), reading.change * parts.sum() / (parts.sum() + bridged)
+    error = comparison.error(change, max(left, change * left / parts.sum()))
     if weights and weights.cell >= 0:
         here = float(abs(weights.values @ comparison.change[weights.nodes]))
         nearby = max(here, _change_nearby(comparison, weights, False) / 2) if reading.key[0] == "probes" else here
@@ -143,7 +145,7 @@ def _traced(reading: Reading, comparison: Comparison) -> Reading:
     shares = parts * (1 + comparison.left) / (parts.sum() + left)
     if weights and weights.cell >= 0 and len(reading.key) == 3:  # an extreme may also move within its cell
         shares = (1 - _LOCAL) * shares + _LOCAL * (np.arange(len(shares)) == weights.cell)
-    return replace(reading, error=error, shares=shares)
+    return replace(reading, error=error, shares=shares, lasting=_BRIDGED * max(bridged, reading.change - change))
 
 
 def _of_layers(

@@ -23,6 +23,7 @@ class Reading:
     scale: float
     weights: Weights | None = None  # of a temperature, on the better solution's nodes
     shares: Array | None = None  # of each cell in the error; they sum to 1
+    lasting: float = 0.0  # a further error, which finer cells would not lower
 
     @property
     def relative(self) -> float:

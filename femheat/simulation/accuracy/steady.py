@@ -15,7 +15,7 @@ from femheat.mesh.connect import place
 from femheat.mesh.mesh import Mesh
 from femheat.mesh.orders import at_order, transfer
 from femheat.simulation.accuracy import marking
-from femheat.simulation.accuracy.allowances import with_ray_noise
+from femheat.simulation.accuracy.allowances import with_lasting
 from femheat.simulation.accuracy.comparison import Comparison, Solution
 from femheat.simulation.accuracy.estimate import estimate
 from femheat.simulation.accuracy.goal import Goal, unknowns_at
@@ -31,6 +31,12 @@ _WORK = 2.5  # times the budget, in the unknowns of all rounds together
 _MOST_GROWTH, _CHEAP = 2.5, 0.1  # of the unknowns in a round, once they pass this part of the budget
 _WITHIN_BUDGET = "within the budget"
 _ROUGH = 0.01  # a larger error, from cells that gain nothing with the order, may be far larger still
+_BY_RAYS = "since view factors from rays are no more accurate"
+_BY_BRIDGES = (
+    "since a contact resistance ends on a third region, and the heat that goes round it there depends on its real "
+    "thickness (a thin part in its place has one)"
+)
+_NONLINEAR_WORK = 3  # times that of a linear round
 _STALLED = 0.7  # of the error: a round that leaves more has not helped
 _AMBITIONS = (1.0, 0.7, 0.45, 0.25, 0.12)  # the lesser ones serve where the full refinement would pass the budget
 
@@ -66,11 +72,12 @@ def solve_checked(plan: Plan, goal: Goal, cells: Mesh) -> Checked:
     work, stopped, is_of_shape = 0.0, f"in {_ROUNDS} rounds", False
     for _ in range(_ROUNDS):
         if goal.tolerance is None or latest.comparison is None or latest.achieved <= goal.tolerance:
-            stopped = "since view factors from rays are no more accurate"  # all that can still be above it
+            stopped = _BY_BRIDGES if any(each.lasting for each in latest.readings) else _BY_RAYS  # if by anything
             break
         work += unknowns_at(latest.cells, goal.order + 1)
+        affordable = _WORK * goal.budget / (_NONLINEAR_WORK if latest.solution.setup.system.nonlinear else 1) - work
         try:
-            budget = min(goal.budget, _WORK * goal.budget - work) if goal.hurried else goal.budget
+            budget = min(goal.budget, affordable) if goal.hurried else goal.budget
             finer = _refined(plan, goal, latest, budget, is_of_shape)
             following = finer and _round(
                 plan, goal, *_in_focus(plan, goal, finer, span_of(latest.solution.steady.temperature))
@@ -90,7 +97,7 @@ def solve_checked(plan: Plan, goal: Goal, cells: Mesh) -> Checked:
         is_of_shape ^= following.achieved > _STALLED * latest.achieved
         latest = following
     if latest.comparison is not None:
-        latest = replace(latest, readings=with_ray_noise(latest.readings, latest.solution))
+        latest = replace(latest, readings=with_lasting(latest.readings, latest.solution))
     error = as_tree(latest.readings) if latest.comparison else None
     return Checked(latest.solution, latest.cells, error, _warnings(goal, latest, stopped))
 
