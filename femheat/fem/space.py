@@ -13,6 +13,7 @@ from femheat.fem.domain import Domain
 from femheat.fem.interfaces import Pair, find_interfaces, nodes_across, split_nodes
 from femheat.fem.mapping import jacobian, scale_of
 from femheat.fem.terms.conduction import Metrics
+from femheat.linalg.large import MANY_ROWS
 from femheat.linalg.scatter import Block, SmallPattern
 from femheat.linalg.solvers import SMALL
 from femheat.machine import release_memory
@@ -185,9 +186,10 @@ class Space:
             mesh.cells,
             *(np.hstack([mesh.face_nodes(side), nodes_across(mesh, self.original, side)]) for side in faces),
         ]
-        # A system that is too large for SuperLU loads the compiled loops in any case.
-        needs_them = mesh.dim == 3 and self.size > 2 * SMALL[3]
-        if mesh.cells.size * mesh.cells.shape[1] < _COMPILED_FROM and not needs_them:
+        is_large = mesh.cells.size * mesh.cells.shape[1] >= _COMPILED_FROM
+        if mesh.dim == 3:  # where the solver loads the compiled loops in any case
+            is_large = self.size > (MANY_ROWS if mesh.order > 2 else 2 * SMALL[3])
+        if not is_large:
             return SmallPattern(groups, self.size)
         from femheat.linalg.pattern import Pattern
 

@@ -13,7 +13,7 @@ from femheat.fem.interfaces import Pair
 from femheat.fem.space import Space
 from femheat.fem.tangent import Tangent
 from femheat.fem.ties import Joint, tie
-from femheat.linalg.large import LARGE
+from femheat.linalg.large import is_large
 from femheat.linalg.structure import Graph
 from femheat.mesh.connect import place
 from femheat.mesh.orders import carry_between
@@ -69,7 +69,7 @@ class Unknowns:
     def reduce(self, matrix: Sparse) -> Sparse:
         if not self.tied and self.count == self.space.size:
             return matrix
-        if matrix.nnz > LARGE:
+        if is_large(matrix):
             from femheat.linalg.products import triple
 
             return triple(self.test.T.tocsr(), matrix, self.trial)
@@ -77,7 +77,7 @@ class Unknowns:
 
     def split(self, matrix: Sparse) -> Tangent:
         """As `reduce`, but keeping the rest of the matrix too. Its entries may be overwritten."""
-        if self.tied or matrix.nnz <= LARGE or self.count == self.space.size:
+        if self.tied or not is_large(matrix) or self.count == self.space.size:
             return Tangent(self.reduce(matrix), matrix, None)
         from femheat.linalg.products import part_in_place
 

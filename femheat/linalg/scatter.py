@@ -31,16 +31,16 @@ class SmallPattern:
 
     def __init__(self, groups: Sequence[Array], size: int) -> None:
         self.size = size
-        keys = np.sort(np.concatenate([self._keys(nodes) for nodes in groups]))
-        self._known = keys[np.r_[True, keys[1:] != keys[:-1]]]
-        self._indices = (self._known % size).astype(np.int32)
-        self._indptr = np.searchsorted(self._known, np.arange(size + 1) * size).astype(np.int32)
-
-    def _keys(self, nodes: Array) -> Array:
-        return (nodes[:, :, None].astype(np.int64) * self.size + nodes[:, None, :]).ravel()
+        widths = np.repeat([nodes.shape[1] for nodes in groups], [len(nodes) for nodes in groups])
+        members = np.concatenate([nodes.ravel() for nodes in groups])
+        holds = csr_matrix((np.ones(len(members), bool), members, np.r_[0, np.cumsum(widths)]), (len(widths), size))
+        coupled = (holds.T.tocsr() @ holds).T.tocsr()  # transposing sorts each row
+        self._places = csr_matrix((np.arange(coupled.nnz), coupled.indices, coupled.indptr), coupled.shape)
 
     def scatter(self, blocks: Iterable[Block]) -> Sparse:
-        data = np.zeros(len(self._known))
+        places, data = self._places, np.zeros(self._places.nnz)
         for nodes, entries in blocks:
-            np.add.at(data, np.searchsorted(self._known, self._keys(nodes)), entries.ravel())
-        return csr_matrix((data, self._indices, self._indptr), shape=(self.size, self.size))
+            if len(nodes):
+                rows, columns = np.repeat(nodes, nodes.shape[1]), np.tile(nodes, nodes.shape[1]).ravel()
+                np.add.at(data, np.ravel(places[rows, columns]), entries.ravel())
+        return csr_matrix((data, places.indices, places.indptr), shape=places.shape)

@@ -11,7 +11,7 @@ from femheat.arrays import Array, Sparse
 from femheat.errors import SolveError
 from femheat.linalg.direct import Direct, singular
 from femheat.linalg.krylov import Operator, conjugate_gradients, minimal_residuals
-from femheat.linalg.large import multiplier
+from femheat.linalg.large import is_large, multiplier
 from femheat.linalg.structure import Structure
 from femheat.machine import memory
 
@@ -90,6 +90,8 @@ def prepare(
         return Direct(matrix, symmetric)
     if dim < 3 and (solver := _factorise(matrix, unknowns, np.inf)):
         return solver
+    if network and dim == 3 and unknowns.order > 2 and not is_large(matrix):
+        return _iterative(matrix, unknowns, symmetric, _plain_multigrid(network()))
     from femheat.linalg.multigrid import Multigrid, algebraic, clusters
 
     # At higher orders all neighbours are bound tightly.
@@ -106,6 +108,18 @@ def prepare(
         ):
             return solver
     return _iterative(matrix, unknowns, symmetric, Multigrid(matrix, unknowns.coarse, cluster))
+
+
+def _plain_multigrid(matrix: Sparse) -> Operator:
+    """PyAMG's own cycle, which needs none of the compiled loops."""
+    from pyamg import ruge_stuben_solver
+
+    down, up = (("gauss_seidel", {"sweep": sweep}) for sweep in ("forward", "backward"))
+    strength = ("classical", {"norm": "min"})
+    levels = ruge_stuben_solver(
+        matrix, strength, presmoother=down, postsmoother=up, max_coarse=500, coarse_solver="splu"
+    )
+    return levels.aspreconditioner().matvec
 
 
 def _iterative(matrix: Sparse, unknowns: Structure, symmetric: bool, cycle: Operator) -> LinearSolver:

@@ -24,6 +24,13 @@ def shape_functions(order: int, weights: Array) -> tuple[Array, Array]:
     return np.prod(values, axis=0), np.array([slope - by_weight[0] for slope in by_weight[1:]])
 
 
+def shape_values(order: int, weights: Array) -> Array:
+    """The values alone, which is several times quicker."""
+    steps = np.arange(order)[:, None, None]
+    factors = np.cumprod(np.vstack([np.ones((1, *weights.T.shape)), (order * weights.T - steps) / (steps + 1)]), axis=0)
+    return factors[lattice(weights.shape[1] - 1, order), np.arange(weights.shape[1])].prod(axis=1).T
+
+
 @cache
 def interpolation_table(dim: int, source: int, target: int) -> Array:
     """From the nodal values of a cell of the order `source` to those of the order `target`: (target, source)."""

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.fem import element
 from femheat.fem.flows import heat_flows
 from femheat.fem.locate import covers, follow, locate
 from femheat.fem.space import Space
 from femheat.fem.system import Residual, System
+from femheat.mesh.lagrange import shape_values
 from femheat.problem.problem import Problem
 from femheat.values.statement import Key, dotted
 from femheat.values.values import Values
@@ -119,7 +119,7 @@ def _lattice(dim: int, order: int) -> tuple[Array, Array]:
     steps = _SEARCH_STEPS[dim]
     points = np.indices([steps + 1] * dim).reshape(dim, -1).T
     points = points[points.sum(axis=1) <= steps] / steps
-    return points, element.tabulate(dim, order, points)[0]
+    return points, shape_values(order, np.column_stack([1 - points.sum(axis=1), points]))
 
 
 def _zoomed(rises: Array, point: Array, order: int, zooms: int) -> Array:
@@ -129,7 +129,7 @@ def _zoomed(rises: Array, point: Array, order: int, zooms: int) -> Array:
     for zoom in range(1, zooms + 1):
         points = point + offsets / _CLOSER**zoom
         points = points[(points.min(axis=1) > -1e-12) & (points.sum(axis=1) < 1 + 1e-12)]
-        shapes = element.tabulate(dim, order, points)[0]
+        shapes = shape_values(order, np.column_stack([1 - points.sum(axis=1), points]))
         point = points[best := np.argmax(shapes @ rises)]
     return shapes[best]
 

@@ -93,8 +93,8 @@ def test_the_compiled_products_equal_scipy_s(contact, threads, monkeypatch):
     unknowns, full = system.unknowns, system.tangent(np.zeros(system.space.size), 0, False)
     full.data *= np.random.default_rng(0).uniform(0.5, 1.5, full.nnz)  # so that a transpose would show
     plain, x = unknowns.reduce(full), np.random.default_rng(1).random(system.space.size)
-    for module in ("linalg.large", "fem.unknowns"):
-        monkeypatch.setattr(f"femheat.{module}.LARGE", 0)
+    for limit in ("LARGE", "MANY_ROWS"):
+        monkeypatch.setattr(f"femheat.linalg.large.{limit}", 0)
     fast = unknowns.split(full.copy())
     assert (fast.taken_from is not None) == ("resistance" in contact)
     assert abs(fast.free - plain).max() < 1e-13 * abs(plain).max()

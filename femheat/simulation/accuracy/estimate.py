@@ -70,7 +70,9 @@ def _temperatures(comparison: Comparison, rough: dict[str, Any], better: dict[st
         nearby = left * _change_nearby(comparison, weights, is_extreme=key[0] != "probes" and weights.cell >= 0)
         error = comparison.error(change, max(nearby, change * max(left, comparison.left_overall)))
         is_at_jump = has_jump or (weights.cell >= 0 and comparison.bridging[weights.cell])
-        yield Reading(key, change, error, scale * _leeway(key, is_at_jump, key in overall), weights)
+        yield Reading(
+            key, change, error, scale * _leeway(key, is_at_jump, key in overall, bool(better["probes"])), weights
+        )
 
 
 def _where_it_changes(comparison: Comparison, cell: int) -> Weights:
@@ -92,12 +94,14 @@ def _change_nearby(comparison: Comparison, weights: Weights, is_extreme: bool) -
     return max(float(changes.max()), 0.0)
 
 
-def _leeway(key: Key, has_jump: bool, is_overall: bool) -> float:
+def _leeway(key: Key, has_jump: bool, is_overall: bool, has_probes: bool) -> float:
     """How many times the tolerance a temperature may be off. A probe holds any point to the tolerance itself."""
     is_extreme = key[0] != "probes" and key[-1] != "mean"
     if is_extreme and (has_jump or key[0] == "boundaries"):
         return np.inf  # a boundary's lie on its singular edges; and beside a jump in temperature, all overshoot
-    return _AT_EDGES if key[0] == "boundaries" or (is_extreme and not is_overall) else 1.0
+    if is_extreme and not is_overall:
+        return np.inf if has_probes else _AT_EDGES  # probes say where it matters
+    return _AT_EDGES if key[0] == "boundaries" else 1.0
 
 
 def _flows(comparison: Comparison, rough: dict[str, Any], better: dict[str, Any]) -> Iterator[Reading]:

@@ -37,6 +37,7 @@ _BY_BRIDGES = (
     "thickness (a thin part in its place has one)"
 )
 _NONLINEAR_WORK = 3  # times that of a linear round
+_BOLDER = 1.6  # once a round has fallen short of its forecast, the next aim so much further
 _STALLED = 0.7  # of the error: a round that leaves more has not helped
 _AMBITIONS = (1.0, 0.7, 0.45, 0.25, 0.12)  # the lesser ones serve where the full refinement would pass the budget
 
@@ -70,7 +71,7 @@ def solve_checked(plan: Plan, goal: Goal, cells: Mesh) -> Checked:
     """From these quadratic `cells` on."""
     latest = _first_round(plan, goal, cells)
     work, stopped, is_of_shape = 0.0, f"in {_ROUNDS} rounds", False
-    for _ in range(_ROUNDS):
+    for done in range(_ROUNDS):
         if goal.tolerance is None or latest.comparison is None or latest.achieved <= goal.tolerance:
             stopped = _BY_BRIDGES if any(each.lasting for each in latest.readings) else _BY_RAYS  # if by anything
             break
@@ -78,7 +79,7 @@ def solve_checked(plan: Plan, goal: Goal, cells: Mesh) -> Checked:
         affordable = _WORK * goal.budget / (_NONLINEAR_WORK if latest.solution.setup.system.nonlinear else 1) - work
         try:
             budget = min(goal.budget, affordable) if goal.hurried else goal.budget
-            finer = _refined(plan, goal, latest, budget, is_of_shape)
+            finer = _refined(plan, goal, latest, budget, is_of_shape, _BOLDER if done else 1.0)
             following = finer and _round(
                 plan, goal, *_in_focus(plan, goal, finer, span_of(latest.solution.steady.temperature))
             )
@@ -162,14 +163,14 @@ def _round(plan: Plan, goal: Goal, cells: Mesh, setup: Setup, found: list[Miss])
     return _Round(comparison.kept, cells, found, comparison, readings)
 
 
-def _refined(plan: Plan, goal: Goal, latest: _Round, budget: float, is_of_shape: bool) -> Mesh | None:
+def _refined(plan: Plan, goal: Goal, latest: _Round, budget: float, is_of_shape: bool, boldness: float) -> Mesh | None:
     assert goal.tolerance and latest.comparison
     if unknowns_at(latest.cells, goal.order + 1) >= budget:
         return None
     if sum(miss.size for miss in latest.misses) > latest.achieved / 2:
         needs = marking.needs_of_misses(latest.misses, goal.tolerance / 2)
     else:
-        needs = marking.needs_of_readings(latest.comparison, latest.readings, goal.tolerance)
+        needs = marking.needs_of_readings(latest.comparison, latest.readings, goal.tolerance / boldness)
     cut = cache(partial(_cut, plan, goal, latest.cells, replace(needs, is_of_shape=is_of_shape)))
     modest = max(_MOST_GROWTH * unknowns_at(latest.cells, goal.order + 1), _CHEAP * goal.budget)
     return _within(min(budget, modest), goal, latest.cells, cut) or _within(budget, goal, latest.cells, cut)
