@@ -71,7 +71,10 @@ class Case:
         return weight * self.by_region("conductivity") * ng.grad(self.u) * ng.grad(self.v) * ng.dx
 
     def sources(self) -> Any:
-        return ng.LinearForm(self.by_region("source") * self.v * ng.dx("grain")).Assemble().vec
+        load = ng.LinearForm(self.space)
+        if "source" in self.keys["regions"]["grain"]:
+            load += self.by_region("source") * self.v * ng.dx("grain")
+        return load.Assemble().vec
 
     def correct(self, inverse: Inverse, tolerance: float = TOLERANCE) -> None:
         inverse.solve(self.load, self.change, tolerance)
