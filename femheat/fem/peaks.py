@@ -25,6 +25,7 @@ _NEGLIGIBLE_NEARBY = 1e-6  # of the rise in temperature that the whole value cau
 _DEEPEST = 120  # halvings; in 3d they reach 1e-12 of a cell
 _MOST_PIECES = 4000  # that are halved at a time: those that could hide the most
 _PATIENCE = 12  # rounds with too many pieces, after which the bounds are taken to be loose and not the value peaked
+_LONG_FORMULA, _LEAST_EFFORT = 300, 0.1  # characters; and of the samples
 _POINTS = 3  # along each direction of a piece
 
 
@@ -48,6 +49,12 @@ class Density:
         """The variables at the nodes: the coordinates, and then T."""
         columns = dict(zip(self.domain.coordinates, self.domain.mesh.points.T))
         return columns if self.temperature is None else columns | {"T": self.temperature}
+
+    @property
+    def effort(self) -> float:
+        """The part of the usual number of samples that it gets: a very long formula is dear."""
+        length = len(self.value.formula.text) if self.value.formula else 1
+        return min(max(_LONG_FORMULA / length, _LEAST_EFFORT), 1.0)
 
     def __call__(self, at: list[Array]) -> Array:
         found = self.value({**self.fixed, **dict(zip(self.columns, at))})
@@ -84,6 +91,7 @@ def search(density: Density, level: float, seen: Array, whole: float) -> Found:
     shapes = np.einsum("qa,qb->abq", weights, weights).reshape(-1, len(rule))
     floor, ceiling = _range_round(domain, seen)
     integrals, peaks, crowded = np.zeros(count), np.zeros(count), 0
+    most = round(density.effort * _MOST_PIECES)
     for depth in range(_DEEPEST + 1):
         flat = pieces.reshape(len(pieces), len(owners), -1)
         at, low, high = list(flat @ shapes), flat.min(axis=2), flat.max(axis=2)
@@ -104,9 +112,8 @@ def search(density: Density, level: float, seen: Array, whole: float) -> Found:
             room = _hidden(density, low, high, samples) * reach
         unsettled = np.flatnonzero(room > whole)
         if depth:
-            crowded += len(unsettled) > _MOST_PIECES
-            most = 0 if depth == _DEEPEST or crowded > _PATIENCE else _MOST_PIECES
-            unsettled = unsettled[np.argsort(-room[unsettled])[:most]]
+            crowded += len(unsettled) > most
+            unsettled = unsettled[np.argsort(-room[unsettled])[: most * (depth < _DEEPEST and crowded <= _PATIENCE)]]
             parts[unsettled] = 0
             integrals += np.bincount(owners, parts, count)
         else:

@@ -159,7 +159,9 @@ def _missed(density: Density) -> tuple[Array, Array]:
     rough = ((seen - level) * measure).sum(axis=1)
     stride = math.ceil(len(nodes) * _FEWEST[dim] ** dim / (4 * _POINTS))  # of a large domain, only some cells
     rows = np.arange(0, len(nodes), stride)
-    count = int(np.clip((_POINTS / len(rows)) ** (1 / dim), max(_FEWEST[dim], mesh.order + 4), _MOST[dim]))
+    count = int(
+        np.clip((density.effort * _POINTS / len(rows)) ** (1 / dim), max(_FEWEST[dim], mesh.order + 4), _MOST[dim])
+    )
     points, weights = element.collapsed_rule(dim, count)
     closely, fine_measure = sample(rows, element.tabulate(dim, mesh.order, points)[0], weights)
     fine, peaks = rough.copy(), np.zeros(len(rough))
