@@ -84,14 +84,14 @@ def sweep(folder: Path, repeats: int) -> Iterator[Row]:
         "sweep",
         str(path_of("composite")),
         "--vary",
-        "alpha=0.8:1.2:1000",
+        "alpha=0.8:1.2:300",
         "--out",
         str(folder),
         "--no-plot",
     ]
     two, one = in_turn([[*command, "--workers", count] for count in "21"], 1)
     note = f"beside one worker: {one.seconds / two.seconds:.2f} times the throughput"
-    yield Row("Sweep of 1,000 variants, two workers", two.seconds, one.seconds, "s", 1 / 1.7, note)
+    yield Row("Sweep of 300 checked variants, two workers", two.seconds, one.seconds, "s", 1 / 1.7, note)
 
 
 def growth(folder: Path, repeats: int) -> Iterator[Row]:

@@ -65,7 +65,7 @@ class Miss:
         worst = domain.mesh.points[domain.nodes[np.argmax(self.shares), 0]]
         return (
             f"{self.density.value.key}: changes too sharply for the cells near {place(worst)}, which miss about "
-            f"{100 * min(self.size, 1):.3g} % of its effect. Use smaller cells, or in a steady case mesh.tolerance."
+            f"{100 * min(self.size, 1):.3g} % of its effect. Use smaller cells there, with mesh.local."
         )
 
 
@@ -88,6 +88,18 @@ def misses_in(system: System, temperature: Array, before: Sequence[Miss]) -> lis
         if "T" in value.variables and (value.spatial or is_sharp(value, reached.min(), reached.max())):
             found += _misses_of(system, domain, value, {"t": 0.0}, temperature)
     return [replace(miss, span=span_of(temperature)) for miss in found]
+
+
+def missed_changes(
+    system: System, temperature: Array, changes: Mapping[str, Coefficient]
+) -> Iterator[tuple[Miss, float]]:
+    """Of the `changes` of some values, by their keys. Each comes with the heat that is missed, if it supplies any."""
+    for domain, value in _values_of(system):
+        if (change := changes.get(value.key)) is not None:
+            field = temperature if "T" in change.variables else None
+            for miss in _misses_of(system, domain, change, {"t": 0.0, "T": temperature[0]}, field):
+                gross = float(np.sum(np.abs(change(domain.state([change], 0.0, temperature))) * domain.measure))
+                yield miss, miss.size * gross * (value.quantity.unit in ("W/m²", "W/m³"))
 
 
 def span_of(temperature: Array) -> float:

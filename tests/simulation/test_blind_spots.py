@@ -75,3 +75,30 @@ def test_a_narrow_bridge_in_a_contact_resistance():
     contact = {"between": ["a", "b"], "resistance": "1 / (0.01 + 30 * exp(-((y - 0.0207) / 1e-5)^2))"}
     result = fh.solve(wall({"a": (0.1, 400), "b": (0.1, 400)}, held(100), held(0), "2d", contacts=[contact]))
     assert result.heat_flow["left"] == approx(100 * (5e-4 + 3e-4 * ROOT_PI), rel=2e-4)
+
+
+def heated(width, **parameters):
+    """Of a source Q at b in a wall of thickness L between held faces, Q (1 − b/L) leaves to the left."""
+    region = {
+        "conductivity": 1.5,
+        "heat_capacity": 2e6,
+        "source": f"Q / {width * ROOT_PI} * exp(-((x - b) / {width})^2)",
+    }
+    return slab(region, parameters={"b": 0.083, **parameters})
+
+
+@pytest.mark.parametrize("width", [1e-2, 2e-4, 2e-6])
+@pytest.mark.parametrize("power", [0, 400])
+def test_a_derivative_of_a_narrow_source_is_right_or_withheld(width, power):
+    result = fh.solve(heated(width, Q=power), sensitivity=True)
+    for name, exact in {"Q": 0.083 / 0.2 - 1, "b": power / 0.2}.items():
+        found = result.derivative["heat_flow"]["left"][name]
+        is_withheld = np.isnan(found) and any(
+            f"parameters.{name}: has no derivative" in each for each in result.warnings
+        )
+        assert found == approx(exact, rel=0.01, abs=1e-6) or (is_withheld and width < 1e-2)
+
+
+def test_the_gain_of_a_narrow_source_that_is_off_is_doubted():
+    model = fh.reduce(heated(2e-4, Q=0).replace(reduce={"inputs": ["Q"]}))
+    assert any("the gains of Q cannot be trusted" in warning for warning in model.warnings)

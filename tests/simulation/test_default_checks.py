@@ -146,3 +146,15 @@ def test_a_probe_on_the_surface_of_a_coarse_ball():
     regions, probes = {"a": {"conductivity": 0.6, "source": 3e3}}, {"skin": [0.036, 0.048, 0.08]}
     keys = {"boundaries": {"outer": cooled(12, 5)}, "probes": probes, "mesh": {"size": 0.08}}
     assert is_covered(fh.solve(fh.Problem(geometry=ball, regions=regions, **keys)), "probes", "skin", 5 + 100 / 12)
+
+
+def test_the_heat_round_the_rim_of_a_contact_is_not_refined_for():
+    parts = [
+        fh.Part("resin", x=[0, 0.04], y=[0, 0.02]),
+        *(fh.Part(name, x=[0, 0.01], y=[low, low + 0.01]) for name, low in (("a", 0), ("b", 0.01))),
+    ]
+    keys = {"contacts": [{"between": ["a", "b"], "resistance": 2e-3}], "mesh": {"tolerance": 1e-4}}
+    result = fh.solve(
+        composite("2d", parts, {"resin": 0.3, "a": 200, "b": 200}, {"bottom": held(80), "top": held(20)}, **keys)
+    )
+    assert "a contact resistance ends on a third region" in result.warnings[0] and result.unknowns < 30_000

@@ -168,3 +168,9 @@ def test_the_critical_radius_example(shell):
     )
     assert shell.json()["elasticity"]["heat_flow"]["inner"]["radius"] == approx(0, abs=1e-6)
     assert "±" in done.stdout and (shell.folder / "out/elasticity.png").exists()
+
+
+def test_a_contact_resistance_of_zero_has_no_derivative():
+    keys = {"contacts": [{"between": ["a", "b"], "resistance": "R"}], "parameters": {"R": 0}}
+    result = fh.solve(wall({"a": (0.1, 0.8), "b": (0.05, 45)}, held(100), held(0), **keys), sensitivity=True)
+    assert np.isnan(result.derivative["heat_flow"]["left"]["R"]) and "R: has no derivative" in result.warnings[0]

@@ -119,4 +119,5 @@ def with_lasting(readings: Sequence[Reading], solution: Solution) -> list[Readin
     """With what finer cells would not lower. That includes the noise of view factors, which both orders share."""
     noise = _RAY_NOISE * (bool(solution.setup.system.cavities) and solution.mesh.dim > 1)
     floors = (noise * _size_of(each, solution) * (not _is_insulated(each, solution)) for each in readings)
-    return [replace(each, error=max(each.error + each.lasting, floor)) for each, floor in zip(readings, floors)]
+    errors = (max(reading.error + reading.lasting, floor) for reading, floor in zip(readings, floors))
+    return [replace(reading, error=error, lasting=0.0) for reading, error in zip(readings, errors)]

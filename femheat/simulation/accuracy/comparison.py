@@ -96,11 +96,13 @@ class Comparison:
 
     @cached_property
     def bridging(self) -> Array:
-        """The cells of a third region at the rim of a contact resistance, which conduct round it.
+        """The cells at the rim of a contact resistance that ends on a third region, which conduct round it.
 
         They do so without limit as they shrink, though only with the logarithm. A real contact's thickness ends that.
         """
-        return self.better.setup.system.unknowns.follows_mean[self.mesh.cells].any(axis=1)
+        system = self.better.setup.system
+        places = system.space.original
+        return np.isin(places, places[system.unknowns.follows_mean])[self.mesh.cells].any(axis=1)
 
     @cached_property
     def _last_terms(self) -> Array:

@@ -27,7 +27,8 @@ class Reading:
 
     @property
     def relative(self) -> float:
-        return self.error / self.scale if self.scale < np.inf else 0.0
+        """What refinement has to lower: nothing, if the lasting error is the larger."""
+        return self.error / self.scale if self.scale < np.inf and not self.error < self.lasting else 0.0
 
 
 def value_at(readings: Any, key: Key) -> float:

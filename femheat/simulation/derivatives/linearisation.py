@@ -16,7 +16,7 @@ from femheat.simulation.setup import Setup
 from femheat.solvers.equations import SteadyEquations
 from femheat.solvers.steady import Steady
 
-_STEP = 1e-4  # of a parameter, for central differences of the residual; no equation is solved at the shifted values
+STEP = 1e-4  # of a parameter, for central differences of the residual; no equation is solved at the shifted values
 
 
 class Linearisation:
@@ -75,8 +75,10 @@ class Linearisation:
     def _sides(self, name: str) -> tuple[list[tuple[float, Setup]], list[Array], list[Residual], Array]:
         """The parameter shifted down and up with the unknowns as they are: set-ups, fields, residuals, and ∂R/∂p."""
         variation, x = Variation(self.setup, name), self.unknowns.of(self.temperature)
-        sides = variation.either_side(RETRACING_STEP if variation.retraces else _STEP, lambda setup: setup, self.setup)
+        sides = variation.either_side(RETRACING_STEP if variation.retraces else STEP, lambda setup: setup, self.setup)
         systems = [setup.system for _, setup in sides]
+        if any(system.unknowns.count != self.unknowns.count for system in systems):
+            raise TopologyChanges  # a resistance of zero
         fields = [system.unknowns.field(x, 0.0) for system in systems]
         # Where the field and the mesh stay, only the terms that hold the parameter change. The others cancel.
         alike = all(
@@ -84,8 +86,6 @@ class Linearisation:
         )
         local = alike and not (variation.moves or self.system.cavities) and np.array_equal(fields[0], fields[1])
         residuals = [system.residual(field, 0.0, name if local else None) for system, field in zip(systems, fields)]
-        if any(system.unknowns.count != self.unknowns.count for system in systems):
-            raise TopologyChanges  # a resistance of zero
         below, above = (system.unknowns.restrict(residual.nodal) for system, residual in zip(systems, residuals))
         return sides, fields, residuals, (above - below) / (sides[1][0] - sides[0][0])
 

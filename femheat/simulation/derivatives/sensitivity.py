@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.errors import FemheatError
+from femheat.errors import FemheatError, SolveError
 from femheat.mesh.motion import TopologyChanges
 from femheat.results.readings import GROUPS
 from femheat.results.result import Result
+from femheat.simulation.derivatives.doubts import unfollowed
 from femheat.simulation.derivatives.linearisation import Linearisation
 from femheat.simulation.derivatives.variation import RETRACING_STEP, Variation
 from femheat.simulation.setup import Setup
@@ -29,7 +30,14 @@ _ROUND_OFF = 1e-9  # of the largest result of its kind
 def steady_sensitivity(setup: Setup, steady: Steady, result: Result) -> Result:
     linear = Linearisation(setup, steady)
     rows = len(setup.system.space.mesh.regions)
-    return _complete(setup, result, lambda name: linear.slopes(name, len(setup.system.values.scope.parameters))[rows:])
+
+    def slopes(name: str) -> Array:
+        found = linear.slopes(name, len(setup.system.values.scope.parameters))
+        if why := unfollowed(linear, name, found):
+            raise SolveError(f"parameters.{name}", why, "")
+        return found[rows:]
+
+    return _complete(setup, result, slopes)
 
 
 def transient_sensitivity(setup: Setup, result: Result) -> Result:

@@ -16,6 +16,7 @@ from femheat.problem.resolving import resolve
 from femheat.problem.schedule import Schedule
 from femheat.problem.settings import Reduce
 from femheat.results.field import Field
+from femheat.simulation.derivatives.doubts import unfollowed
 from femheat.simulation.derivatives.linearisation import Linearisation
 from femheat.simulation.derivatives.variation import Variation
 from femheat.simulation.plan import plan_of
@@ -78,6 +79,8 @@ def reduce(
         for name, own in zip(inputs, fields.T)
         if not own.any()
     ]
+    doubts = {name: unfollowed(linear, name, own) for name, own in zip(inputs, gain.T)}
+    warnings += [f"reduce.inputs: the gains of {name} cannot be trusted: {why}." for name, why in doubts.items() if why]
     regions = system.space.mesh.regions
     storage = [Storage(name, system.space, values.at("regions", name), temperature[0]) for name in regions]
     dynamics = Dynamics(system, storage, solves=1)

@@ -90,6 +90,8 @@ def solve_variant(job: bytes, parameters: Mapping[str, float | str]) -> Row:
     try:
         unpacked = _unpack_once(job)
         problem = unpacked.problem.with_parameters(**parameters)
+        # With no start-up to hide behind, scikit-fem's forms would be half of a small variant's time.
+        problem = problem.replace(solver=problem.solver.replace(assembly=problem.solver.assembly or "tabulated"))
         summary = solve_reusing(problem, unpacked.meshes, sensitivity=unpacked.sensitivity).summary()
     except FemheatError as error:
         return failed(f"{error.key}: {error.cause}")
