@@ -102,7 +102,8 @@ class Comparison:
         """
         system = self.better.setup.system
         places = system.space.original
-        return np.isin(places, places[system.unknowns.follows_mean])[self.mesh.cells].any(axis=1)
+        is_on_rim: Array = np.isin(places, places[system.unknowns.follows_mean])
+        return is_on_rim[self.mesh.cells].sum(axis=1) > 0
 
     @cached_property
     def _last_terms(self) -> Array:
