@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 test: $(VENV)/installed
 	$(BIN)/pytest -q -n auto -m "not slow"
 
-# The manual's snippets, and the proof that the validation catches planted faults.
+# The longest tests: the manual's snippets, and the proof that the validation catches planted faults.
 test-slow: $(VENV)/installed
 	$(BIN)/pytest -q -n auto -m slow
 

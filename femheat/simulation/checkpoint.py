@@ -44,7 +44,10 @@ class Checkpoint:
         arrays: dict[str, Any] = {"state": np.array(json.dumps(state)), **self.progress.arrays}
         arrays |= {_MESH + name: array for name, array in self.mesh.arrays.items()}
         with files.replacing(folder / files.CHECKPOINT) as aside, aside.open("wb") as file:
-            np.savez(file, **arrays)
+            with zipfile.ZipFile(file, "w") as archive:  # np.savez of NumPy 2.0 leaves it open on a full disk
+                for name, array in arrays.items():
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                        np.save(member, array)
             file.flush()
             os.fsync(file.fileno())
 

@@ -89,6 +89,7 @@ def test_a_table_is_not_overwritten_by_the_history(shell):
     assert "would replace" in shell("run", "case.toml", "--out", ".", status=2).stderr
 
 
+@pytest.mark.slow
 def test_plots_and_the_animation(shell):
     shell.case(
         CASE.replace("end = 600", "end = 20")

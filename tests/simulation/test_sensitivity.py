@@ -101,6 +101,7 @@ def test_a_builders_arguments(mesh):
     assert fh.solve(problem, sensitivity=True).derivative["heat_flow"]["pipe"] == approx(exact, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_drawn_balls():
     values = {"a": 0.2, "b": 0.5, "e": 0.0}
     parts = [fh.Part("a", center=[0, 0, 0], radius="b"), fh.Part("hole", center=["e", 0, 0], radius="a", void=True)]

@@ -65,6 +65,7 @@ def mild(bar, data):
 
 @quick
 @given(nets(), cubics, st.sampled_from([1, -1]))
+@pytest.mark.slow
 def test_theorem_1_with_a_source_of_one_sign_no_extreme_lies_inside(grid, data, sign):
     bar, *counts = grid
     bar = loaded(bar, mild(bar, [-sign * above(p) / 3 for p in data[:2]] + data[2:]))
@@ -73,6 +74,7 @@ def test_theorem_1_with_a_source_of_one_sign_no_extreme_lies_inside(grid, data, 
 
 @quick
 @given(nets(), cubics)
+@pytest.mark.slow
 def test_theorem_2_larger_data_bound_the_solution(grid, data):
     bar, *counts = grid
     small, large = (computed(loaded(bar, mild(bar, each)), *counts) for each in (data, [above(p) for p in data]))
@@ -81,6 +83,7 @@ def test_theorem_2_larger_data_bound_the_solution(grid, data):
 
 @quick
 @given(nets(), cubics)
+@pytest.mark.slow
 def test_theorem_3_the_solution_is_bounded_by_its_data(grid, data):
     bar, cells, steps = grid
     bar = loaded(bar, mild(bar, data))

@@ -113,6 +113,7 @@ def test_bad_input(changes, message):
         fh.reduce(plate().replace(**changes))
 
 
+@pytest.mark.slow
 def test_the_command_verifies_simulates_and_plots(shell):
     shell.case(shell("example", "heater").stdout.replace("size = 2.5", "size = 10"))
     shell.case("time,power\n0,4\n20000,4\n", "drive.csv")
