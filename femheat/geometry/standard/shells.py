@@ -101,7 +101,9 @@ class Shells(Outline):
 
     def _offset(self, radius: Array) -> Array:
         """The centre of the circle of this radius. It slides from the bore's to the first layer's, and beyond."""
-        return self.eccentricity * np.maximum(self.radii[1] - radius, 0) / (self.radii[1] - self.radii[0])
+        # In two parts, since checkpoints of format 1 need the first to the last bit.
+        within_bore = self.eccentricity * np.maximum(self.radii[0] - radius, 0) / (self.radii[1] - self.radii[0])
+        return np.interp(radius, self.radii[:2], [self.eccentricity, 0]) + within_bore
 
     def across(self, points: Array) -> Array:
         radius = np.linalg.norm(points[:, : self._round_axes], axis=1)
