@@ -58,7 +58,7 @@ def run(
             except femheat.FemheatError as error:  # the numbers are good, and are kept
                 warn([f"{name} was not drawn: {error}"])
     if as_json:
-        print(json.dumps(result.summary(), indent=2))
+        print(files.as_json(result.summary()))
     else:
         console = Console()
         terminal.print_summary(console, result.summary())

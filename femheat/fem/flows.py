@@ -6,7 +6,8 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.fem.gradients import inward_flux
-from femheat.fem.system import Residual, System
+from femheat.fem.system import Outputs, Residual, System
+from femheat.values.statement import Key
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,27 @@ def heat_flows(system: System, temperature: Array, residual: Residual, time: flo
     return Flows(
         {name: float(patches[space.patches_of(name)].sum()) for name in space.mesh.boundaries}, sources, patches
     )
+
+
+def flow_histories(system: System, outputs: Outputs) -> dict[Key, Array]:
+    """The same for several states at once, by the keys of the result."""
+    space, unknowns = system.space, system.unknowns
+    patches = np.zeros((len(space.patches), len(outputs.times)))
+    found: dict[Key, Array] = {}
+    for (kind, name, patch), heats in zip((term.account for term in system.terms), outputs.heats.T):
+        if patch is not None:
+            patches[patch] += heats
+        elif kind != "conduction":
+            found["sources", name] = found.get(("sources", name), 0.0) + heats
+    if len(unknowns.held_class) > len(np.unique(unknowns.held_class)):
+        states = zip(outputs.temperatures, outputs.nodal, outputs.seen.tolist())
+        patches[list(unknowns.held)] += np.transpose([list(_held_flows(system, *state).values()) for state in states])
+    elif unknowns.held:
+        ends = np.cumsum([0, *(len(space.patch(patch).support) for patch in unknowns.held)])
+        patches[list(unknowns.held)] += np.add.reduceat(
+            unknowns.reactions(outputs.nodal.T)[unknowns.held_class], ends[:-1]
+        )
+    return found | {("heat_flow", name): patches[space.patches_of(name)].sum(axis=0) for name in space.mesh.boundaries}
 
 
 def imbalance(system: System, temperature: Array, residual: Residual) -> float:

@@ -102,6 +102,15 @@ def missed_changes(
                 yield miss, miss.size * gross * (value.quantity.unit in ("W/m²", "W/m³"))
 
 
+def total_missed(found: Sequence[Miss]) -> float:
+    """A value that changes in time counts with its worst moment."""
+    sizes: dict[tuple[Domain, Coefficient, bool], float] = {}
+    for miss in found:
+        key = miss.density.domain, miss.density.value, miss.density.is_inverted
+        sizes[key] = max(sizes.get(key, 0.0), miss.size)
+    return sum(sizes.values())
+
+
 def span_of(temperature: Array) -> float:
     return float(np.ptp(temperature) + 1e-6 * np.abs(temperature).max() + 1e-100)
 

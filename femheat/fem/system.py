@@ -33,6 +33,22 @@ class Residual:
     heats: list[Heat]
 
 
+@dataclass(frozen=True)
+class Outputs:
+    """Several states, one to a row. In `nodal`, held nodes have the heat that enters them."""
+
+    times: Array
+    seen: Array  # the times at which values were read: just before the others, where one of them jumps
+    temperatures: Array
+    nodal: Array
+    heats: Array  # what each term supplies
+
+    @classmethod
+    def of(cls, time: float, seen: float, temperature: Array, residual: Residual) -> "Outputs":
+        heats = np.array([[heat.net for heat in residual.heats]])
+        return cls(np.array([time]), np.array([seen]), temperature[None], residual.nodal[None], heats)
+
+
 def conditions(boundaries: Mapping[str, Boundary], values: Values) -> dict[str, Values]:
     """The values of each boundary that is not insulated."""
     return {name: values.at("boundaries", name) for name, boundary in boundaries.items() if not boundary.insulated}
@@ -50,7 +66,7 @@ class System:
         self.conductivities = {name: read_conductivity(values.at("regions", name)) for name in space.mesh.regions}
         self.terms: list[Term] = []
         for name, conductivity in self.conductivities.items():
-            self.terms += region_terms(space, name, values.at("regions", name), conductivity, not problem.transient)
+            self.terms += region_terms(space, name, values.at("regions", name), conductivity)
         for name, condition in self.boundaries.items():
             self.terms += boundary_terms(space, name, condition)
         contacts, self.joints = contact_terms(space, problem, values)

@@ -126,17 +126,26 @@ class Unknowns:
 
     def held_values(self, time: float) -> Array:
         """One temperature for each entry of `held_nodes`."""
-        values = [np.zeros(0)]
+        return self.on_held({law: law for law in self.held.values()}, time)
+
+    def on_held(self, stand_ins: Mapping[Coefficient, Any], time: float = 0.0) -> Array:
+        """The same with numbers or functions in place of some laws, and 0 for the others."""
+        values, start = np.empty(len(self.held_nodes)), 0
         for index, (patch, law) in enumerate(self.held.items()):
-            value = law({"t": time, **(self._places[index] if law.spatial else {})})
-            values.append(np.broadcast_to(value, self.space.patch(patch).support.shape))
-        return np.concatenate(values)
+            value, rows = stand_ins.get(law, 0.0), slice(start, start := start + len(self.space.patch(patch).support))
+            values[rows] = (
+                value({"t": time, **(self._places[index] if law.spatial else {})}) if callable(value) else value
+            )
+        return values
 
     def field(self, x: Array, time: float) -> Array:
         """The nodal temperatures for the unknowns x."""
+        return self.field_with(x, self.held_values(time))
+
+    def field_with(self, x: Array, values: Array) -> Array:
+        """The same, with these `values` for `held_nodes`."""
         temperature = self.expand(x)
         if self.held:
-            values = self.held_values(time)
             means = np.bincount(self.held_class, values / self.scale[self.held_nodes]) / np.bincount(self.held_class)
             temperature[self._followers] += self.scale[self._followers] * (self._following @ means)
             if self.tied:  # a held temperature wins over a tie that contradicts it

@@ -26,6 +26,7 @@ from femheat.mesh.mesh import FIRST_RULES, RULES, Mesh, Outline
 from femheat.mesh.orders import at_order
 from femheat.mesh.selection import Spans, name_bared, select
 from femheat.problem.builder import Built
+from femheat.problem.melting import moves_fronts
 from femheat.problem.physics import Boundary
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve
@@ -192,6 +193,7 @@ def build_mesh(
 ) -> Mesh:
     """Linear or quadratic cells. `coarseness` scales the default sizes, and `lines` are those of a finer grid."""
     sizing = replace(_sizing(request, order), coarseness=coarseness, rules=rules, lines=lines)
+    sizing = replace(sizing, bisects=sizing.bisects and rules > FIRST_RULES)
     if not (zones := zones_of(request.problem, request.values)):
         return _mesh(request, sizing)
     mesh = _mesh(request, replace(sizing, order=2, bisects=True))
@@ -247,7 +249,8 @@ def _sizing(request: Request, order: int) -> Sizing:
         acting=frozenset(name for name, boundary in _all_boundaries(problem) if not boundary.insulated),
         planes=_planes(places),
         patches=_planes([spans for spans in places if len(spans) > 1]),
-        bisects=size is not None and problem.mesh.tolerance is not None and not problem.transient,
+        has_fronts=problem.transient and any(moves_fronts(values, name) for name in problem.regions),
+        bisects=size is not None and problem.mesh.tolerance is not None and not problem.is_explicit,
     )
 
 

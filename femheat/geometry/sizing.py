@@ -35,6 +35,7 @@ class Sizing:
     patches: Cuts = field(default_factory=dict)  # those of which it selects only a part
     coarseness: float = 1.0  # a factor on the default sizes, for a mesh that will be refined
     bisects: bool = False  # whether cells of a given size, or those in a zone, are to be bisected
+    has_fronts: bool = False  # of melting
     rules: int = RULES
     lines: Sequence[Any] | None = None  # of a grid that has been refined, for each axis
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from femheat.arrays import Array
 from femheat.geometry.standard.envelope import EnvelopeMesh
+from femheat.geometry.standard.grid_lines import Lines
 from femheat.mesh.connect import find_bodies, find_twins
 from femheat.mesh.mesh import Mesh, Outline
 from femheat.mesh.simplex import face_table
@@ -31,7 +32,18 @@ class StoredMesh:
             "thickness": mesh.thickness if isinstance(mesh, EnvelopeMesh) else None,
         }
         faces = {f"boundary {index}": faces for index, faces in enumerate(mesh.boundaries.values())}
+        facts["around"] = [lines.around for lines in mesh.outline.lines]
+        for axis, lines in enumerate(mesh.outline.lines):
+            faces |= {f"breaks {axis}": lines.breaks, f"stations {axis}": lines.stations}
         return cls(facts, {"points": mesh.points, "cells": mesh.cells, "tags": mesh.tags, **faces})
+
+    @property
+    def lines(self) -> list[Lines]:
+        """Of a grid or of round layers, from which finer ones are made."""
+        return [
+            Lines(self.arrays[f"breaks {axis}"], self.arrays[f"stations {axis}"], around)
+            for axis, around in enumerate(self.facts["around"])
+        ]
 
     def restore(self, outline: Outline) -> Mesh:
         facts, arrays = self.facts, self.arrays

@@ -1,5 +1,6 @@
 """From cell matrices to a sparse matrix."""
 
+import copy
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -36,11 +37,19 @@ class SmallPattern:
         holds = csr_matrix((np.ones(len(members), bool), members, np.r_[0, np.cumsum(widths)]), (len(widths), size))
         coupled = (holds.T.tocsr() @ holds).T.tocsr()  # transposing sorts each row
         self._places = csr_matrix((np.arange(coupled.nnz), coupled.indices, coupled.indptr), coupled.shape)
+        self._found: dict[tuple[int, bytes], Array] = {}  # a run in time scatters the same blocks again and again
+
+    def _places_of(self, nodes: Array) -> Array:
+        if (key := (nodes.shape[1], nodes.tobytes())) not in self._found:
+            rows, columns = np.repeat(nodes, nodes.shape[1]), np.tile(nodes, nodes.shape[1]).ravel()
+            self._found[key] = np.ravel(self._places[rows, columns]).astype(np.intp)
+        return self._found[key]
 
     def scatter(self, blocks: Iterable[Block]) -> Sparse:
         places, data = self._places, np.zeros(self._places.nnz)
         for nodes, entries in blocks:
             if len(nodes):
-                rows, columns = np.repeat(nodes, nodes.shape[1]), np.tile(nodes, nodes.shape[1]).ravel()
-                np.add.at(data, np.ravel(places[rows, columns]), entries.ravel())
-        return csr_matrix((data, places.indices, places.indptr), shape=places.shape)
+                np.add.at(data, self._places_of(nodes), entries.ravel())
+        matrix = copy.copy(places)  # SciPy would check the pattern again
+        matrix.data = data
+        return matrix

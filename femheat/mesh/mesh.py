@@ -129,9 +129,5 @@ class Mesh:
         corners = [np.ascontiguousarray(column)[self.cells[:, : self.dim + 1].T] for column in self.points.T]
         return np.array([at.min(axis=0) for at in corners]), np.array([at.max(axis=0) for at in corners])
 
-    def samples(self) -> list[list[float]]:
-        """A few points spread over the body."""
-        return self.points[np.linspace(0, len(self.points) - 1, 5).astype(int)].tolist()
-
     def warned(self, *warnings: str) -> "Mesh":
         return replace(self, warnings=self.warnings + warnings)

@@ -108,6 +108,8 @@ def plain(value: Any) -> Any:
     """The value in JSON's own types. What is undefined becomes null."""
     if isinstance(value, dict):
         return {name: plain(entry) for name, entry in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype == float and np.isfinite(value).all():
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):
@@ -116,7 +118,18 @@ def plain(value: Any) -> Any:
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
-    path.write_text(json.dumps(plain(content), indent=2) + "\n")
+    path.write_text(as_json(content) + "\n")
+
+
+def as_json(value: Any, indent: str = "") -> str:
+    """A key to a line, and each list on one. Python's own indenting takes seconds over a year of outputs."""
+    if isinstance(value, dict) and value:
+        inner = indent + "  "
+        lines = (f"{inner}{json.dumps(str(name))}: {as_json(entry, inner)}" for name, entry in value.items())
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    with suppress(TypeError, ValueError):  # it is seldom other than plain
+        return json.dumps(value, allow_nan=False)
+    return json.dumps(plain(value))
 
 
 def read_json(path: Path, remedy: str) -> dict[str, Any]:

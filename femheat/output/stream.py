@@ -1,6 +1,7 @@
 """The files of a transient run, written as it goes, so that they open whenever it stops."""
 
 import csv
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -29,7 +30,7 @@ def _entry(index: int, time: float) -> str:
 
 
 def _cells(row: Array) -> list[str]:
-    return ["" if np.isnan(value) else repr(value) for value in row.tolist()]
+    return ["" if math.isnan(value) else repr(value) for value in row.tolist()]
 
 
 class Stream:
@@ -47,16 +48,21 @@ class Stream:
         with files.replacing(self._folder / files.SERIES) as aside:
             aside.write_bytes((_HEAD + entries + _FOOT).encode())
 
-    def add(self, row: Array, grid: FieldGrid | None) -> None:
-        if grid is not None:
+    def add(self, rows: Sequence[Array] | Array, grids: Iterable[FieldGrid] | None) -> None:
+        if grids is None:
+            self._add_rows(rows)
+        for row, grid in zip(rows, grids or ()):
             with files.replacing(step_path(self._folder, self._count)) as aside:
                 grid.write(aside)
             if self._count:
                 files.append(self._folder / files.SERIES, _entry(self._count, row[0]), _FOOT)
             else:
                 self._write_series([row[0]])
-        files.append(self._folder / files.HISTORY, ",".join(_cells(row)) + "\n")
-        self._count += 1
+            self._add_rows([row])
+
+    def _add_rows(self, rows: Sequence[Array] | Array) -> None:
+        files.append(self._folder / files.HISTORY, "".join(",".join(_cells(row)) + "\n" for row in rows))
+        self._count += len(rows)
 
 
 def read_rows(folder: Path, count: int, width: int) -> list[Array]:

@@ -49,10 +49,10 @@ def check_problem(problem: Problem, values: Values) -> None:
 
 
 def refines_by_default(problem: Problem) -> bool:
-    """Whether the cells of a steady run are femheat's to choose."""
+    """Whether the cells of a run are femheat's to choose."""
     shape, settings = problem.geometry, problem.mesh
     is_meshed = isinstance(shape, MeshFile) and not shape.path.lower().endswith((".step", ".stp", ".brep"))
-    return settings.estimate and settings.size is None and not (problem.transient or is_meshed)
+    return settings.estimate and settings.size is None and not (problem.is_explicit or is_meshed)
 
 
 def check_names(problem: Problem, regions: Collection[str], boundaries: Collection[str]) -> None:

@@ -1,7 +1,7 @@
 """Materials, boundary conditions and contacts. Heat flows are positive into the body."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
@@ -29,11 +29,15 @@ class Loss(Statement):
 
 
 class Melting(Statement):
-    """Latent heat in J/kg, taken up evenly between the solidus and the liquidus."""
+    """Latent heat in J/kg, taken up evenly between the solidus and the liquidus.
+
+    `start` says what the region is, if the two are equal and it starts at that temperature.
+    """
 
     latent_heat: Annotated[Number, Quantity("J/kg", 0)]
     solidus: Annotated[Number, Quantity(TEMPERATURE)]
     liquidus: Annotated[Number, Quantity(TEMPERATURE)]
+    start: Literal["solid", "liquid"] | None = None
 
 
 class Region(Statement):

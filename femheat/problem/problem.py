@@ -58,6 +58,10 @@ class Problem(Statement):
     output: Output = Field(default_factory=Output)
 
     @property
+    def is_explicit(self) -> bool:
+        return self.time is not None and self.time.scheme == "explicit"
+
+    @property
     def transient(self) -> bool:
         return self.time is not None or bool(self.stages)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from femheat.arrays import Array
 from femheat.results.readings import Readout
 
 Column = tuple[str, ...]
@@ -39,30 +40,27 @@ class History:
     def header(self) -> list[str]:
         return [".".join(column) for column in self.columns]
 
-    def add(self, time: float, readings: Mapping[str, Any]) -> np.ndarray:
-        row = [time]
-        for group, name, *key in self.columns[1:]:
-            entry = readings[group].get(name, 0.0 if group in ("heat_flow", "sources") else np.nan)
-            row.append(entry[key[0]] if isinstance(entry, dict) else entry)
-        self.rows.append(np.array(row))
-        return self.rows[-1]
+    def table(self, times: Array, readings: Mapping[Any, Array]) -> Array:
+        """The rows of some outputs."""
+        table = np.empty((len(times), len(self.columns)))
+        table[:, 0] = times
+        for index, key in enumerate(self.columns[1:], 1):
+            table[:, index] = readings.get(key, 0.0 if key[0] in ("heat_flow", "sources") else np.nan)
+        return table
 
-    def readings(self) -> dict[str, Any]:
-        """In the shape of a steady result's, with an array along `times` for each number."""
-        table = np.array(self.rows).T
-        found: dict[str, Any] = {
-            "times": table[0],
-            "probes": {},
-            "heat_flow": {},
-            "sources": {},
-            "regions": {},
-            "boundaries": {},
-        }
-        for (group, name, *key), values in zip(self.columns[1:], table[1:]):
+    def as_tree(self, table: Array) -> dict[str, Any]:
+        """In the shape of a steady result's readings, with an array along the outputs for each number."""
+        found: dict[str, Any] = {group: {} for group in ("probes", "heat_flow", "sources", "regions", "boundaries")}
+        for (group, name, *key), values in zip(self.columns[1:], np.ascontiguousarray(table.T[1:])):
             if key:
                 found[group].setdefault(name, {})[key[0]] = values
             else:
                 found[group][name] = values
+        return found
+
+    def readings(self) -> dict[str, Any]:
+        table = np.array(self.rows)
+        found = {"times": table[:, 0].copy(), **self.as_tree(table)}
         for group, (measure, sizes) in self._sizes.items():
             for name, size in sizes.items():
                 found[group][name][measure] = size

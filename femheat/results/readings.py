@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.fem.flows import heat_flows
+from femheat.fem.flows import flow_histories, heat_flows
 from femheat.fem.locate import covers, follow, locate
 from femheat.fem.space import Space
-from femheat.fem.system import Residual, System
+from femheat.fem.system import Outputs, Residual, System
 from femheat.mesh.lagrange import shape_values
 from femheat.problem.problem import Problem
 from femheat.values.statement import Key, dotted
@@ -32,9 +32,12 @@ class Weights:
     cell: int = -1
 
     def of(self, temperature: Array) -> float:
-        nodal = temperature[self.nodes]
-        pivot = nodal[np.argmax(self.values)]  # so that a held temperature is read to its last digit
-        return float(pivot + self.values @ (nodal - pivot))
+        return float(self.of_rows(temperature[None])[0])
+
+    def of_rows(self, temperatures: Array) -> Array:
+        nodal = temperatures[:, self.nodes]
+        pivots = nodal[:, np.argmax(self.values)]  # so that a held temperature is read to its last digit
+        return pivots + (nodal - pivots[:, None]) @ self.values
 
 
 def probe_points(problem: Problem, values: Values) -> Array:
@@ -87,11 +90,10 @@ class Readout:
         rows = self.probes.weights.data.reshape(len(self._present), self.space.mesh.cells.shape[1])
         for name, cell, row in zip(self._present, self.probes.cells, rows):
             found["probes", name] = Weights(self.space.mesh.cells[cell], row, cell)
-        zooms = 0 if system.problem.transient else _ZOOMS
         for key, part in self.space.keep("parts", self._parts).items():
-            found[*key, "min"] = part.extreme(temperature, system.unknowns.is_held, -1, zooms)
+            found[*key, "min"] = part.extreme(temperature, system.unknowns.is_held, -1)
             found[*key, "mean"] = part.mean()
-            found[*key, "max"] = part.extreme(temperature, system.unknowns.is_held, 1, zooms)
+            found[*key, "max"] = part.extreme(temperature, system.unknowns.is_held, 1)
         return found
 
     def read(self, system: System, temperature: Array, residual: Residual, time: float) -> dict[str, Any]:
@@ -112,6 +114,18 @@ class Readout:
             readings[group][name]["volume" if group == "regions" else "area"] = float(part.measures.sum())
         return readings
 
+    def read_all(self, system: System, outputs: Outputs) -> dict[Key, Array]:
+        """The same for several states at once, by the keys of the result."""
+        found, temperatures = flow_histories(system, outputs), outputs.temperatures
+        rows = self.probes.weights.data.reshape(len(self._present), self.space.mesh.cells.shape[1])
+        for name, cell, row in zip(self._present, self.probes.cells, rows):
+            found["probes", name] = Weights(self.space.mesh.cells[cell], row).of_rows(temperatures)
+        for key, part in self.space.keep("parts", self._parts).items():
+            found[*key, "min"] = -part.greatest(-temperatures, system.unknowns.is_held)
+            found[*key, "mean"] = part.mean().of_rows(temperatures)
+            found[*key, "max"] = part.greatest(temperatures, system.unknowns.is_held)
+        return found
+
 
 @cache
 def _lattice(dim: int, order: int) -> tuple[Array, Array]:
@@ -122,11 +136,11 @@ def _lattice(dim: int, order: int) -> tuple[Array, Array]:
     return points, shape_values(order, np.column_stack([1 - points.sum(axis=1), points]))
 
 
-def _zoomed(rises: Array, point: Array, order: int, zooms: int) -> Array:
+def _zoomed(rises: Array, point: Array, order: int) -> Array:
     """The shape functions at the peak of the nodal values `rises` that lies near this point of the lattice."""
     dim = len(point)
     offsets = (np.indices([2 * _CLOSER + 1] * dim).reshape(dim, -1).T - _CLOSER) / _SEARCH_STEPS[dim]
-    for zoom in range(1, zooms + 1):
+    for zoom in range(1, _ZOOMS + 1):
         points = point + offsets / _CLOSER**zoom
         points = points[(points.min(axis=1) > -1e-12) & (points.sum(axis=1) < 1 + 1e-12)]
         shapes = shape_values(order, np.column_stack([1 - points.sum(axis=1), points]))
@@ -148,7 +162,18 @@ class _Part:
     def mean(self) -> Weights:
         return Weights(self.nodes, self.measures / self.measures.sum())
 
-    def extreme(self, temperature: Array, held: Array, sign: int, zooms: int) -> Weights:
+    def greatest(self, temperatures: Array, held: Array) -> Array:
+        """Of each row, to the fineness of the lattice."""
+        nodal = temperatures[:, self.nodes]
+        found, nodes = nodal.max(axis=1), self.nodes[nodal.argmax(axis=1)]
+        for node in np.unique(nodes[~held[nodes]]) if self.order > 1 and self.dim else ():
+            rows, around = np.flatnonzero(nodes == node), np.flatnonzero(self.simplices.ravel() == node)
+            rises = temperatures[rows[:, None, None], self.simplices[around // self.simplices.shape[1]]]
+            rises = (rises - found[rows, None, None]).reshape(-1, rises.shape[2]) @ _lattice(self.dim, self.order)[1].T
+            found[rows] += rises.reshape(len(rows), -1).max(axis=1).clip(0)
+        return found
+
+    def extreme(self, temperature: Array, held: Array, sign: int) -> Weights:
         """The greatest temperature for the `sign` 1, and the least for −1."""
         node = self.nodes[np.argmax(sign * temperature[self.nodes])]
         around, places = np.divmod(np.flatnonzero(self.simplices.ravel() == node), self.simplices.shape[1])
@@ -158,5 +183,5 @@ class _Part:
         points, shapes = _lattice(self.dim, self.order)
         rises = sign * (temperature[self.simplices[around]] - temperature[node])
         best, point = np.unravel_index(np.argmax(rises @ shapes.T), (len(rises), len(shapes)))
-        weights = _zoomed(rises[best], points[point], self.order, zooms) if zooms else shapes[point]
+        weights = _zoomed(rises[best], points[point], self.order)
         return Weights(self.simplices[around[best]], weights, self.cells[around[best]])

@@ -130,9 +130,8 @@ class Result:
         wanted = self.problem.output.fields
         with folder.replacing() as aside:
             if self._history:
-                stream = Stream(aside, self._history.header, [], wanted)
-                for index, row in enumerate(self._history.rows):
-                    stream.add(row, self._frames[index].grid if wanted else None)
+                grids = (self._frames[index].grid for index in range(len(self._frames))) if wanted else None
+                Stream(aside, self._history.header, [], wanted).add(self._history.rows, grids)
             elif wanted:
                 self._frames[-1].grid.write(aside / files.FIELD)
             files.write_json(aside / files.SUMMARY, self.summary())

@@ -16,21 +16,28 @@ from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.geometry.stored import StoredMesh
 from femheat.output import files
+from femheat.simulation.track import Track
 from femheat.solvers.time.ledger import Ledger
 from femheat.solvers.time.stepping import Clock
 from femheat.solvers.time.transient import Progress
 
 FORMAT = 2
 START_AGAIN = "Run without --resume to start again."
-_MESH = "mesh "  # starts the names of the mesh's arrays
+_MESH, _CELLS, _CHECK = "mesh ", "cells ", "check "  # start the names of arrays
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    progress: Progress
-    outputs: int  # how many the run had written
+    """Of the run that is `reported`, whose rows are in history.csv, and of the one that checks it.
+
+    `cells` are those of the round of refinement, whose facts have the `attempt` that it is.
+    """
+
     case: str
     mesh: StoredMesh | None
+    cells: StoredMesh | None
+    reported: Track
+    check: Track
 
     def check_case(self, fingerprint: str) -> None:
         if fingerprint != self.case:
@@ -39,10 +46,13 @@ class Checkpoint:
 
     def write(self, folder: Path) -> None:
         assert self.mesh
-        state = asdict(replace(self.progress, arrays={}))
-        state |= {"format": FORMAT, "outputs": self.outputs, "case": self.case, "mesh": self.mesh.facts}
-        arrays: dict[str, Any] = {"state": np.array(json.dumps(state)), **self.progress.arrays}
-        arrays |= {_MESH + name: array for name, array in self.mesh.arrays.items()}
+        state, arrays = _packed(self.reported, "")
+        state["check"], of_check = _packed(self.check, _CHECK)
+        arrays |= of_check | {_CHECK + "rows": np.array(self.check.rows[: self.check.outputs])}
+        for key, prefix, mesh in (("mesh", _MESH, self.mesh), ("cells", _CELLS, self.cells)):
+            state[key] = mesh and mesh.facts
+            arrays |= {prefix + name: array for name, array in (mesh.arrays if mesh else {}).items()}
+        arrays["state"] = np.array(json.dumps(state | {"format": FORMAT, "case": self.case}))
         with files.replacing(folder / files.CHECKPOINT) as aside, aside.open("wb") as file:
             with zipfile.ZipFile(file, "w") as archive:  # np.savez of NumPy 2.0 leaves it open on a full disk
                 for name, array in arrays.items():
@@ -50,6 +60,12 @@ class Checkpoint:
                         np.save(member, array)
             file.flush()
             os.fsync(file.fileno())
+
+
+def _packed(track: Track, prefix: str) -> tuple[dict[str, Any], dict[str, Array]]:
+    arrays = {**track.progress.arrays, "samples": np.array(track.samples[: track.outputs])}
+    state = asdict(replace(track.progress, arrays={})) | {"outputs": track.outputs}
+    return state, {prefix + name: array for name, array in arrays.items()}
 
 
 def read_checkpoint(folder: Path) -> Checkpoint:
@@ -69,7 +85,18 @@ def read_checkpoint(folder: Path) -> Checkpoint:
 
 
 def _unpack(state: dict[str, Any], arrays: dict[str, Array]) -> Checkpoint:
-    case, outputs, facts = state.pop("case"), state.pop("outputs"), state.pop("mesh", None)
-    mesh = {name.removeprefix(_MESH): arrays.pop(name) for name in list(arrays) if name.startswith(_MESH)}
+    def taken(prefix: str) -> dict[str, Array]:
+        return {name.removeprefix(prefix): arrays.pop(name) for name in list(arrays) if name.startswith(prefix)}
+
+    mesh, cells = (
+        StoredMesh(facts, taken(prefix)) if (facts := state.pop(key, None)) else None
+        for key, prefix in (("mesh", _MESH), ("cells", _CELLS))
+    )
+    case, check = state.pop("case"), _track(state.pop("check"), taken(_CHECK)) if "check" in state else Track()
+    return Checkpoint(case, mesh, cells, _track(state, arrays), check)
+
+
+def _track(state: dict[str, Any], arrays: dict[str, Array]) -> Track:
+    outputs, rows, samples = state.pop("outputs"), list(arrays.pop("rows", ())), list(arrays.pop("samples", ()))
     state |= {"clock": Clock(**state["clock"]), "ledger": Ledger(**state["ledger"]), "arrays": arrays}
-    return Checkpoint(Progress(**state), outputs, case, StoredMesh(facts, mesh) if facts else None)
+    return Track(Progress(**state), outputs, rows, samples)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.fem.resolution import misses, unresolved
+from femheat.fem.resolution import unresolved
 from femheat.fem.space import Space
 from femheat.fem.unjoined import unjoined
 from femheat.geometry.build import Request, build_mesh, with_model
@@ -13,7 +13,7 @@ from femheat.problem.checks import refines_by_default
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve
 from femheat.problem.shapes import MeshFile
-from femheat.simulation.setup import set_up
+from femheat.simulation.setup import missed_values, set_up
 
 
 def check(problem: Problem) -> dict[str, Any]:
@@ -21,7 +21,7 @@ def check(problem: Problem) -> dict[str, Any]:
     setup = set_up(problem)
     system = setup.system
     space = Space(setup.mesh, system.space.coordinates) if problem.stages else system.space
-    missed = [] if problem.transient or refines_by_default(problem) else unresolved(list(misses(system, [0.0])))
+    missed = [] if refines_by_default(problem) else unresolved(missed_values(setup))
     return _describe(
         system.problem, space, [*setup.warnings, *missed, *system.warnings, *system.unknowns.conflicts(0.0)]
     )

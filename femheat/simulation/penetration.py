@@ -14,6 +14,7 @@ from femheat.values.coefficient import Coefficient
 from femheat.values.values import Values
 
 _REACH = 12  # in units of √(a t): erfc(6) is 2e-17
+_LEVELS, _PLACES = 33, 200  # at which the diffusivity is looked at, after a run
 
 
 def _typical(value: Coefficient | None, values: Values) -> list[float]:
@@ -46,7 +47,7 @@ def _diffusivities(name: str, values: Values) -> tuple[float, float]:
     return min(conductivities) / math.prod(map(max, factors)), max(conductivities) / math.prod(map(min, factors))
 
 
-def skin_depths(problem: Problem, values: Values, schedule: Schedule | None) -> dict[str, float]:
+def skin_depths(problem: Problem, values: Values, briefest: float | None) -> dict[str, float]:
     """By region, the thinnest skin in which T changes: √(λ/q) under a volumetric loss, and √(a t) at an output.
 
     Steady regions with constant coefficients and no source or loss are left out: their profiles need few cells.
@@ -59,8 +60,8 @@ def skin_depths(problem: Problem, values: Values, schedule: Schedule | None) -> 
             loss := _typical(region.get("loss", "coefficient"), values)
         ):
             candidates.append(math.sqrt(min(conductivities) / max(loss)))
-        if schedule:
-            candidates.append(math.sqrt(_diffusivities(name, values)[0] * schedule.briefest))
+        if briefest:
+            candidates.append(math.sqrt(_diffusivities(name, values)[0] * briefest))
         varies = not all(value.constant for value in region.at("conductivity"))
         varies = varies or any(form.on == name for form in problem.forms)
         if len(candidates) > 1 or varies or any(region.get(key) for key in ("source", "power")):
@@ -73,6 +74,22 @@ def reaches(problem: Problem, values: Values, schedule: Schedule | None) -> dict
     if schedule is None or problem.geometry.model != "1d":
         return {}
     return {name: _REACH * math.sqrt(_diffusivities(name, values)[1] * schedule.end) for name in problem.regions}
+
+
+def reaches_found(system: System, end: float, lowest: float, highest: float) -> dict[str, float]:
+    """As `reaches`, after a run: for the temperatures that it met, all over each region and all through the time."""
+    found = {}
+    for name, conductivity in system.conductivities.items():
+        places = system.space.mesh.points[system.space.region(name).support, :1, None]
+        state = {"T": np.linspace(lowest, highest, _LEVELS), "t": np.linspace(0, end, _LEVELS)[:, None]}
+        state[system.space.coordinates[0]] = places[:: len(places) // _PLACES + 1]
+        capacity = math.prod(
+            factor.function(state, False)[0] for factor in capacity_factors(system.values.at("regions", name))
+        )
+        with np.errstate(all="ignore"):
+            diffusivity = np.asarray(conductivity.coefficients[0].function(state, False)[0] / capacity)
+        found[name] = _REACH * math.sqrt(end * np.max(diffusivity, initial=0, where=np.isfinite(diffusivity)))
+    return found
 
 
 def check_endless(problem: Problem, system: System, sides: list[str]) -> None:

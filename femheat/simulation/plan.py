@@ -10,12 +10,14 @@ from femheat.fem.level import no_level
 from femheat.geometry import build
 from femheat.geometry.standard.grid_lines import Lines
 from femheat.geometry.stored import StoredMesh
-from femheat.mesh.mesh import RULES, Mesh
+from femheat.mesh.mesh import FIRST_RULES, RULES, Mesh
 from femheat.mesh.orders import at_order
 from femheat.problem.checks import check_problem, refines_by_default
+from femheat.problem.laws import for_stepping
+from femheat.problem.melting import Smoothing, read_smoothing
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve
-from femheat.problem.schedule import Schedule, read_schedule
+from femheat.problem.schedule import Schedule, first_briefest, read_schedule
 from femheat.problem.starts import read_starts
 from femheat.simulation import penetration
 from femheat.values.coefficient import Coefficient
@@ -23,6 +25,7 @@ from femheat.values.quantities import TEMPERATURE
 from femheat.values.values import Values
 
 _COARSENESS = 2.5  # times the default sizes, for a mesh that will be refined
+_MANY_STOPS = 1000  # of a run in time, from which even the cells of a 1d model count
 
 
 @dataclass(frozen=True)
@@ -33,10 +36,12 @@ class Plan:
     values: Values
     schedule: Schedule | None
     starts: list[Mapping[str, Coefficient | None]]  # for each stage, the regions that start anew
+    smoothing: dict[str, Smoothing]  # by region, of a sharp melting point
     depths: dict[str, float]  # by region, the thinnest skin that the default mesh must resolve
     reaches: dict[str, float]  # by region, how far heat gets
     content: list[Any]  # of a mesh file that had to be read already; the first mesh takes it, to free the memory
     warnings: list[str]
+    is_mesh_fixed: bool = False  # by a checkpoint of format 1
 
     def _request(self) -> build.Request:
         return build.Request(
@@ -45,12 +50,13 @@ class Plan:
 
     @property
     def chooses_cells(self) -> bool:
-        return refines_by_default(self.problem)
+        return refines_by_default(self.problem) and not self.is_mesh_fixed
 
     @property
     def starts_coarse(self) -> bool:
         """Whether refinement starts from few cells. In 1d many are cheap, and each mesh of an enclosure is dear."""
-        return self.chooses_cells and self.problem.geometry.model != "1d" and not self.problem.enclosures
+        is_long = self.schedule is not None and len(self.schedule.outputs) + len(self.schedule.kinks) > _MANY_STOPS
+        return self.chooses_cells and (self.problem.geometry.model != "1d" or is_long) and not self.problem.enclosures
 
     def build_mesh(self, rules: int = RULES) -> Mesh:
         """As it is used where nothing is refined."""
@@ -80,7 +86,7 @@ class Plan:
         return *map(float, shaping), *graded.values(), *map(float, cut_off), *lines
 
 
-def plan_of(problem: Problem) -> Plan:
+def plan_of(problem: Problem, rules: int = RULES) -> Plan:
     problem, content = build.with_model(problem) if problem.geometry.model is None else (problem, None)
     values = resolve(problem)
     check_problem(problem, values)
@@ -88,10 +94,15 @@ def plan_of(problem: Problem) -> Plan:
         read_conductivity(values.at("regions", name))
     schedule = read_schedule(problem, values) if problem.transient else None
     starts, warnings = read_starts(problem, values) if schedule else ([{}], [])
+    smoothing, doubts = read_smoothing(problem, values, starts) if schedule else ({}, [])
     if not (schedule or problem.forms or any(map(_could_fix_the_level, values))) and problem.geometry.region_names:
         raise no_level(", ".join(map(repr, problem.regions)))
-    depths, reaches = penetration.skin_depths(problem, values, schedule), penetration.reaches(problem, values, schedule)
-    return Plan(problem, values, schedule, list(starts), depths, reaches, [content], warnings)
+    # An explicit step that was stable on a release's default mesh must stay so.
+    is_as_released = rules == FIRST_RULES or problem.is_explicit
+    briefest = None if not schedule else first_briefest(problem, values) if is_as_released else schedule.briefest
+    depths, reaches = penetration.skin_depths(problem, values, briefest), penetration.reaches(problem, values, schedule)
+    values = for_stepping(problem, values, schedule.end) if schedule else values
+    return Plan(problem, values, schedule, list(starts), smoothing, depths, reaches, [content], warnings + doubts)
 
 
 def _could_fix_the_level(value: Coefficient) -> bool:

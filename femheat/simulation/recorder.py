@@ -1,7 +1,7 @@
 """The files of a transient run as it goes: its history, its fields and its checkpoint."""
 
-import copy
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -18,7 +18,7 @@ from femheat.results.history import History
 from femheat.results.result import Result, files_of_run
 from femheat.simulation.checkpoint import Checkpoint, read_checkpoint
 from femheat.simulation.fingerprint import fingerprint
-from femheat.solvers.time.transient import Progress
+from femheat.simulation.track import Track
 
 _CHECKPOINT_EVERY = 1.0  # seconds of work
 _WORK_PER_CHECKPOINT = 20  # times what a checkpoint takes, at least, so that they cost a twentieth of the run
@@ -35,33 +35,40 @@ class Recorder:
         self._folder.check(files_of_run(problem))
         self.case = fingerprint(problem)
         self.resumed = read_checkpoint(self._folder.path) if resume else None
-        self.progress = self.resumed.progress if self.resumed else Progress()
+        self._is_continued = resume
         self._stream: Stream | None = None
         self._latest: Checkpoint | None = None
         self._due = 0.0
 
-    def earlier_rows(self, width: int) -> list[Array]:
-        count = self.resumed.outputs if self.resumed else 0
-        return read_rows(self._folder.path, count, width) if count else []
+    def begin(self, mesh: Mesh, cells: StoredMesh | None, width: int) -> tuple[Track, Track]:
+        """A round of refinement, whose files replace those of the last. Returns the reported run and its check."""
+        reported, check = Track(), Track()
+        self._is_continued = self.resumed is not None
+        if self.resumed:
+            reported, check, self.resumed = self.resumed.reported, self.resumed.check, None
+            reported.rows = read_rows(self._folder.path, reported.outputs, width) if reported.outputs else []
+        self._stream, self._due = None, 0.0
+        self._latest = Checkpoint(self.case, StoredMesh.of(mesh), cells, reported.frozen(), check.frozen())
+        return reported, check
 
-    def open(self, mesh: Mesh, history: History) -> None:
+    def open(self, history: History) -> None:
         """Called once the run has passed its last check, so that bad input leaves the folder as it was."""
         if self._stream is None:
-            self._folder.start(self._growing, keep=bool(self.resumed))
-            self._latest = Checkpoint(Progress(), 0, self.case, StoredMesh.of(mesh))
-            if not self.resumed:
+            assert self._latest
+            self._folder.start(self._growing, keep=self._is_continued)
+            if not self._is_continued:
                 self._latest.write(self._folder.path)
             self._stream = Stream(self._folder.path, history.header, history.rows, self._fields)
 
-    def add(self, row: Array, field: Field) -> None:
+    def add(self, rows: Array, fields: Iterable[Field]) -> None:
         assert self._stream
-        self._stream.add(row, field.grid if self._fields else None)
+        self._stream.add(rows, (field.grid for field in fields) if self._fields else None)
 
-    def mark(self, outputs: int) -> None:
-        """Note a state that the run can be resumed from, and save it if it is time to."""
+    def mark(self, track: Track, is_reported: bool) -> None:
+        """Note a state that a run can be resumed from, and save it if it is time to."""
         assert self._latest
-        parts = {name: copy.copy(getattr(self.progress, name)) for name in ("clock", "ledger", "warnings", "arrays")}
-        self._latest = replace(self._latest, progress=replace(self.progress, **parts), outputs=outputs)
+        latest, track = self._latest, track.frozen()
+        self._latest = replace(latest, reported=track) if is_reported else replace(latest, check=track)
         if (start := time.monotonic()) >= self._due:
             if self._due:
                 self._latest.write(self._folder.path)

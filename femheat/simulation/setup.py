@@ -1,11 +1,16 @@
 """From a problem to its discrete systems, with every check that can come before the solve."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
+import numpy as np
+
+from femheat.arrays import Array
 from femheat.errors import InputError, choices
 from femheat.fem.level import check_level
-from femheat.fem.resolution import misses, unresolved
+from femheat.fem.resolution import Miss, misses, unresolved
 from femheat.fem.space import Space
 from femheat.fem.system import System, conditions
 from femheat.fem.terms.catalogue import jumping_contacts
@@ -24,7 +29,7 @@ from femheat.simulation import penetration
 from femheat.simulation.assembly import choose_assembly
 from femheat.simulation.plan import Plan, plan_of
 from femheat.solvers.time.transient import Phase
-from femheat.values.statement import dotted
+from femheat.values.statement import Key, dotted
 from femheat.values.values import Values
 
 
@@ -40,6 +45,8 @@ class Setup:
     readouts: list[Readout]
     schedule: Schedule | None
     warnings: list[str]
+    reaches: Mapping[str, float] = field(default_factory=dict)  # by which endless ends were cut off
+    probe_cells: Sequence[int] = ()  # in `mesh`
 
     @property
     def system(self) -> System:
@@ -64,6 +71,7 @@ class MeshKeeper:
         self.pilot = pilot
         self.cells: dict[Hashable, Mesh] = {}  # the pilot's
         self.lines: Sequence[Lines] | None = None  # of its grid, which other sizes of the same shape can use too
+        self.attempt: Any = None  # at which a transient pilot ended
         self._kept: dict[Hashable, tuple[Mesh, Space]] = {}
 
     def set_up(self, problem: Problem) -> Setup:
@@ -76,10 +84,13 @@ class MeshKeeper:
         return set_up_on(plan, *self._kept[key])
 
 
-def set_up_on(plan: Plan, mesh: Mesh, space: Space | None = None) -> Setup:
+def set_up_on(plan: Plan, mesh: Mesh, space: Space | None = None, views: Setup | None = None) -> Setup:
+    """`views` is a set-up on the same cells that this one is to check, and whose view factors it takes."""
     problem, values = plan.problem, plan.values
     check_names(problem, mesh.regions, mesh.boundaries)
     whole = space or _space_on(plan, mesh)
+    if views and not problem.stages:
+        whole.take_views(views.system.space)
     warnings = [*plan.warnings, *_doubts(plan, mesh), *mesh.warnings]
     apart = unjoined(whole) if problem.geometry.kind == "file" else []
     apart = apart or separate_bodies(problem, mesh)
@@ -90,9 +101,21 @@ def set_up_on(plan: Plan, mesh: Mesh, space: Space | None = None) -> Setup:
     readouts = [everywhere if space is whole else Readout(problem, values, space, partial=True) for space in spaces]
     schedule = plan.schedule
     if schedule and any(value.spatial and "t" in value.variables for value in values):
-        schedule = read_schedule(problem, values, mesh.samples())
+        schedule = read_schedule(problem, values, partial(points_of, mesh))
     warnings += [*apart, *_mesh_warnings(plan, phases, schedule), *everywhere.warnings]
-    return Setup(mesh, phases, readouts, schedule, list(dict.fromkeys(warnings)))
+    return Setup(
+        mesh, phases, readouts, schedule, list(dict.fromkeys(warnings)), plan.reaches, everywhere.probes.cells.tolist()
+    )
+
+
+def points_of(mesh: Mesh, key: Key) -> Array:
+    """The nodes at which a value acts: those of its region or boundary, or else all."""
+    table, name = key[:2]
+    if table == "regions" and name in mesh.regions:
+        return mesh.points[np.unique(mesh.cells[mesh.region_cells(str(name))])]
+    if table == "boundaries" and name in mesh.boundaries:
+        return mesh.points[np.unique(mesh.face_nodes(mesh.boundaries[str(name)]))]
+    return mesh.points
 
 
 def check_on(plan: Plan, mesh: Mesh, checked: Setup) -> Setup:
@@ -126,20 +149,30 @@ def _phase(plan: Plan, mesh: Mesh, whole: Space, index: int, hint: list[str]) ->
         check_level(system, hint)
     if plan.schedule:
         penetration.check_endless(problem, system, endless_sides(problem, values))
-    return Phase(system, start)
+    return Phase(system, start, plan.smoothing)
 
 
 def _mesh_warnings(plan: Plan, phases: list[Phase], schedule: Schedule | None) -> list[str]:
     """Where the cells are too large for a skin, or for a value that depends on position."""
     warnings: list[str] = []
     for index, phase in enumerate(phases):
-        if plan.schedule:
+        if plan.schedule and not plan.chooses_cells:
             starts_apart = len(set(phase.initial.values())) > 1 or bool(index and phase.initial)
             warnings += penetration.coarse_mesh(phase.system, plan.depths, plan.schedule, starts_apart)
         warnings += phase.system.space.mesh.warnings
-        if schedule or not plan.problem.mesh.estimate:  # a checked run counts this among its errors
-            warnings += unresolved(list(misses(phase.system, schedule.samples() if schedule else [0.0], phase.initial)))
+    if not plan.problem.mesh.estimate:  # a checked run counts this among its errors
+        warnings += unresolved(_missed(phases, schedule))
     return warnings
+
+
+def missed_values(setup: Setup) -> list[Miss]:
+    """What the cells miss of each value that depends on position."""
+    return _missed(setup.phases, setup.schedule)
+
+
+def _missed(phases: Sequence[Phase], schedule: Schedule | None) -> list[Miss]:
+    times = schedule.samples() if schedule else [0.0]
+    return [miss for phase in phases for miss in misses(phase.system, times, phase.initial)]
 
 
 def _conditions(problem: Problem, values: Values, index: int, mesh: Mesh) -> dict[str, Values]:

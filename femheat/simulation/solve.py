@@ -6,21 +6,17 @@ from os import PathLike
 
 from femheat.errors import InputError
 from femheat.machine import blas_threads
-from femheat.mesh.mesh import FIRST_RULES
 from femheat.output import files
 from femheat.output.folder import ResultFolder, claim
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
 from femheat.results.result import Result, files_of_run
-from femheat.simulation.accuracy.transient import rerun_refined
-from femheat.simulation.checkpoint import Checkpoint
+from femheat.simulation.accuracy.transient import solve_in_time
 from femheat.simulation.derivatives.sensitivity import steady_sensitivity, transient_sensitivity
-from femheat.simulation.fingerprint import first_fingerprint
-from femheat.simulation.plan import plan_of
 from femheat.simulation.recorder import Recorder
-from femheat.simulation.setup import MeshKeeper, Setup, set_up_on
+from femheat.simulation.setup import MeshKeeper
 from femheat.simulation.steady_run import run_steady
-from femheat.simulation.transient_run import run_transient
+from femheat.simulation.transient_run import Audience
 
 
 def solve(
@@ -66,30 +62,18 @@ def solve_reusing(
     """`meshes` keeps the mesh from one variant of a problem to the next."""
     if problem.transient:
         recorder = Recorder(folder, problem, resume) if folder else None
-        if recorder and recorder.resumed:
-            setup = _set_up_again(problem, recorder.resumed, recorder.case)
-        else:
-            setup = meshes.set_up(problem)
-
-        def complete(result: Result) -> Result:
-            if problem.mesh.tolerance is not None and setup.schedule:
-                result = rerun_refined(setup, setup.schedule, result)
-            return transient_sensitivity(setup, result) if sensitivity else result
-
-        return run_transient(setup, recorder, progress, complete=complete)
+        try:
+            pair, result = solve_in_time(problem, meshes, Audience(progress, recorder))
+            result = transient_sensitivity(pair, result, progress) if sensitivity else result
+        except (KeyboardInterrupt, InputError):  # a file that cannot be written is among the latter
+            if recorder:
+                recorder.rescue()
+            raise
+        if recorder:
+            recorder.finish(result)
+        return result
     solution, result = run_steady(problem, meshes)
     result = steady_sensitivity(solution.setup, solution.steady, result) if sensitivity else result
     if folder:
         result._write(folder)
     return result
-
-
-def _set_up_again(problem: Problem, checkpoint: Checkpoint, case: str) -> Setup:
-    """On the mesh of an interrupted run."""
-    plan = plan_of(problem)
-    if checkpoint.mesh:
-        checkpoint.check_case(case)
-        return set_up_on(plan, plan.restore_mesh(checkpoint.mesh))
-    setup = set_up_on(plan, plan.build_mesh(rules=FIRST_RULES))
-    checkpoint.check_case(first_fingerprint(setup.system.problem, setup.mesh))
-    return setup

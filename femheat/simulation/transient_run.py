@@ -1,88 +1,93 @@
-"""A transient run from set-up to result: it takes readings at each output, and hands them to a recorder."""
+"""One pass of a transient run from set-up to result: it takes readings at each output, and hands them to a recorder."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from femheat.errors import InputError
+from femheat.arrays import Array
 from femheat.geometry.build import endless_sides
 from femheat.results.field import Field, Frames
 from femheat.results.history import History
 from femheat.results.result import Result
+from femheat.simulation import penetration
 from femheat.simulation.recorder import Recorder
 from femheat.simulation.setup import Setup
+from femheat.simulation.track import Track
 from femheat.solvers.time.stepping import StepSequence
-from femheat.solvers.time.transient import Progress, march
+from femheat.solvers.time.transient import Progress, Snapshot, march
 
 Watcher = Callable[[float, float], None]  # is told the time reached and the end, in seconds
+_ENOUGH = 0.6  # of the reach that a run turns out to need: erfc(3.6) is 4e-7
+_FLAT = 1e-5  # of the range of temperatures, over the last tenth before the cut
+_MOST_FURTHER = 30  # a cut that is far too near heats the body far too much, and so overstates the reach
+
+
+@dataclass(frozen=True)
+class Audience:
+    """Who follows a pass. The recorder writes the one that `is_reported`, and only keeps checkpoints of another."""
+
+    watcher: Watcher | None = None
+    recorder: Recorder | None = None
+    is_reported: bool = True
+    observer: Callable[[Snapshot, Track], None] | None = None  # of each step, before its outputs are counted
+
+
+def history_of(setup: Setup) -> History:
+    accounts = [term.account for phase in setup.phases for term in phase.system.terms]
+    return History(setup.readouts, (name for kind, name, patch in accounts if patch is None and kind != "conduction"))
 
 
 def run_transient(
-    setup: Setup,
-    recorder: Recorder | None = None,
-    watcher: Watcher | None = None,
-    sequence: StepSequence | None = None,
-    keep: bool = True,
-    complete: Callable[[Result], Result] = lambda result: result,
+    setup: Setup, track: Track | None = None, audience: Audience | None = None, sequence: StepSequence | None = None
 ) -> Result:
-    """Without `keep`, no field but the last stays in memory. `complete` may add to the result before it is written."""
-    schedule, systems = setup.schedule, [phase.system for phase in setup.phases]
+    """From where the `track` is. Only a reported pass keeps more fields than the last."""
+    schedule, systems, problem = setup.schedule, [phase.system for phase in setup.phases], setup.system.problem
     assert schedule
-    problem = setup.system.problem
-    accounts = [term.account for system in systems for term in system.terms]
-    history = History(
-        setup.readouts, (name for kind, name, patch in accounts if patch is None and kind != "conduction")
-    )
-    progress, folder = (recorder.progress, recorder.target.path) if recorder else (Progress(), None)
-    if recorder:
-        history.rows = recorder.earlier_rows(len(history.columns))
-    frames = Frames(
-        [systems[stage] for stage in np.searchsorted(schedule.ends, schedule.outputs)], schedule.outputs, folder
-    )
-    try:
-        for snapshot in march(setup.phases, schedule, progress, sequence):
-            system, state = systems[progress.stage], snapshot.state
-            if recorder:
-                recorder.open(setup.mesh, history)
-            if snapshot.residual:
-                index = len(history.rows)
-                history.add(
-                    progress.clock.time,
-                    setup.readouts[progress.stage].read(system, state.temperature, snapshot.residual, state.time),
-                )
-                if recorder:
-                    recorder.add(history.rows[-1], Field(system, state.temperature, state.time))
-                elif keep and problem.output.fields:
-                    frames.kept[index] = state.temperature
-            if recorder and snapshot.resumable:
-                recorder.mark(len(history.rows))
-            if watcher:
-                watcher(progress.clock.time, schedule.end)
-    except (KeyboardInterrupt, InputError):  # a file that cannot be written is among the latter
-        if recorder:
-            recorder.rescue()
-        raise
+    track, audience, history = track or Track(), audience or Audience(is_reported=False), history_of(setup)
+    progress, history.rows = track.progress, track.rows
+    writer = audience.recorder if audience.is_reported else None
+    of_outputs = [systems[stage] for stage in np.searchsorted(schedule.ends, schedule.outputs)]
+    frames = Frames(of_outputs, schedule.outputs, writer.target.path if writer else None)
+    for snapshot in march(setup.phases, schedule, progress, sequence):
+        system, outputs = systems[progress.stage], snapshot.outputs
+        if writer:
+            writer.open(history)
+        if audience.observer:
+            audience.observer(snapshot, track)
+        if outputs:
+            rows = history.table(outputs.times, setup.readouts[progress.stage].read_all(system, outputs))
+            if writer:
+                writer.add(rows, (Field(system, *state) for state in zip(outputs.temperatures, outputs.seen.tolist())))
+            elif audience.is_reported and problem.output.fields:
+                frames.kept |= dict(enumerate(outputs.temperatures, track.outputs))
+            track.rows += list(rows)
+            track.outputs += len(rows)
+        if audience.recorder and snapshot.resumable:
+            audience.recorder.mark(track, audience.is_reported)
+        if audience.watcher:
+            audience.watcher(progress.clock.time, schedule.end)
+    if writer:
+        writer.open(history)  # it may have been resumed at its end
+    if audience.recorder:
+        audience.recorder.mark(track, audience.is_reported)
     frames.kept[len(schedule.outputs) - 1] = _last_field(setup, progress)
     ledger = progress.ledger
-    result = Result(
+    return Result(
         problem=problem,
         unknowns=max(system.space.size for system in systems),
         method=setup.method,
         imbalance=ledger.imbalance(progress.noise),
         steps=progress.clock.steps,
         energy={"boundaries": ledger.boundaries, "sources": ledger.sources, "stored": ledger.stored},
-        warnings=[*setup.warnings, *progress.warnings.values(), *_endless_warnings(frames[-1], progress)],
+        warnings=[*setup.warnings, *progress.warnings.values()],
         _frames=frames,
         _history=history,
         **history.readings(),
     )
-    result = complete(result)
-    if recorder:
-        recorder.finish(result)
-    return result
 
 
-def _last_field(setup: Setup, progress: Progress) -> np.ndarray:
+def _last_field(setup: Setup, progress: Progress) -> Array:
     system = setup.phases[-1].system
     temperature = np.zeros(system.space.size)
     for index, name in enumerate(system.problem.regions):
@@ -91,15 +96,20 @@ def _last_field(setup: Setup, progress: Progress) -> np.ndarray:
     return temperature
 
 
-def _endless_warnings(field: Field, progress: Progress) -> list[str]:
-    """The cut was placed by an estimate. If it was right, the field is flat well before it."""
-    mesh, warnings = field.system.space.mesh, []
-    for side in set(endless_sides(field.system.problem, field.system.values)) & mesh.boundaries.keys():
+def longer_reaches(setup: Setup, progress: Progress) -> dict[str, float]:
+    """For each endless region that a finished run shows to have been cut off too near, where to cut it."""
+    system, clock = setup.phases[-1].system, progress.clock
+    mesh, temperature = system.space.mesh, _last_field(setup, progress)
+    sides = set(endless_sides(system.problem, system.values)) & mesh.boundaries.keys()
+    needed = penetration.reaches_found(system, clock.time, clock.lowest, clock.highest) if sides else {}
+    found = {}
+    for side in sides:
         face = mesh.boundaries[side][:1]
-        nodes = field.system.space.region(mesh.regions[mesh.tags[mesh.face_cells(face)[0]]]).support
+        name = mesh.regions[mesh.tags[mesh.face_cells(face)[0]]]
+        nodes, reach = system.space.region(name).support, setup.reaches[name]
         distance = np.abs(mesh.points[nodes, 0] - mesh.points[mesh.face_nodes(face)[0, 0], 0])
-        if np.ptp(field.temperature[nodes[distance < 0.1 * distance.max()]]) > 1e-5 * progress.clock.scale(
-            field.temperature
-        ):
-            warnings.append(f"geometry: heat has reached the cut in the endless {side} end. Give it a finite size.")
-    return warnings
+        is_felt = np.ptp(temperature[nodes[distance < 0.1 * distance.max()]]) > _FLAT * clock.scale(temperature)
+        is_stirred = system.values.at("regions", name).variables - {"T", "t"} or side in system.boundaries
+        if reach < _ENOUGH * needed[name] or (is_felt and not is_stirred):
+            found[name] = float(np.clip(needed[name], 2 * reach, _MOST_FURTHER * reach))
+    return found

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,10 @@ class Coefficient:
     formula: Formula | None = None
     # From an interval for each variable to one for the value. A Python function has none.
     bounds: Callable[[Mapping[str, Interval]], Interval] | None = None
+    # For intervals of t, whether a formula may jump or have a kink there, at a time that is the same everywhere.
+    may_switch: Callable[[Interval], Array] | None = None
+    # A formula's derivative by a parameter, given those of its names. It leaves out that switches may move.
+    by_names: Callable[[Variables, Mapping[str, float]], Any] | None = None
     has_unit: bool = False  # whether it, or anything in it, was typed with one
     follows_tables: bool = False  # whether all its kinks and jumps are those of its tables
 
@@ -39,7 +44,7 @@ class Coefficient:
     def constant(self) -> bool:
         return not self.variables
 
-    @property
+    @cached_property
     def spatial(self) -> bool:
         return bool(self.variables - {"T", "t"})
 
@@ -58,6 +63,8 @@ class Coefficient:
 
     def _checked(self, value: Any, state: Variables) -> Any:
         quantity = self.quantity
+        if isinstance(value, float) and quantity.low < value < quantity.high:
+            return value
         if (
             quantity.low < np.minimum.reduce(value, None, initial=np.inf)
             and np.maximum.reduce(value, None, initial=-np.inf) < quantity.high

@@ -1,6 +1,6 @@
 """A table after its file and units are resolved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,7 +26,14 @@ class Curve:
     parameters: frozenset[str] = frozenset()
 
     def __call__(self, at: Any) -> Any:
-        return np.interp(np.mod(at, self.period) if self.period else at, self.points, self.values)
+        found = np.interp(np.mod(at, self.period) if self.period else at, self.points, self.values)
+        if self.jumps_at_start:  # a steady start is the state before the jump
+            return np.where(np.equal(at, 0), self.values[np.searchsorted(self.points, 0)], found)
+        return found
+
+    @cached_property
+    def jumps_at_start(self) -> bool:
+        return bool((self.jumps == 0).any())
 
     @cached_property
     def _slopes(self) -> Array:
@@ -37,7 +44,12 @@ class Curve:
         return self._slopes[np.searchsorted(self.points, at, "right")]
 
     def bounds(self, low: Any, high: Any) -> tuple[Any, Any]:
-        """The least and the greatest value between `low` and `high`. Not for a curve that repeats."""
+        """The least and the greatest value between `low` and `high`."""
+        if self.period:
+            start = np.floor(low / self.period) * self.period
+            is_within = high - start <= self.period
+            low, high = np.where(is_within, low - start, 0), np.where(is_within, high - start, self.period)
+            return replace(self, period=None).bounds(low, high)
         ends = np.array(np.broadcast_arrays(self(low), self(high)))
         first, last = np.broadcast_arrays(np.searchsorted(self.points, low), np.searchsorted(self.points, high))
         spans = np.column_stack([first.ravel(), last.ravel()]).ravel()

@@ -171,6 +171,16 @@ class Formula:
 
         return [partial(evaluate, node) for node in visit(self.tree)]
 
+    def switches_with(self, name: str) -> bool:
+        """Whether the name stands in a comparison, or in anything else that jumps."""
+        return any(
+            name in self._check(node, 0)
+            for node in ast.walk(self.tree)
+            if isinstance(node, ast.Compare)
+            or (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mod))
+            or (isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("sign", "floor"))
+        )
+
     @property
     def is_arithmetic(self) -> bool:
         """Whether it has only + − × and /, and so neither jumps nor turns of its own."""

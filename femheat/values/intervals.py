@@ -4,8 +4,9 @@ The bounds may be wider than the true range, and are infinite where nothing bett
 """
 
 import ast
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from functools import reduce
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,73 @@ def bounds(formula: Formula, names: Mapping[str, Interval]) -> Interval:
         return _walk(formula.tree, names)
 
 
-def _walk(node: ast.expr, names: Mapping[str, Interval]) -> Interval:
-    low, high = _bound(node, names, lambda *children: [_walk(child, names) for child in children])
-    return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+def may_switch(formula: Formula, names: Mapping[str, Interval], others: Set[str]) -> Any:
+    """Whether it may have a jump or a kink within each box, at a place that does not depend on the `others` names."""
+    known: dict[ast.AST, Interval] = {}
+
+    def is_free(*nodes: ast.expr) -> bool:
+        inside = (each for node in nodes for each in ast.walk(node))
+        return not any(isinstance(each, ast.Name) and name_of(each) in others for each in inside)
+
+    def visit(node: ast.expr) -> Any:
+        children = _operands(node)
+        found = [visit(child) & counts for child, counts in zip(children, _felt(node, [known[c] for c in children]))]
+        for pair, is_open in _corners(node, children, known):
+            found += [is_open] if is_free(*pair) else []
+        return reduce(np.logical_or, found, np.False_)
+
+    with np.errstate(all="ignore"):
+        _walk(formula.tree, names, known)
+        return visit(formula.tree)
+
+
+def _operands(node: ast.expr) -> list[ast.expr]:
+    children = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
+    return [child for child in children if isinstance(child, ast.expr)]
+
+
+def _function_of(node: ast.expr) -> str:
+    return "where" if isinstance(node, ast.IfExp) else getattr(getattr(node, "func", None), "id", "")
+
+
+def _felt(node: ast.expr, operands: list[Interval]) -> list[Any]:
+    """For each operand, whether it may count: it does not in a branch that is not taken, or beside a factor of 0."""
+    if _function_of(node) == "where":
+        surely, maybe = _truth(operands[0])
+        return [True, maybe > 0, surely == 0]
+    if isinstance(getattr(node, "op", None), ast.Mult | ast.And):
+        return [reduce(np.logical_and, [_truth(operand)[1] > 0 for operand in operands])] * len(operands)
+    return [True] * len(operands)
+
+
+def _corners(node: ast.expr, children: list[ast.expr], known: Mapping[ast.AST, Interval]) -> list[tuple[Any, Any]]:
+    """The switches of one operation: the operands that decide each, and whether it may lie within the box."""
+    function, operands = _function_of(node), [known[child] for child in children]
+    if isinstance(node, ast.Compare) or function in ("min", "max"):
+        pairs = pairwise(children) if isinstance(node, ast.Compare) else combinations(children, 2)
+        return [((a, b), _may_cross(known[a], known[b])) for a, b in pairs]
+    if function in ("abs", "sign", "atan2"):
+        return [(children, _may_cross(operands[0], (0.0, 0.0)))]
+    if function == "floor":
+        return [(children, known[node][0] != known[node][1])]
+    if isinstance(getattr(node, "op", None), ast.Mod):
+        low, high = _multiply(operands[0], _reciprocal(operands[1]))
+        return [(children, np.floor(low) != np.floor(high))]
+    return []
+
+
+def _may_cross(first: Interval, second: Interval) -> Any:
+    """Meeting counts, since round-off makes the two equal for a while; but staying equal does not."""
+    return (first[0] <= second[1]) & (second[0] <= first[1]) & ((first[0] < second[1]) | (second[0] < first[1]))
+
+
+def _walk(node: ast.expr, names: Mapping[str, Interval], known: dict[ast.AST, Interval] | None = None) -> Interval:
+    """`known` gets the bounds of every part."""
+    low, high = _bound(node, names, lambda *children: [_walk(child, names, known) for child in children])
+    found = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+    if known is not None:
+        known[node] = found
+    return found
 
 
 def _bound(node: ast.expr, names: Mapping[str, Interval], walk: Callable[..., list[Interval]]) -> Interval:
@@ -40,7 +105,7 @@ def _bound(node: ast.expr, names: Mapping[str, Interval], walk: Callable[..., li
                 return 1 - maybe, 1 - surely
             return (low, high) if isinstance(op, ast.UAdd) else (-high, -low)
         case ast.BinOp(left=left, op=ast.Mult(), right=right) if ast.dump(left) == ast.dump(right):
-            return _power(walk(left)[0], (2.0, 2.0))
+            return _power(walk(left, right)[0], (2.0, 2.0))
         case ast.BinOp(left=left, op=op, right=right):
             return _BINARY[type(op)](*walk(left, right))
         case ast.Compare(left=left, ops=ops, comparators=others):

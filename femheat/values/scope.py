@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from femheat.errors import InputError, choices, shorten
 from femheat.values.coefficient import Coefficient, Variables
 from femheat.values.curve import Curve
 from femheat.values.formula import RESERVED_NAMES, Dual, Formula, read_formula
-from femheat.values.intervals import Interval, bounds
+from femheat.values.intervals import Interval, bounds, may_switch
 from femheat.values.quantities import ANYTHING, HEAT_FLOW, TEMPERATURE, Quantity, Table
 from femheat.values.statement import dotted
 from femheat.values.tabulation import tabulate
@@ -237,10 +238,20 @@ class Scope:
             varying = {variable} | {name for name, curve in names.curves.items() if curve.variable == variable}
             return formula.parts(varying, names.numbers.keys(), lambda at: names.at({variable: at}), tests)
 
+        def switches(span: Interval) -> Array:
+            others = {name for name, curve in names.curves.items() if curve.variable != "t"} | names.variables - {"t"}
+            box = dict.fromkeys(names.all_variables, (-np.inf, np.inf)) | {"t": span}
+            return may_switch(formula, names.over(box), others)
+
+        def by_names(state: Variables, slopes: Mapping[str, float]) -> Any:
+            own = {name: slopes[name] / scale ** _exponent(self.parameters[name], _LENGTH) for name in slopes}
+            slope = formula.evaluate(names.at(state), own)[1]
+            return 0.0 if slope is None else scale * slope
+
         return Coefficient(
             key,
             quantity,
-            function,
+            _remembering(function) if names.all_variables <= {"t"} else function,
             names.all_variables,
             names.sources,
             tuple(names.curves.values()),
@@ -248,6 +259,8 @@ class Scope:
             parts,
             formula,
             lambda box: bounds(formula, names.over(box)),
+            switches,
+            by_names,
             self._has_unit(names),
             follows_tables=bool(names.curves) and "t" not in names.variables and formula.is_arithmetic,
         )
@@ -369,6 +382,17 @@ class Scope:
                 f"Each table counts t from its own first row: {', and '.join(starts)}. Let them start together."
             )
         return list(dict.fromkeys([*self.warnings, *unused]))
+
+
+def _remembering(function: Callable[[Variables, bool], Dual]) -> Callable[[Variables, bool], Dual]:
+    """For a value of t at most, which each iteration of a step asks for again."""
+    at_one_time = lru_cache(maxsize=4)(lambda time: (np.float64(function({"t": time}, False)[0]), None))
+
+    def remembered(state: Variables, slope: bool) -> Dual:
+        time = state.get("t", 0.0)
+        return at_one_time(time) if isinstance(time, float) else function(state, slope)
+
+    return remembered
 
 
 def _identifier(name: str) -> str:

@@ -1,6 +1,7 @@
 """Where a value switches: in space, so that a grid can have a line there; and with the temperature."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -38,9 +39,15 @@ def _thresholds(test: Callable[[Array], Array], numbers: tuple[float, ...], most
     return np.where(np.abs(high) < _ZERO, 0.0, high)
 
 
+@lru_cache(maxsize=64)
+def thresholds_in_temperature(law: Coefficient) -> Array:
+    """Those of its comparisons that depend on T alone."""
+    return np.unique(breaks_of(law, "T", _MOST_STEPS, tables=False))
+
+
 def steps_in_temperature(law: Coefficient) -> Array:
     """The temperatures at which a formula of T alone jumps."""
-    places = np.unique(breaks_of(law, "T", _MOST_STEPS, tables=False))
+    places = thresholds_in_temperature(law)
     below, above = (np.asarray(law.function({"T": places + side * _BESIDE}, False)[0]) for side in (-1, 1))
     return places[~np.isclose(below, above, rtol=_LEAST_STEP, atol=0)] if len(places) else places
 

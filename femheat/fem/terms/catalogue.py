@@ -19,10 +19,12 @@ from femheat.values.coefficient import Coefficient
 from femheat.values.values import Values
 
 
-def region_terms(space: Space, name: str, values: Values, conductivity: Conductivity, steady: bool) -> Iterator[Term]:
+def region_terms(space: Space, name: str, values: Values, conductivity: Conductivity) -> Iterator[Term]:
     varying = any(each.variables - {"t"} for each in conductivity.coefficients)
-    for metrics in space.metrics(name, varying, fronts=values.get("melting", "latent_heat") is not None):
-        if steady and needs_transform(conductivity, values.levels):
+    is_transformed = needs_transform(conductivity, values.levels)
+    has_fronts = values.get("melting", "latent_heat") is not None and not is_transformed
+    for metrics in space.metrics(name, varying, has_fronts):
+        if is_transformed:
             yield KirchhoffConduction(name, metrics, conductivity, values.levels[0])
         else:
             yield Conduction(name, metrics, conductivity)

@@ -5,8 +5,8 @@ factors with a table of the reference element.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -18,9 +18,11 @@ from femheat.fem.conductivity import Conductivity
 from femheat.fem.domain import Domain
 from femheat.fem.element import Rule
 from femheat.fem.mapping import inverse, jacobian, product, transpose
-from femheat.fem.terms.term import Account, Heat, Term, depend_on
+from femheat.fem.terms.term import Account, Changes, Heat, Term, depend_on
 from femheat.linalg.scatter import Block
 from femheat.mesh.simplex import EDGES, links_along
+from femheat.values.coefficient import Coefficient, Variables
+from femheat.values.quantities import Quantity
 
 _LEAST_LINK = 1e-14  # of a cell's largest factor: a smaller conductance is the round-off of a right angle
 
@@ -74,7 +76,13 @@ def _edge_table(dim: int) -> Array:
     return -np.array([(each + np.triu(each.T, 1))[pairs] for each in products]) / math.factorial(dim)
 
 
+def _unchecked(law: Coefficient, function: Callable[[Variables], Any]) -> Coefficient:
+    return replace(law, quantity=Quantity(law.quantity.unit), function=lambda state, slope: (function(state), None))
+
+
 class Conduction(Term):
+    differentiable = True
+
     def __init__(self, name: str, metrics: Metrics, conductivity: Conductivity) -> None:
         self.account, self.domain = Account("conduction", name), metrics.domain
         self.conductivity, self.coefficients = conductivity, conductivity.coefficients
@@ -117,10 +125,20 @@ class Conduction(Term):
             np.add.at(out, nodes.ravel(), np.ravel(moments))
         return Heat(0.0, 0.0)
 
-    def cell_products(self, temperature: Array, local: Array) -> Array:
-        """Picard's matrix of each cell times its row of `local`, in a steady state."""
+    def add_change(self, out: Array, temperature: Array, time: float, changes: Changes) -> Heat:
+        return self.changed(changes).add_residual(out, temperature, time)
+
+    def changed(self, changes: Changes) -> "Conduction":
+        """The term is linear in λ, so its derivative is conduction with the derivative of λ."""
+        parts = [
+            (_unchecked(law, changes[law]), direction) for law, direction in self.conductivity.parts if law in changes
+        ]
+        return Conduction(self.account.name, self._metrics, Conductivity(self.conductivity.key, parts, []))
+
+    def cell_products(self, temperature: Array, time: float, local: Array) -> Array:
+        """Picard's matrix of each cell times its row of `local`."""
         out, done = np.empty_like(local), 0
-        for nodes, factors, _ in self._factors(temperature, 0.0):
+        for nodes, factors, _ in self._factors(temperature, time):
             rows = slice(done, done := done + len(nodes))
             out[rows] = sum(flux @ table for flux, table in zip(self._flux(factors, local[rows]), self._weighted))
         return out

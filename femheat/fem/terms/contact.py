@@ -6,7 +6,7 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.fem.domain import Domain
-from femheat.fem.terms.term import Account, Heat, Term, add_moments, depend_on
+from femheat.fem.terms.term import Account, Changes, Heat, Term, add_moments, depend_on
 from femheat.linalg.scatter import Block
 from femheat.values.coefficient import Coefficient, Variables
 
@@ -16,6 +16,8 @@ class ContactResistance(Term):
 
     `domain` is side a, and `across` holds the matching nodes of side b.
     """
+
+    differentiable = True
 
     def __init__(self, name: str, domain: Domain, across: Array, ratio: float, resistance: Coefficient) -> None:
         self.account, self.domain, self.coefficients = Account("conduction", name), domain, [resistance]
@@ -39,7 +41,14 @@ class ContactResistance(Term):
         return 1 / resistance, -jump * slope / resistance**2
 
     def add_residual(self, out: Array, temperature: Array, time: float) -> Heat:
-        moments = self.domain.moments(self.flux(temperature, time))
+        return self._add_flux(out, self.flux(temperature, time))
+
+    def add_change(self, out: Array, temperature: Array, time: float, changes: Changes) -> Heat:
+        state, jump = self._state(temperature, time)
+        return self._add_flux(out, -jump / self._resistance(state) ** 2 * changes[self._resistance](state))
+
+    def _add_flux(self, out: Array, flux: Array) -> Heat:
+        moments = self.domain.moments(flux)
         add_moments(out, self.domain.nodes, moments)
         add_moments(out, self.across, -moments)
         return Heat(0.0, 0.0)

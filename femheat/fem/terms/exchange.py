@@ -9,7 +9,7 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.fem.domain import Domain
-from femheat.fem.terms.term import Account, Heat, Term, add_moments, depend_on
+from femheat.fem.terms.term import Account, Changes, Heat, Term, add_moments, depend_on
 from femheat.linalg.scatter import Block
 from femheat.values.coefficient import Coefficient, Variables
 
@@ -32,6 +32,16 @@ class Exchange(Term):
     def add_residual(self, out: Array, temperature: Array, time: float) -> Heat:
         return add_moments(out, self.domain.nodes, self.domain.moments(self.outflow(self.state(temperature, time))))
 
+    def partials(self, state: Variables) -> list[Any]:
+        """The derivative of g by each of its coefficients."""
+        raise NotImplementedError
+
+    def add_change(self, out: Array, temperature: Array, time: float, changes: Changes) -> Heat:
+        state = self.state(temperature, time)
+        parts = zip(self.coefficients, self.partials(state))
+        change = sum(partial * changes[value](state) for value, partial in parts if value in changes)
+        return add_moments(out, self.domain.nodes, self.domain.moments(change))
+
     def coefficient(self, temperature: Array, time: float, exact: bool) -> Any:
         """Of the tangent: dg/dT, or for Picard's matrix no less than with the coefficients frozen."""
         slope, frozen = self.slopes(self.state(temperature, time))
@@ -53,6 +63,8 @@ class Exchange(Term):
 class Supply(Exchange):
     """g = −scale · value: a source, or a flux into the body."""
 
+    differentiable = True
+
     def __init__(self, account: Account, domain: Domain, value: Coefficient, scale: float = 1.0) -> None:
         self.account, self.domain, self.coefficients = account, domain, [value]
         self._value, self._scale = value, scale
@@ -63,6 +75,14 @@ class Supply(Exchange):
 
     def slopes(self, state: Variables) -> tuple[Any, Any]:
         return -self._scale * self._value.with_slope(state)[1], 0.0
+
+    def partials(self, state: Variables) -> list[Any]:
+        return [-self._scale]
+
+    @property
+    def extent(self) -> float:
+        """The heat that a uniform value of 1 supplies."""
+        return self._scale * float(self.domain.measure.sum())
 
     @cached_property
     def _shape(self) -> tuple[Array, Array]:
@@ -89,6 +109,7 @@ class Transfer(Exchange):
     """g = h · (T − ambient): convection, or a volumetric loss. With `inverse`, the coefficient is 1/h."""
 
     ambient: Coefficient
+    differentiable = True
 
     def __init__(self, account: Account, domain: Domain, h: Coefficient, ambient: Coefficient, inverse: bool) -> None:
         self.account, self.domain, self.coefficients = account, domain, [h, ambient]
@@ -104,6 +125,10 @@ class Transfer(Exchange):
         if self._inverse:
             h, slope = 1 / h, -slope / h**2
         return h + slope * (state["T"] - self.ambient(state)), h
+
+    def partials(self, state: Variables) -> list[Any]:
+        h, excess = self._h(state), state["T"] - self.ambient(state)
+        return [-excess / h**2, -1 / h] if self._inverse else [excess, -h]
 
     def anchors(self, time: float) -> Array:
         return self._where_positive(self._h, time)

@@ -12,9 +12,9 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.fem.conductivity import Conductivity
 from femheat.fem.terms.conduction import Conduction, Metrics
-from femheat.fem.terms.storage import Antiderivative
 from femheat.fem.terms.term import Heat
 from femheat.linalg.scatter import Block
+from femheat.values.antiderivative import Antiderivative, antiderivative
 from femheat.values.coefficient import Coefficient
 from femheat.values.switches import is_sharp, steps_in_temperature
 
@@ -35,6 +35,8 @@ def needs_transform(conductivity: Conductivity, levels: Sequence[float]) -> bool
 class KirchhoffConduction(Conduction):
     """Picard's matrix is that of plain conduction. `reference` is a temperature within the law's range."""
 
+    differentiable = False  # a step in λ may move
+
     def __init__(self, name: str, metrics: Metrics, conductivity: Conductivity, reference: float) -> None:
         super().__init__(name, metrics, conductivity)
         (self.law,) = conductivity.coefficients
@@ -42,13 +44,19 @@ class KirchhoffConduction(Conduction):
 
     @cached_property
     def _antiderivative(self) -> Antiderivative:
-        return Antiderivative([self.law], self._reference, steps_in_temperature(self.law))
+        return antiderivative((self.law,), self._reference)
 
     def theta(self, temperature: Array) -> Array:
         """In W/m."""
         theta, nodes = np.zeros(len(temperature)), self.domain.support
         theta[nodes] = self._antiderivative(temperature[nodes])
         return theta
+
+    def at_nodes(self, temperature: Array) -> Array:
+        """λ, which is dθ/dT."""
+        law, nodes = np.zeros(len(temperature)), self.domain.support
+        law[nodes] = self.law({"T": temperature[nodes]})
+        return law
 
     def straightened(self, temperature: Array, step: Array) -> Array:
         """At the domain's nodes, the step that changes θ by λ times `step`. Conduction is linear in θ."""
@@ -77,5 +85,6 @@ class KirchhoffConduction(Conduction):
         if not exact:
             yield from super().tangent(temperature, time, exact)
             return
+        law = self.at_nodes(temperature)
         for nodes, entries in self.of_theta.tangent(temperature, time, exact):
-            yield Block(nodes, entries * np.tile(self.law({"T": temperature[nodes]}), nodes.shape[1]))
+            yield Block(nodes, entries * np.tile(law[nodes], nodes.shape[1]))

@@ -31,7 +31,7 @@ def black_body(kelvin: Any) -> Any:
 class Radiation(Exchange):
     """g = ε (σT⁴ − G), where the irradiation G is that of a black ambient. `offset` turns T into kelvin."""
 
-    nonlinear = True
+    nonlinear = differentiable = True
 
     def __init__(
         self, account: Account, domain: Domain, emissivity: Coefficient, ambient: Coefficient | None, offset: float
@@ -53,6 +53,11 @@ class Radiation(Exchange):
         frozen = 4 * SIGMA * emissivity * np.maximum(np.abs(kelvin), _COLDEST) ** 3
         return frozen + slope * (black_body(kelvin) - self.incident(state)), frozen
 
+    def partials(self, state: Variables) -> list[Any]:
+        assert self.ambient
+        by_ambient = -4 * SIGMA * self.emissivity(state) * np.abs(self.ambient(state) + self.offset) ** 3
+        return [black_body(state["T"] + self.offset) - self.incident(state), by_ambient]
+
     def anchors(self, time: float) -> Array:
         return self._where_positive(self.emissivity, time)
 
@@ -66,6 +71,8 @@ class Radiation(Exchange):
 
 class EnclosedRadiation(Radiation):
     """One patch of an enclosure, which tells it the irradiation of each of its faces."""
+
+    differentiable = False
 
     def __init__(
         self, account: Account, domain: Domain, emissivity: Coefficient, cavity: "Cavity", faces: slice

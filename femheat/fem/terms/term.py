@@ -1,15 +1,17 @@
 """What every physical term gives the discrete system."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from femheat.arrays import Array, Sparse
 from femheat.fem.domain import Domain
 from femheat.linalg.scatter import Block, summed
-from femheat.values.coefficient import Coefficient
+from femheat.values.coefficient import Coefficient, Variables
+
+Changes = Mapping[Coefficient, Callable[[Variables], Any]]
 
 
 class Account(NamedTuple):
@@ -36,6 +38,7 @@ class Term(ABC):
     nonlinear: bool  # the tangent depends on T
     timed = False  # the tangent depends on t
     symmetric = True  # the exact tangent is symmetric
+    differentiable = False  # it has `add_change`
     definite = True  # Picard's matrix is symmetric, and has no negative eigenvalue
 
     @abstractmethod
@@ -44,6 +47,10 @@ class Term(ABC):
     @abstractmethod
     def tangent(self, temperature: Array, time: float, exact: bool) -> Iterator[Block]:
         """∂R/∂T if `exact`. Otherwise Picard's matrix, which leaves out what would spoil symmetry or definiteness."""
+
+    def add_change(self, out: Array, temperature: Array, time: float, changes: Changes) -> Heat:
+        """The derivative of the residual, given those of some coefficients. Not every term has it."""
+        raise NotImplementedError
 
     def network(self, temperature: Array, time: float) -> Sparse:
         """A sparser likeness of Picard's matrix, to precondition with. A volume's is lumped."""

@@ -43,9 +43,16 @@ FIRST_GRADINGS = {
 }
 
 
+# The same where a front of melting passes through the body, and needs small cells wherever it goes.
+_FRONT_GRADINGS = {
+    2: Grading(cells=10, edge=0.5, corner=0.3, growth=0.4, bend=0.15, skin=0.3),
+    3: Grading(cells=4, edge=1.0, corner=1.0, growth=0.7, bend=0.15, skin=0.6),
+}
+
+
 def default_grading(dim: int, sizing: Sizing) -> Grading:
     if sizing.coarseness > 1 and dim > 1:
-        return FIRST_GRADINGS[dim]
+        return (_FRONT_GRADINGS if sizing.has_fronts else FIRST_GRADINGS)[dim]
     if sizing.order == 2:
         return GRADINGS[dim].coarser(sizing.coarseness)
     return GRADINGS[dim].coarser(sizing.coarseness * (0.25 if dim == 1 else 0.6))  # linear cells must be smaller

@@ -119,7 +119,7 @@ class Grid:
 
     def _axes(self, sizing: Sizing) -> list[Axis]:
         axes = [self._axis(k, sizing) for k in range(len(self.coordinates))]
-        if sizing.coarseness == 1:
+        if sizing.coarseness == 1 or sizing.has_fronts:
             return axes
         # Round an edge the field bends alike in both directions across it, so all start from one size. One thin layer
         # does not set that size, but a feature that is small along two axes does.

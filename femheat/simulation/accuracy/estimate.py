@@ -71,7 +71,7 @@ def _temperatures(comparison: Comparison, rough: dict[str, Any], better: dict[st
         error = comparison.error(change, max(nearby, change * max(left, comparison.left_overall)))
         is_at_jump = has_jump or (weights.cell >= 0 and comparison.bridging[weights.cell])
         yield Reading(
-            key, change, error, scale * _leeway(key, is_at_jump, key in overall, bool(better["probes"])), weights
+            key, change, error, scale * leeway(key, is_at_jump, key in overall, bool(better["probes"])), weights
         )
 
 
@@ -94,7 +94,7 @@ def _change_nearby(comparison: Comparison, weights: Weights, is_extreme: bool) -
     return max(float(changes.max()), 0.0)
 
 
-def _leeway(key: Key, has_jump: bool, is_overall: bool, has_probes: bool) -> float:
+def leeway(key: Key, has_jump: bool, is_overall: bool, has_probes: bool) -> float:
     """How many times the tolerance a temperature may be off. A probe holds any point to the tolerance itself."""
     is_extreme = key[0] != "probes" and key[-1] != "mean"
     if is_extreme and (has_jump or key[0] == "boundaries"):

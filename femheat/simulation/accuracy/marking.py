@@ -14,6 +14,7 @@ from femheat.mesh.mesh import Mesh
 from femheat.mesh.refine import refine
 from femheat.simulation.accuracy.comparison import Comparison
 from femheat.simulation.accuracy.reading import Reading
+from femheat.simulation.accuracy.roughness import Roughness
 
 _AIM = 0.5  # of the tolerance: a round that fell just short would cost another
 _LEAST_GAIN, _MOST_GAIN = 1.5, 40  # that one round aims for; beyond it the shares say little
@@ -21,7 +22,7 @@ _SPARED = 0.7  # of the error that is aimed for, which the cells that are not cu
 _ALIKE = 0.8  # errors within this ratio, as in a symmetric body, are cut alike
 _SLIGHT = 1e-4  # of the best line's merit: one that gains less is never added
 _IN_THE_CORE = 0.3  # of the error of round layers: more than that, and their core needs cutting too
-_SINGULAR = 0.45  # what the next order leaves of the error, from which a cell is taken to touch a singular edge
+SINGULAR = 0.45  # what the next order leaves of the error, from which a cell is taken to touch a singular edge
 # Of an error that conduction does not explain, the part that curved shapes and enclosures spread over all cells.
 _EVERYWHERE = 0.2
 _MOST_HALVINGS, _GAIN_PER_HALVING = 4, 4.0  # towards a singular point, in one round
@@ -56,19 +57,24 @@ def needs_of_readings(comparison: Comparison, readings: Sequence[Reading], toler
         )
     excess *= max(reading.relative for reading in failing) / tolerance / excess.sum()
     outline = comparison.mesh.outline
-    by_axis = _by_axis(comparison, outline) if isinstance(outline, GridOutline) else None
-    return Needs(excess, comparison.left > _SINGULAR, by_axis)
+    by_axis = by_axis_of(comparison, outline) if isinstance(outline, GridOutline) else None
+    return Needs(excess, comparison.left > SINGULAR, by_axis)
 
 
-def needs_of_misses(misses: Sequence[Miss], tolerance: float) -> Needs:
-    """The cells in which a value is missed, or which have a face where it is."""
-    mesh = misses[0].density.domain.mesh
+def needs_of_misses(misses: Sequence[Miss], tolerance: float, mesh: Mesh) -> Needs:
+    """The cells of `mesh` in which a value is missed, or which have a face where it is."""
     by_axis = np.full((mesh.points.shape[1], len(mesh.cells)), 1e-300)
     for miss in misses:
-        excess = np.bincount(miss.density.domain.cells, miss.shares * miss.size / tolerance, len(mesh.cells))
-        by_axis += _axes_of(miss.density) * excess
+        domain = miss.density.domain
+        excess = np.bincount(domain.cells, miss.shares * miss.size / tolerance, len(domain.mesh.cells))
+        by_axis[:, active_cells(mesh, domain.mesh)] += _axes_of(miss.density) * excess
     excess = by_axis.sum(axis=0)
     return Needs(excess, np.zeros(len(excess), bool), by_axis / excess)
+
+
+def active_cells(whole: Mesh, stage: Mesh) -> Array:
+    """For each cell of a stage's mesh, its number in the whole."""
+    return np.flatnonzero(np.isin(whole.tags, [whole.regions.index(name) for name in stage.regions]))
 
 
 def _axes_of(density: Density) -> Array:
@@ -83,9 +89,9 @@ def _axes_of(density: Density) -> Array:
     return axes / axes.sum(axis=0)
 
 
-def _by_axis(comparison: Comparison, outline: GridOutline) -> Array:
+def by_axis_of(field: Roughness, outline: GridOutline) -> Array:
     """The nodes of a box's cells fill a lattice. Along each axis, its highest difference is what that axis lacks."""
-    mesh = comparison.mesh
+    mesh = field.mesh
     dim, order, intervals = mesh.dim, mesh.order, intervals_of(mesh)
     _, first, box = np.unique(
         np.ravel_multi_index(tuple(intervals), intervals.max(axis=1) + 1), return_index=True, return_inverse=True
@@ -96,7 +102,7 @@ def _by_axis(comparison: Comparison, outline: GridOutline) -> Array:
         widths.append(width[first])
         places.append(np.rint((column[mesh.cells] - start[:, None]) * (order / width[:, None])).astype(int))
     lattice = np.zeros((len(first), *[order + 1] * dim))
-    lattice[(box[:, None], *places)] = comparison.temperature[mesh.cells]
+    lattice[(box[:, None], *places)] = field.temperature[mesh.cells]
     energies = []
     for axis in range(dim):
         highest = np.diff(lattice, order, axis + 1)

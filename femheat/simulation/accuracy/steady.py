@@ -1,7 +1,5 @@
 """A steady solution with its error bars, on cells that are refined until the tolerance holds or the budget is spent."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -9,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from femheat.errors import FemheatError, InputError, MeshError, SolveError
-from femheat.fem.resolution import Miss, misses, misses_in, span_of, unresolved
+from femheat.fem.resolution import Miss, misses_in, span_of, total_missed, unresolved
 from femheat.geometry.sizing import unknowns_limit
 from femheat.mesh.connect import place
 from femheat.mesh.mesh import Mesh
@@ -20,13 +18,12 @@ from femheat.simulation.accuracy.comparison import Comparison, Solution
 from femheat.simulation.accuracy.estimate import estimate
 from femheat.simulation.accuracy.goal import Goal, unknowns_at
 from femheat.simulation.accuracy.reading import Reading, as_tree
+from femheat.simulation.accuracy.refinement import BLIND, cut, in_focus, within
 from femheat.simulation.plan import Plan
-from femheat.simulation.setup import Setup, check_on, set_up_on
+from femheat.simulation.setup import Setup, check_on
 from femheat.solvers.steady import improve, solve_steady
 
 _ROUNDS = 30  # the budget usually ends it far sooner
-_LOOKS = 60  # refinements, without a solve, towards what the cells miss of a value
-_BLIND = 0.02  # of a value's integral: if the cells miss more, a solve would tell nothing
 _WORK = 2.5  # times the budget, in the unknowns of all rounds together
 _MOST_GROWTH, _CHEAP = 2.5, 0.1  # of the unknowns in a round, once they pass this part of the budget
 _WITHIN_BUDGET = "within the budget"
@@ -39,7 +36,6 @@ _BY_BRIDGES = (
 _NONLINEAR_WORK = 3  # times that of a linear round
 _BOLDER = 1.6  # once a round has fallen short of its forecast, the next aim so much further
 _STALLED = 0.7  # of the error: a round that leaves more has not helped
-_AMBITIONS = (1.0, 0.7, 0.45, 0.25, 0.12)  # the lesser ones serve where the full refinement would pass the budget
 
 
 @dataclass(frozen=True)
@@ -63,7 +59,7 @@ class _Round:
 
     @property
     def achieved(self) -> float:
-        missed = sum(miss.size for miss in self.misses)
+        missed = total_missed(self.misses)
         return max([missed, *(reading.relative for reading in self.readings if not np.isnan(reading.error))])
 
 
@@ -81,13 +77,13 @@ def solve_checked(plan: Plan, goal: Goal, cells: Mesh) -> Checked:
             budget = min(goal.budget, affordable) if goal.hurried else goal.budget
             finer = _refined(plan, goal, latest, budget, is_of_shape, _BOLDER if done else 1.0)
             following = finer and _round(
-                plan, goal, *_in_focus(plan, goal, finer, span_of(latest.solution.steady.temperature))
+                plan, goal, *in_focus(plan, goal, finer, span_of(latest.solution.steady.temperature))
             )
         except (InputError, MeshError) as refusal:  # such as the limit on an enclosure's faces
             stopped = f"within the limits ({refusal.key})"
             break
         except SolveError:
-            if sum(miss.size for miss in latest.misses) < _BLIND:
+            if total_missed(latest.misses) < BLIND:
                 raise
             stopped = "since finer cells gave no steady state"  # a value that they half see would be blamed wrongly
             break
@@ -123,22 +119,7 @@ def _first_round(plan: Plan, goal: Goal, cells: Mesh) -> _Round:
     if goal.tolerance is not None and not goal.hurried and unknowns_at(cells, goal.order + 1) > goal.budget:
         cause = f"an error estimate needs the next order, which would pass the limit of {goal.budget:,} unknowns"
         raise InputError("mesh.max_unknowns", cause, "Raise it, or start from larger cells.")
-    return _round(plan, goal, *_in_focus(plan, goal, cells))
-
-
-def _in_focus(plan: Plan, goal: Goal, cells: Mesh, span: float = math.inf) -> tuple[Mesh, Setup, list[Miss]]:
-    """Refine until the cells see every value that depends on position. `span` is the range of temperatures."""
-    for look in range(_LOOKS + 1):
-        setup = set_up_on(plan, at_order(cells, goal.order))
-        found = [replace(miss, span=span) for miss in misses(setup.system, [0.0])]
-        if goal.tolerance is None or look == _LOOKS or sum(miss.size for miss in found) <= _BLIND:
-            break
-        needs = marking.needs_of_misses(found, _BLIND)
-        finer = _within(goal.budget / 2, goal, cells, lambda ambition: _cut(plan, goal, cells, needs, 0.3 * ambition))  # noqa: B023
-        if finer is None:
-            break
-        cells = finer
-    return cells, setup, found
+    return _round(plan, goal, *in_focus(plan, goal, cells))
 
 
 def _round(plan: Plan, goal: Goal, cells: Mesh, setup: Setup, found: list[Miss]) -> _Round:
@@ -167,28 +148,10 @@ def _refined(plan: Plan, goal: Goal, latest: _Round, budget: float, is_of_shape:
     assert goal.tolerance and latest.comparison
     if unknowns_at(latest.cells, goal.order + 1) >= budget:
         return None
-    if sum(miss.size for miss in latest.misses) > latest.achieved / 2:
-        needs = marking.needs_of_misses(latest.misses, goal.tolerance / 2)
+    if total_missed(latest.misses) > latest.achieved / 2:
+        needs = marking.needs_of_misses(latest.misses, goal.tolerance / 2, latest.cells)
     else:
         needs = marking.needs_of_readings(latest.comparison, latest.readings, goal.tolerance / boldness)
-    cut = cache(partial(_cut, plan, goal, latest.cells, replace(needs, is_of_shape=is_of_shape)))
+    cutting = cache(partial(cut, plan, goal, latest.cells, replace(needs, is_of_shape=is_of_shape)))
     modest = max(_MOST_GROWTH * unknowns_at(latest.cells, goal.order + 1), _CHEAP * goal.budget)
-    return _within(min(budget, modest), goal, latest.cells, cut) or _within(budget, goal, latest.cells, cut)
-
-
-def _within(budget: float, goal: Goal, cells: Mesh, cut: Callable[[float], Mesh | None]) -> Mesh | None:
-    for ambition in _AMBITIONS:
-        finer = cut(ambition)
-        if finer and len(cells.cells) < len(finer.cells) and unknowns_at(finer, goal.order + 1) <= budget:
-            return finer
-    return None
-
-
-def _cut(plan: Plan, goal: Goal, cells: Mesh, needs: marking.Needs, ambition: float) -> Mesh | None:
-    if not cells.outline.lines:
-        return marking.bisected(cells, needs, ambition)
-    lines = marking.finer_lines(cells, needs, goal.order, ambition)
-    growth = math.prod(len(new.stations) / len(old.stations) for new, old in zip(lines, cells.outline.lines))
-    growth *= lines[0].around / cells.outline.lines[0].around
-    is_hopeless = growth * unknowns_at(cells, goal.order + 1) > 2 * goal.budget  # not even worth building
-    return None if is_hopeless else plan.build_cells(plan.starts_coarse, lines)
+    return within(min(budget, modest), goal, latest.cells, cutting) or within(budget, goal, latest.cells, cutting)

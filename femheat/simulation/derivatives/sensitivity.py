@@ -40,7 +40,7 @@ def steady_sensitivity(setup: Setup, steady: Steady, result: Result) -> Result:
     return _complete(setup, result, slopes)
 
 
-def transient_sensitivity(setup: Setup, result: Result) -> Result:
+def transient_sensitivity(setup: Setup, result: Result, progress=None) -> Result:
     """Central differences between runs that all take the steps of the unchanged one."""
     sequence = StepSequence()
 

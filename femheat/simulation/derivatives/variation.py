@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 from femheat.arrays import Array
@@ -15,7 +15,7 @@ from femheat.problem.resolving import resolve
 from femheat.problem.schedule import read_schedule
 from femheat.problem.starts import read_starts
 from femheat.simulation import penetration
-from femheat.simulation.setup import Setup
+from femheat.simulation.setup import Setup, points_of
 from femheat.solvers.time.transient import Phase
 from femheat.values.values import Values
 
@@ -76,7 +76,7 @@ class Variation:
                 Phase(System(problem, values, spaces[phase.system.space], boundaries, phase.system.assembly), start)
             )
         readouts = [readout.moved(problem, values, spaces[readout.space]) for readout in setup.readouts]
-        schedule = setup.schedule and read_schedule(problem, values, setup.mesh.samples())
+        schedule = setup.schedule and read_schedule(problem, values, partial(points_of, setup.mesh))
         return replace(setup, phases=phases, readouts=readouts, schedule=schedule)
 
     def either_side(self, fraction: float, use: Callable[[Setup], Found], base: Found) -> list[tuple[float, Found]]:

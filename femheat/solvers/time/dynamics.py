@@ -12,15 +12,18 @@ from femheat.arrays import Array, Sparse
 from femheat.errors import RangeError, SolveError
 from femheat.fem.system import Residual, System
 from femheat.fem.terms.conduction import Conduction
+from femheat.fem.terms.kirchhoff import KirchhoffConduction
 from femheat.fem.terms.storage import Storage
 from femheat.fem.terms.term import Heat, Term
+from femheat.linalg.banded import MOST_UNKNOWNS, Band
 from femheat.linalg.large import multiplier
 from femheat.linalg.recycling import Recycler
 from femheat.linalg.scatter import Block
-from femheat.linalg.solvers import LinearSolver, is_small, prepare
+from femheat.linalg.solvers import SMALL, LinearSolver, is_small, prepare
 from femheat.solvers.equations import SteadyEquations
 from femheat.solvers.nonlinear import iterate
 from femheat.solvers.steady import settings_of
+from femheat.values.coefficient import Coefficient
 
 _SAME_WEIGHT = 1e-10  # steps that differ by round-off share a factorisation
 _KEPT_SOLVERS = 3  # beside the latest: steps to outputs alternate between a few lengths
@@ -42,18 +45,36 @@ class State:
     exact: bool = True  # false at a start, where `stored` is that of the given state and the field only resembles it
 
 
+def switching(system: System) -> list[Coefficient]:
+    """The sources, fluxes and films that compare T with something."""
+    laws = (law for term in system.terms if not isinstance(term, Conduction) for law in term.coefficients)
+    return [
+        law for law in dict.fromkeys(laws) if law.formula and "T" in law.variables and law.formula.switches_with("T")
+    ]
+
+
 class Dynamics:
     """`solves` is how many solves one matrix is expected to serve."""
 
-    def __init__(self, system: System, storage: Sequence[Storage], solves: float) -> None:
+    def __init__(self, system: System, storage: Sequence[Storage], solves: float, has_fronts: bool = False) -> None:
         self.system, self.storage, self.unknowns, self.solves = system, storage, system.unknowns, solves
         self.settings = settings_of(system)
         self.plain_storage = not any(term.nonlinear for term in storage)
-        self.melts = any(term.melts for term in storage)
+        self.has_fronts = has_fronts or any(term.melts for term in storage)
+        # An old matrix may be far too steep, and its corrections would then look converged.
+        self._is_kinked = self.has_fronts or bool(switching(system))
+        self.evaluations = 0  # of the residual: a measure of work that does not depend on the machine
         self.linear = self.plain_storage and not any(term.nonlinear or term.timed for term in system.terms)
         self._fixed = [
             term for term in system.terms if isinstance(term, Conduction) and not (term.nonlinear or term.timed)
         ]
+        # In a small system, conduction in Kirchhoff's θ is one product with a matrix that is kept.
+        self._in_theta = {
+            term: system.tangent(np.zeros(system.space.size), 0.0, False, [term.of_theta])
+            for term in system.terms
+            if isinstance(term, KirchhoffConduction) and is_small(self.unknowns)
+        }
+        self._symmetric = {exact: system.symmetric(exact) for exact in (False, True)}
         self._recycler = Recycler()
         self._zero = np.zeros(system.space.size)
         self._solvers: list[tuple[float, LinearSolver]] = []  # by weight, the latest first
@@ -78,6 +99,8 @@ class Dynamics:
     def combined(self, temperature: Array, time: float, exact: bool, capacity: float, conductance: float) -> Sparse:
         """A weighted sum of the two matrices. What changes is assembled in one pass, and what does not is kept."""
         weighted = [(conductance, term) for term in self.system.terms if term not in self._fixed]
+        transformed = self._in_theta if exact and conductance else {}
+        weighted = [(weight, term) for weight, term in weighted if term not in transformed]
         weighted += [(capacity, term) for term in self.storage if not self.plain_storage]
         matrix = self.system.space.assemble(
             Block(nodes, weight * entries)
@@ -88,6 +111,8 @@ class Dynamics:
         # All matrices of a space have one pattern. BLAS adds in place.
         if conductance and self._fixed:
             daxpy(self._conductance.data, matrix.data, a=conductance)
+        for term, of_theta in transformed.items():
+            matrix.data += conductance * of_theta.data * term.at_nodes(temperature).take(of_theta.indices)
         if capacity and self.plain_storage:
             daxpy(self._capacity.data, matrix.data, a=capacity)
         return matrix
@@ -105,11 +130,17 @@ class Dynamics:
         same = known is not None and known.exact and known.temperature is temperature
         if known and same and (known.time == time or not self._forced):
             return State(time, temperature, known.stored, known.residual)
+        self.evaluations += 1
         nodal = (
             multiplier(self._conductance)(temperature - temperature[0]) if self._fixed else np.zeros(len(temperature))
         )
+        for term, of_theta in self._in_theta.items():
+            theta = term.theta(temperature)
+            nodal += of_theta @ (theta - theta[term.domain.support[0]])
         heats = [
-            Heat(0, 0) if term in self._fixed else self.system.assembled(term).add_residual(nodal, temperature, time)
+            Heat(0, 0)
+            if term in self._fixed or term in self._in_theta
+            else self.system.assembled(term).add_residual(nodal, temperature, time)
             for term in self.system.terms
         ]
         return State(
@@ -132,15 +163,32 @@ class Dynamics:
             return known[0]
         kept = _KEPT_SOLVERS if self.linear and self.unknowns.count < _TOO_LARGE_TO_KEEP else 0
         del self._solvers[kept:]
-        equations = Implicit(self, weight, state.time)
-        if self.linear:
-            matrix = self.unknowns.split(equations.tangent(state.temperature, False)).free
-            solver = prepare(matrix, self.unknowns, self.system.symmetric(False), self.solves)
-        else:
-            newton = self.settings.newton_from == 0 or (self.settings.newton_from < np.inf and is_small(self.unknowns))
-            solver = equations.linearise(state.temperature, newton)
+        solver = self.prepared(weight, state, self._by_newton)
         self._solvers.insert(0, (weight, solver))
         return solver
+
+    @cached_property
+    def _by_newton(self) -> bool:
+        newton_from = self.settings.newton_from
+        return not self.linear and (newton_from == 0 or (newton_from < np.inf and is_small(self.unknowns)))
+
+    @cached_property
+    def _band(self) -> Band | None:
+        unknowns, system = self.unknowns, self.system
+        if system.cavities or not 0 < unknowns.count <= min(SMALL[unknowns.dim], MOST_UNKNOWNS):
+            return None
+        band = Band(system.space.assemble(()), unknowns.test, unknowns.trial)
+        return band if band.is_narrow else None
+
+    def prepared(self, weight: float, state: State, exact: bool) -> LinearSolver:
+        """For capacity + weight · conductance at this state: the `exact` tangent, or Picard's matrix."""
+        equations = Implicit(self, weight, state.time)
+        if self._band:
+            return self._band.factorise(equations.tangent(state.temperature, exact), self._symmetric[exact])
+        if self.linear:
+            matrix = self.unknowns.split(equations.tangent(state.temperature, False)).free
+            return prepare(matrix, self.unknowns, self.system.symmetric(False), self.solves)
+        return equations.linearise(state.temperature, exact)
 
     def settle(
         self, target: Array, weight: float, time: float, guess: State, scale: float, patient: bool = False
@@ -176,8 +224,7 @@ class Dynamics:
         """Newton's method, keeping the matrix for as long as it converges fast."""
         defect, last, fresh = self._defect(state, target, weight), np.inf, False
         for _ in range(limit):
-            # An old capacity may be too large by the latent heat, and its corrections would then look converged.
-            change = -self.solver(weight, state, fresh or self.melts).solve(defect, 1e-3)
+            change = -self.solver(weight, state, fresh or self._is_kinked).solve(defect, 1e-3)
             size = float(np.abs(change).max(initial=0))
             if not np.isfinite(size):
                 break
@@ -186,8 +233,8 @@ class Dynamics:
                 + 1e-13 * np.abs(state.temperature).max()
             )
             rate = size / last
-            if size <= enough * (1 if self.melts else 0.01) or (
-                not self.melts and 0 < rate < 0.2 and size * rate <= enough
+            if size <= enough * (1 if self._is_kinked else 0.01) or (
+                not self._is_kinked and 0 < rate < 0.2 and size * rate <= enough
             ):
                 return self.state_at(state.temperature + self.unknowns.expand(change), state.time)
             state, defect = self._search(state, defect, change, target, weight)
@@ -232,6 +279,9 @@ class Implicit(SteadyEquations):
 
     def tangent(self, temperature: Array, exact: bool) -> Sparse:
         return self._dynamics.combined(temperature, self.time, exact, 1.0, self.weight)
+
+    def _preconditioner(self, temperature: Array) -> LinearSolver:
+        return self._prepare(self.unknowns.split(self.tangent(temperature, False)).free, temperature, False)
 
     def network(self, temperature: Array, terms: list[Term]) -> None:
         """The system's own leaves out the heat that is stored."""

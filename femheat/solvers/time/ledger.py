@@ -21,6 +21,7 @@ class Ledger:
     stored: float = 0.0
     turnover: float = 0.0  # the largest amount that any one term has moved, in either direction
     moved: list[float] = field(default_factory=list)  # that amount for each term of this stage, held faces last
+    gains: list[float] = field(default_factory=list)  # what each term has supplied in this stage; format 1 has none
     floor: float = math.inf  # by the maximum principle, the temperatures stay between these two
     ceiling: float = -math.inf
 
@@ -34,6 +35,7 @@ class Ledger:
         outer = np.array([term.account.patch is not None for term in system.terms])
         self.boundaries += float(heats[outer, 0].sum() + held.sum())
         self.sources += float(heats[~outer, 0].sum())
+        self.gains = (heats[:, 0] + self.gains).tolist() if self.gains else []
         moved = np.r_[np.maximum(np.abs(heats[:, 0]), heats[:, 1] / 2), max(abs(held.sum()), np.abs(held).sum() / 2)]
         self.moved = (moved + (self.moved or 0.0)).tolist()
 
@@ -61,7 +63,5 @@ class Ledger:
         reach = np.concatenate(known)
         self.floor, self.ceiling = float(reach.min(initial=self.floor)), float(reach.max(initial=self.ceiling))
 
-    def trespass(self, temperature: Array, slack: float) -> float | None:
-        """The temperature that lies furthest beyond the bounds, if by more than `slack`."""
-        under, over = self.floor - temperature.min(), temperature.max() - self.ceiling
-        return None if max(under, over) <= slack else float(temperature.min() if under > over else temperature.max())
+    def within_bounds(self, temperature: Array) -> Array:
+        return np.minimum(np.maximum(temperature, self.floor), self.ceiling)

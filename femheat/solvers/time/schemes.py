@@ -1,11 +1,13 @@
 """One step in time, by each scheme."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
 from femheat.arrays import Array
+from femheat.fem.system import Outputs
 from femheat.solvers.time.dynamics import Dynamics, State
 
 # Kværnø's four-stage method of order 3: L-stable and stiffly accurate, with stage order 2. Its third stage is an answer
@@ -28,6 +30,12 @@ class Step:
     rate: Array  # dH/dt at each node, at the end of the step
     supplied: list[tuple[float, State]]  # the scheme's quadrature of R over the step
     error: Array | None = None  # in temperature, at each free unknown
+    implicit: Sequence[State] = ()  # the states that were solved for, in turn
+    theta: float | None = None  # of a step that is not Kværnø's
+    length: float = 0.0
+    # Of a stretch of many steps: the outputs within it, and the times at which its values were least and greatest.
+    outputs: Outputs | None = None
+    passed: Collection[float] = ()
 
 
 def theta_step(dynamics: Dynamics, start: State, end: float, length: float, theta: float, scale: float) -> Step:
@@ -36,7 +44,9 @@ def theta_step(dynamics: Dynamics, start: State, end: float, length: float, thet
     state = dynamics.settle(target, theta * length, end, start, scale, patient=True)
     supplied = [((1 - theta) * length, start), (theta * length, state)]
     rate = (state.stored - start.stored) / length
-    return Step(state, rate, [(weight, at) for weight, at in supplied if weight])
+    return Step(
+        state, rate, [(weight, at) for weight, at in supplied if weight], implicit=[state], theta=theta, length=length
+    )
 
 
 def adaptive_step(dynamics: Dynamics, start: State, rate: Array, end: float, length: float, scale: float) -> Step:
@@ -50,7 +60,7 @@ def adaptive_step(dynamics: Dynamics, start: State, rate: Array, end: float, len
     difference = dynamics.unknowns.restrict(states[-1].stored - states[-2].stored)
     error = dynamics.solver(weight, states[-1]).solve(difference, _ERROR_SOLVE)
     supplied = [(length * share, state) for share, state in zip((*_ROWS[-1], _G), states)]
-    return Step(states[-1], rates[-1], supplied, error)
+    return Step(states[-1], rates[-1], supplied, error, states[1:], length=length)
 
 
 def explicit_limit(dynamics: Dynamics, state: State) -> float:

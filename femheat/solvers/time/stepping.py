@@ -8,23 +8,29 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError, RangeError, SolveError
+from femheat.linalg.solvers import is_small
 from femheat.problem.schedule import Schedule
 from femheat.solvers.time.dynamics import Dynamics, State
 from femheat.solvers.time.schemes import Step, adaptive_step, explicit_limit, theta_step
+from femheat.solvers.time.stalls import Watchdog
+from femheat.values.course import ASIDE
 
 THETAS = {"backward-euler": 1.0, "crank-nicolson": 0.5, "explicit": 0.0}
 _FIRST_STEP = 1e-4  # of the way to the next stop
-_ASIDE = 1e-12  # of the time: how far before or after a jump its two values are read
 _SLIVER = 1e-6  # of a fixed step: a shorter remainder is round-off, and joins its neighbour
 _STABILITY_EVERY = 10  # steps between checks of the explicit limit, where that needs an eigenvalue
 _SHORTEST = 4e-15  # of the time: a shorter step is lost in its round-off
-_INSTANT = 1e-9  # of the time: turns so near count as one, and a value out of range so near is not avoided
+_INSTANT = 1e-9  # of the time: a value out of range so near is not avoided
 # The error goes with the cube of the length. The next length aims below the tolerance, more so after a rejection.
 _SAFETY, _SAFETY_AFTER_REJECTION = 0.85, 0.7
 _MOST_GROWTH, _MOST_SHRINKING = 5.0, 0.15  # factors from one length to the next
 _AFTER_FAILURE = 0.25  # the factor where a solve failed, and so gave no estimate
 _NEGLIGIBLE = 0.01  # of the tolerance: a step with less error says nothing against the length wished for
 _MOST_STRETCH = 1.15  # the last length is kept up to so many times the wish
+# Of an evaluation of the residual, with its share of the solves: by itself, for each nonlinear term, and by
+# dimension for each node of each cell.
+_WORK_OF_A_CALL, _WORK_OF_A_TERM = 1.6e-4, 1e-4
+_WORK_OF_A_NODE = {1: 3e-8, 2: 1e-7, 3: 1e-7}
 _MOST_SLACK = 30  # the factor on the tolerance just after a sudden change
 
 
@@ -61,10 +67,25 @@ class Stepper:
         self._stops = np.unique(stops[(stops > clock.time) & (stops <= end)])
         self._sudden = set(schedule.jumps.tolist()) | set(schedule.ends[:-1].tolist())
         self._limit: float | None = None
+        self._watchdog = Watchdog(dynamics.system, schedule)
+
+    @property
+    def work(self) -> tuple[float, float]:
+        """In units of about a second: the part that is fixed, and the part that grows with the cells.
+
+        It is counted and not timed, so that results do not depend on the machine.
+        """
+        mesh, evaluations = self.dynamics.system.space.mesh, self.dynamics.evaluations
+        terms = sum(term.nonlinear for term in (*self.dynamics.system.terms, *self.dynamics.storage))
+        return evaluations * (_WORK_OF_A_CALL + terms * _WORK_OF_A_TERM), evaluations * _WORK_OF_A_NODE[
+            mesh.dim
+        ] * mesh.cells.size
 
     def seen_from(self, time: float, side: int) -> float:
         """The time at which values are read: just before or after it, where one of them jumps."""
-        return time * (1 + side * _ASIDE) if time in self._sudden else time
+        if time not in self._sudden:
+            return time
+        return time * (1 + side * ASIDE) if time or side < 0 else ASIDE * float(self.schedule.outputs[-1]) * _INSTANT
 
     def steps(self, state: State, rate: Array, sequence: StepSequence | None, stage: int) -> Iterator[Step]:
         clock = self.clock
@@ -130,9 +151,10 @@ class Stepper:
         clock, dynamics = self.clock, self.dynamics
         if not clock.length:
             return self._restart(state, stop)
-        longest = self._longest()
+        longest, shortest = self._longest(), self.schedule.shortest
         rejected, failure = False, None
-        while clock.wish > _SHORTEST * stop:
+        while clock.wish > _SHORTEST * max(clock.time, _INSTANT * stop):
+            self._watchdog.note(clock.time, clock.since, state.temperature)
             length = self._next_length(stop - clock.time, min(clock.wish, longest))
             # The steps to a stop are equal, so one that covers well over half of the way is the last.
             reached = stop if length > 0.75 * (stop - clock.time) else clock.time + length
@@ -144,8 +166,9 @@ class Stepper:
                 failure, excess = error, math.inf
             else:
                 failure = None
-            if excess <= 1:
+            if excess <= 1 or (length <= shortest * _MOST_STRETCH and excess < math.inf):
                 clock.length, clock.wish = length, self._wish_after_success(length, excess, rejected)
+                clock.wish = max(clock.wish, min(shortest, length * (1 if rejected else _MOST_GROWTH)))
                 return step, reached
             clock.wish, rejected = length * _shrinking(excess), True
             dynamics.forget()
@@ -162,7 +185,7 @@ class Stepper:
         ahead = np.searchsorted(turns, now, "right") + 1
         if ahead >= len(turns):
             return math.inf
-        return max(turns[ahead] - now, _INSTANT * self.schedule.end)
+        return max(turns[ahead] - now, ASIDE * now)
 
     def _wish_after_success(self, length: float, excess: float, rejected: bool) -> float:
         """A step that was `rejected` at first may not grow."""
@@ -182,8 +205,8 @@ class Stepper:
     def _restart(self, state: State, stop: float) -> tuple[Step, float]:
         """After a sudden change, one very short backward Euler step: it needs no rate, and cannot ring."""
         clock, turns = self.clock, self.schedule.turns
-        later = turns[turns > clock.time + _INSTANT * self.schedule.end]
-        length = _FIRST_STEP * (min([stop, *later[:1]]) - clock.time)
+        later = turns[np.searchsorted(turns, clock.time * (1 + _INSTANT), "right") :]
+        length = max(_FIRST_STEP * (min([stop, *later[:1]]) - clock.time), 4 * ASIDE * clock.time)
         reached = clock.time + length
         if not self.seen_from(clock.time, 1) < reached < stop:
             length, reached = stop - clock.time, stop
@@ -194,20 +217,27 @@ class Stepper:
         return step, reached
 
     def _next_length(self, remaining: float, wish: float) -> float:
-        """Equal steps to the next stop. The last length is kept if it nearly serves, and with it the factorisation."""
+        """Equal steps to the next stop. Lengths are halved and doubled where that serves, to reuse factorisations."""
         last = self.clock.length
-        count = round(remaining / last)
-        divides = count > 0 and abs(remaining / last - count) < 1e-10 * (count + self.clock.time / last)
-        if divides and wish / 2 < last <= _MOST_STRETCH * wish:
-            return last
+
+        def divides(length: float) -> bool:
+            count = round(remaining / length)
+            return count > 0 and abs(remaining / length - count) < 1e-10 * (count + self.clock.time / length)
+
+        is_dear = self.dynamics.linear and not is_small(self.dynamics.unknowns)
+        for length in (last, 2 * last, last / 2, last / 4) if is_dear else (last,):
+            if wish / 2 < length <= _MOST_STRETCH * wish and divides(length):
+                return length
+        if is_dear and wish / 4 < last < wish and divides(last):
+            return last  # once more, and then twice its length divides the way
         return remaining / math.ceil(remaining / wish * (1 - 1e-12))
 
     def _excess(self, step: Step, reached: float) -> float:
         """The error of a step over what it may be."""
         assert step.error is not None
         clock, outputs = self.clock, self.schedule.outputs
-        # As a front of melting passes each point it leaves a ripple that belongs to the mesh, not to the step.
-        error = np.abs(step.error).mean() if self.dynamics.melts else np.abs(step.error).max(initial=0)
+        # As a front passes each point it leaves a ripple that belongs to the mesh, not to the step.
+        error = np.abs(step.error).mean() if self.dynamics.has_fronts else np.abs(step.error).max(initial=0)
         # What is wrong just after a sudden change is sharp, and has diffused away by a much later output.
         wait = min(outputs[np.searchsorted(outputs, reached)], self.end) - clock.since
         slack = min(math.sqrt(wait / (reached - clock.since)), _MOST_SLACK)

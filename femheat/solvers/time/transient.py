@@ -7,13 +7,17 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import SolveError
-from femheat.fem.system import Residual, System
+from femheat.fem.system import Outputs, Residual, System
 from femheat.fem.terms.storage import Storage
+from femheat.problem.melting import Smoothing
 from femheat.problem.schedule import Schedule
-from femheat.solvers.steady import solve_steady
+from femheat.solvers.steady import settings_of, solve_steady
+from femheat.solvers.time import modes
+from femheat.solvers.time.audit import check_bounds, check_ringing, check_supplies, review
 from femheat.solvers.time.dynamics import Dynamics, State
 from femheat.solvers.time.initial import Start, extremes, first_state
 from femheat.solvers.time.ledger import Ledger
+from femheat.solvers.time.schemes import Step
 from femheat.solvers.time.stepping import Clock, Stepper, StepSequence
 from femheat.values.coefficient import Coefficient
 
@@ -21,9 +25,6 @@ _FORGET_EVERY = 16  # steps; unless it is linear, a run resumes only where the s
 _ADAPTIVE_SOLVES = 15  # expected of one matrix, when the length of the steps is not known
 # The energy balance may miss by this part of its largest term, or by so many times the solver's tolerance.
 _IMBALANCE, _IMBALANCE_PER_TOLERANCE = 1e-3, 1e4
-# Of the range of temperatures: how far they may pass their bounds without a warning.
-_OVERSHOOT_FIXED, _OVERSHOOT_ADAPTIVE = 1e-5, 1e-4
-_OVERSHOOT_PER_TOLERANCE = 5  # adaptive steps with a loose time.tolerance may pass them further
 _NOISE = 1e-9  # of capacity times temperature: less heat than this is round-off
 
 
@@ -33,6 +34,8 @@ class Phase:
 
     system: System
     initial: Mapping[str, Start | None]
+    smoothing: Mapping[str, Smoothing] = field(default_factory=dict)  # of sharp melting points, by region
+    has_fronts: bool = False  # though it may not melt
 
 
 @dataclass
@@ -47,14 +50,23 @@ class Progress:
     # The running stage's temperature, stored heat, rate and first stored heat; and each idle region's last field.
     arrays: dict[str, Array] = field(default_factory=dict)
     noise: float = 0.0
+    work: float = 0.0  # in units of about a second, but counted and not timed
+    fixed_work: float = 0.0  # the part of it that does not grow with the cells
+    is_exact: bool = True  # whether all steps went through the modes
+
+    def room(self, growth: float) -> float:
+        """How many times as many unknowns it could have, for so many times the work."""
+        return (growth * self.work - self.fixed_work) / (self.work - self.fixed_work + 1e-300)
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The run after a step. In `residual`, held nodes have the heat that enters them."""
+    """The run after a `step`, or else at the start of a stage."""
 
+    dynamics: Dynamics
     state: State
-    residual: Residual | None  # only at an output
+    step: Step | None
+    outputs: Outputs | None
     resumable: bool
 
 
@@ -62,47 +74,69 @@ def march(
     phases: Sequence[Phase], schedule: Schedule, progress: Progress, sequence: StepSequence | None = None
 ) -> Iterator[Snapshot]:
     """Carry `progress` to the end, and report after each step."""
-    time = phases[0].system.problem.time
-    scheme = None if schedule.step is None else (time and time.scheme) or "backward-euler"
     while progress.stage < len(phases):
         phase, clock = phases[progress.stage], progress.clock
-        system, end = phase.system, float(schedule.ends[progress.stage])
         resumed = "temperature" in progress.arrays
         starts = {} if resumed else _starts(phase, progress)
-        solves = (end - clock.since) / schedule.step if schedule.step else _ADAPTIVE_SOLVES
-        dynamics = Dynamics(system, _storage(system, progress), 1 if system.nonlinear else solves)
-        stepper = Stepper(dynamics, schedule, scheme, clock, end)
+        stepper = _stepper(phase, schedule, progress)
         if resumed:
             state = _resume(stepper, progress)
         else:
             state = _begin(stepper, starts, progress)
-            yield Snapshot(state, state.residual if clock.time == 0 and 0 in schedule.outputs else None, True)
+            is_due = clock.time == 0 and 0 in schedule.outputs
+            outputs = _first_output(stepper.dynamics, state) if is_due else None
+            yield Snapshot(stepper.dynamics, state, None, outputs, True)
         yield from _run_stage(stepper, state, progress, sequence)
     missing = progress.ledger.imbalance(progress.noise)
-    if missing > max(_IMBALANCE, _IMBALANCE_PER_TOLERANCE * dynamics.settings.tolerance):
+    if missing > max(_IMBALANCE, _IMBALANCE_PER_TOLERANCE * settings_of(phases[-1].system).tolerance):
         cause = f"the energy balance misses by {missing:.2g} of its largest term"
         raise SolveError("solver", cause, "Tighten solver.tolerance.")
 
 
+def _stepper(phase: Phase, schedule: Schedule, progress: Progress) -> Stepper:
+    system, clock, span = phase.system, progress.clock, schedule.span(progress.stage)
+    assert progress.reference is not None
+    solves = (span[1] - clock.since) / schedule.step if schedule.step else _ADAPTIVE_SOLVES
+    dynamics = Dynamics(
+        system, storage_of(phase, progress.reference), 1 if system.nonlinear else solves, phase.has_fronts
+    )
+    if modes.suits(dynamics, schedule):
+        return modes.ModalStepper(dynamics, schedule, clock, span)
+    time = system.problem.time
+    scheme = None if schedule.step is None else (time and time.scheme) or "backward-euler"
+    return Stepper(dynamics, schedule, scheme, clock, span[1])
+
+
+def _first_output(dynamics: Dynamics, state: State) -> Outputs:
+    """Before a jump at t = 0, as at any other."""
+    return Outputs.of(0.0, 0.0, state.temperature, dynamics.state_at(state.temperature, 0.0).residual)
+
+
 def _run_stage(stepper: Stepper, state: State, progress: Progress, sequence: StepSequence | None) -> Iterator[Snapshot]:
     dynamics, clock, ledger = stepper.dynamics, progress.clock, progress.ledger
-    system, outputs = dynamics.system, set(stepper.schedule.outputs.tolist())
-    forced = any("t" in value.variables for value in system.values)
+    system, due = dynamics.system, set(stepper.schedule.outputs.tolist())
+    forced, counted = any("t" in value.variables for value in system.values), stepper.work
     for step in stepper.steps(state, progress.arrays["rate"], sequence, progress.stage):
         ledger.book(system, state, step)
-        state, due = step.state, clock.time in outputs
+        state, outputs = step.state, step.outputs
+        if outputs is None and clock.time in due:
+            residual = Residual(state.residual.nodal + step.rate, state.residual.heats)
+            outputs = Outputs.of(clock.time, state.time, state.temperature, residual)
         progress.arrays |= {"temperature": state.temperature, "stored": state.stored, "rate": step.rate}
-        if forced or system.nonlinear:
-            ledger.widen(system, state.temperature, state.time)
-        pause = due or clock.steps % _FORGET_EVERY == 0
+        (fixed, growing), counted = np.subtract(stepper.work, counted).tolist(), stepper.work
+        progress.work, progress.fixed_work = progress.work + fixed + growing, progress.fixed_work + fixed
+        progress.is_exact &= isinstance(stepper, modes.ModalStepper)
+        for time in (state.time, *step.passed) if forced or system.nonlinear else ():
+            ledger.widen(system, state.temperature, time)
+        pause = outputs is not None or clock.steps % _FORGET_EVERY == 0
         if pause:
             dynamics.forget()
-        if due or not dynamics.linear:
-            _review(dynamics, state, progress, due)
-        if due:
-            _check_bounds(stepper, state.temperature, progress)
-        residual = Residual(state.residual.nodal + step.rate, state.residual.heats) if due else None
-        yield Snapshot(state, residual, pause or dynamics.linear)
+        if outputs or not dynamics.linear:
+            review(dynamics, state, outputs, ledger, progress.warnings)
+        if outputs:
+            check_bounds(stepper, outputs, ledger, progress.warnings)
+        yield Snapshot(dynamics, state, step, outputs, pause or dynamics.linear)
+    check_supplies(stepper, stepper.schedule.span(progress.stage), ledger, progress.warnings)
     _finish(dynamics, state, progress)
 
 
@@ -124,10 +158,12 @@ def _starts(phase: Phase, progress: Progress) -> dict[str, Start]:
     return starts
 
 
-def _storage(system: System, progress: Progress) -> list[Storage]:
-    assert progress.reference is not None
-    space, values = system.space, system.values
-    return [Storage(name, space, values.at("regions", name), progress.reference) for name in space.mesh.regions]
+def storage_of(phase: Phase, reference: float) -> list[Storage]:
+    space, values = phase.system.space, phase.system.values
+    return [
+        Storage(name, space, values.at("regions", name), reference, phase.smoothing.get(name))
+        for name in space.mesh.regions
+    ]
 
 
 def _resume(stepper: Stepper, progress: Progress) -> State:
@@ -144,51 +180,13 @@ def _begin(stepper: Stepper, starts: Mapping[str, Start], progress: Progress) ->
     ledger.floor, ledger.ceiling = min(ledger.floor, low), max(ledger.ceiling, high)
     ledger.widen(dynamics.system, state.temperature, state.time)
     progress.arrays |= {"temperature": state.temperature, "stored": state.stored, "first": state.stored}
+    ledger.gains = [0.0] * len(dynamics.system.terms)
     progress.arrays["rate"] = np.zeros(len(state.stored))
     if stepper.scheme == "explicit":
         stepper.check_stability(state)
     if stepper.scheme == "crank-nicolson" and sudden:
-        _check_ringing(stepper, state, progress)
+        check_ringing(stepper, state, progress.warnings)
     return state
-
-
-def _check_ringing(stepper: Stepper, state: State, progress: Progress) -> None:
-    capacity = stepper.dynamics.capacity(state.temperature)
-    conductance = stepper.dynamics.conductance(state.temperature, state.time, False)
-    limit = 2 * np.min(capacity.diagonal() / conductance.diagonal())
-    if (stepper.schedule.step or 0) > limit:
-        progress.warnings["ringing"] = (
-            f"time.scheme: Crank–Nicolson rings after a sudden start when the step is above {limit:.3g} s, and heat "
-            "flows suffer most. Remove step and scheme to get adaptive steps, which do not ring."
-        )
-
-
-def _review(dynamics: Dynamics, state: State, progress: Progress, due: bool) -> None:
-    temperature = state.temperature
-    if due:
-        notes = dynamics.system.review(temperature, state.time)
-    else:  # between outputs, only whether a table of T is left
-        tabled = (term for term in dynamics.system.terms if any(value.curves for value in term.coefficients))
-        notes = [note for term in tabled for note in term.review(temperature, state.time)]
-    notes += [note for term in dynamics.storage for note in term.review(temperature, state.time)]
-    for note in notes:
-        subject = note.partition(" reaches ")[0].partition(" jumps at ")[0]
-        progress.warnings[subject] = note
-
-
-def _check_bounds(stepper: Stepper, temperature: Array, progress: Progress) -> None:
-    if stepper.scheme:
-        tolerance = _OVERSHOOT_FIXED
-    else:
-        tolerance = max(_OVERSHOOT_ADAPTIVE, _OVERSHOOT_PER_TOLERANCE * stepper.schedule.tolerance)
-    beyond = progress.ledger.trespass(temperature, tolerance * progress.clock.scale(temperature))
-    if beyond is not None:
-        progress.warnings.setdefault(
-            "bounds",
-            f"time: at t = {progress.clock.time:.6g} s the temperature reaches {beyond:.6g}, which no initial or "
-            "boundary temperature allows. Use smaller cells and adaptive steps; or mesh.order = 1 with "
-            "backward-euler, which keeps the bounds on well-shaped cells.",
-        )
 
 
 def _finish(dynamics: Dynamics, state: State, progress: Progress) -> None:

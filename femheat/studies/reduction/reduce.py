@@ -21,7 +21,7 @@ from femheat.simulation.derivatives.linearisation import Linearisation
 from femheat.simulation.derivatives.variation import Variation
 from femheat.simulation.plan import plan_of
 from femheat.simulation.setup import Setup, set_up_on
-from femheat.simulation.transient_run import run_transient
+from femheat.simulation.transient_run import Audience, run_transient
 from femheat.solvers.steady import solve_steady
 from femheat.solvers.time.dynamics import Dynamics
 from femheat.solvers.time.transient import Phase
@@ -167,7 +167,11 @@ def _verify(
     schedule = Schedule(times[-1:], times, kinks=none, jumps=none, turns=none, step=None, tolerance=tolerance)
     phase = Phase(system, {region: linear.temperature[space.region(region).nodes] for region in space.mesh.regions})
     start = time.perf_counter()
-    result = run_transient(Setup(linear.setup.mesh, [phase], linear.setup.readouts, schedule, []), watcher=progress)
+    result = run_transient(
+        Setup(linear.setup.mesh, [phase], linear.setup.readouts, schedule, []),
+        None,
+        Audience(progress, is_reported=False),
+    )
     seconds = [time.perf_counter() - start]
     for _ in range(5):
         start = time.perf_counter()

@@ -1,0 +1,95 @@
+"""Laws of T, as a run in time needs them: safe from the cells' overshoot, and with no jump to chatter about."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from femheat.problem.problem import Problem
+from femheat.values.coefficient import Coefficient, Variables
+from femheat.values.formula import Dual
+from femheat.values.quantities import TEMPERATURE
+from femheat.values.switches import thresholds_in_temperature
+from femheat.values.values import Values
+
+RAMP = (
+    2e-4  # K; a source, flux or film that switches with T does so over this range, so that it can slide on the switch
+)
+_MARGIN = 1e-3  # of the absolute temperature, by which a law goes on beyond what can be reached
+_MATERIAL = ("conductivity", "density", "specific_heat", "heat_capacity")
+_SUPPLIES = ("flux", "source", "power")
+
+
+def for_stepping(problem: Problem, values: Values, end: float) -> Values:
+    low, high = reachable(problem, values, end)
+    low, high = (limit + side * _MARGIN * abs(limit + values.scope.offset) for side, limit in ((-1, low), (1, high)))
+    table = dict(values.table)
+    for key, law in values.table.items():
+        if "T" not in law.variables or key[0] == "forms":
+            continue
+        if key[0] != "regions" or key[2] not in _MATERIAL:
+            table[key] = _ramped(law)
+        elif math.isfinite(low) or math.isfinite(high):
+            table[key] = _held_within(law, low, high)
+    return replace(values, table=table)
+
+
+def reachable(problem: Problem, values: Values, end: float) -> tuple[float, float]:
+    """By the maximum principle, the true temperatures stay between these two. A source lifts one of them."""
+    if problem.forms or any(contact.ratio is not None for contact in problem.contacts):
+        return -math.inf, math.inf
+    low, high = math.inf, -math.inf
+    for key, value in values.table.items():
+        if key[-1] in _SUPPLIES:
+            least, most = _extremes(value, end)
+            low, high = -math.inf if least < 0 else low, math.inf if most > 0 else high
+        elif value.quantity.unit == TEMPERATURE and key[-2] != "melting":
+            least, most = _extremes(value, end)
+            low, high = min(low, least), max(high, most)
+    return (low, high) if low <= high else (-math.inf, math.inf)
+
+
+def _extremes(value: Coefficient, end: float) -> tuple[float, float]:
+    if value.constant:
+        return float(value), float(value)
+    if value.bounds is None:
+        return -math.inf, math.inf
+    least, most = value.bounds(dict.fromkeys(value.variables, (-math.inf, math.inf)) | {"t": (0.0, end)})
+    return float(least), float(most)
+
+
+def _held_within(law: Coefficient, low: float, high: float) -> Coefficient:
+    """After a sudden start the cells overshoot for a while, and the user's law need not hold there."""
+
+    def clipped(state: Variables) -> Variables:
+        return {**state, "T": np.minimum(np.maximum(state["T"], low), high)}
+
+    def function(state: Variables, slope: bool) -> Dual:
+        value, derivative = law.function(within := clipped(state), slope)
+        return value, None if derivative is None else derivative * (within["T"] == state["T"])
+
+    def by_names(state: Variables, slopes: Mapping[str, float]) -> Any:
+        assert law.by_names
+        return law.by_names(clipped(state), slopes)
+
+    return replace(law, function=function, by_names=law.by_names and by_names)
+
+
+def _ramped(law: Coefficient) -> Coefficient:
+    if not len(thresholds := thresholds_in_temperature(law)):
+        return law
+    between = (thresholds[1:] + thresholds[:-1]) / 2
+
+    def function(state: Variables, slope: bool) -> Dual:
+        value, derivative = law.function(state, slope)
+        start = thresholds[np.searchsorted(between, state["T"])] - RAMP / 2
+        along = (state["T"] - start) / RAMP
+        if not np.any(is_on_ramp := (along > 0) & (along < 1)):
+            return value, derivative
+        below, above = (law.function({**state, "T": start + side}, False)[0] for side in (0, RAMP))
+        value = np.where(is_on_ramp, below + along * (above - below), value)
+        return value, np.where(is_on_ramp, (above - below) / RAMP, 0.0 if derivative is None else derivative)
+
+    return replace(law, function=function)

@@ -1,0 +1,105 @@
+"""Over which temperatures a region takes up its latent heat."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from femheat.errors import InputError
+from femheat.problem.problem import Problem
+from femheat.values.coefficient import Coefficient
+from femheat.values.quantities import TEMPERATURE
+from femheat.values.values import Values
+
+WIDEST = 0.1  # K; a pure substance melts over at most this range, which shrinks with the cells
+_OF_THE_GAP = 0.1  # to the nearest other temperature of the case, which the range must leave well alone
+_ONE_SIDED = 8  # times narrower is a range on one side, whose error does not cancel as that of one about the point
+_SAME = 1e-9  # K
+_PEAK, _BEYOND = 20, 50.0  # times the capacity on either side; and the kelvin beyond the case's temperatures to look
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    """A sharp melting point is spread over `width` kelvin: about it; or for the `side` 1 above, and for −1 below."""
+
+    width: float = WIDEST
+    side: int = 0
+    first_width: float = WIDEST  # on the coarse cells from which a refinement starts
+
+    def narrowed(self, factor: float, refines: bool) -> "Smoothing":
+        return replace(self, width=factor * (self.first_width if refines else self.width))
+
+
+def melts(region: Values) -> bool:
+    return bool(region.at("melting").number("latent_heat"))
+
+
+def moves_fronts(values: Values, name: str) -> bool:
+    """Whether a region has latent heat, or a peak in its capacity that stands for one."""
+    region = values.at("regions", name)
+    for law in (region.get(key) for key in ("heat_capacity", "specific_heat")):
+        if law and law.variables == {"T"} and law.bounds:
+            low, high = values.levels[0] - _BEYOND, values.levels[-1] + _BEYOND
+            places = np.unique(np.r_[np.linspace(low, high, 2001), law.points("T"), law.numbers].clip(low, high))
+            seen = np.broadcast_to(law.function({"T": places}, False)[0], places.shape)
+            if np.nanmax(seen, initial=0) > _PEAK * max(seen[0], seen[-1]) > 0:
+                return True
+    return melts(region)
+
+
+def read_smoothing(
+    problem: Problem, values: Values, starts: Sequence[Mapping[str, Coefficient | None]]
+) -> tuple[dict[str, Smoothing], list[str]]:
+    """For each region that melts at one temperature. Also warnings.
+
+    Where the case mentions that temperature, the range moves aside, or a body there would count as half molten.
+    """
+    others = [
+        float(value)
+        for key, value in values.table.items()
+        if value.quantity.unit == TEMPERATURE and value.constant and key[-2] != "melting"
+    ]
+    others += [float(curve.values[end]) for value in _temperatures(values) for curve in value.curves for end in (0, -1)]
+    found, warnings = {}, []
+    for name, region in problem.regions.items():
+        if region.melting is None:
+            continue
+        melting, start = values.at("regions", name, "melting"), region.melting.start
+        point, liquidus = float(melting["solidus"]), float(melting["liquidus"])
+        if liquidus < point:
+            raise InputError(f"{melting.key}.liquidus", "is below the solidus", "Exchange the two.")
+        initial = next(own[name] for own in starts if name in own)
+        level = float(initial) if initial and initial.constant else None
+        _check_start(melting.key, start, level, point, liquidus)
+        if liquidus > point:
+            continue
+        gaps = np.subtract(others, point)
+        room = _OF_THE_GAP * float(np.abs(gaps[np.abs(gaps) > _SAME]).min(initial=np.inf))
+        is_at_point = level is None or abs(level - point) <= _SAME
+        if start is None and (np.abs(gaps) <= _SAME).any():
+            is_liquid = gaps.sum() < 0 if is_at_point else level is not None and level > point
+            start = "liquid" if is_liquid else "solid"
+            warnings += [
+                f"{melting.key}.start: at its melting point, {point:g}, the region may be solid or liquid. It was "
+                f'taken as {start}. Set this key to "solid" or "liquid".'
+            ] * is_at_point
+        is_moved = is_at_point or (np.abs(gaps) <= _SAME).any()
+        side = {"solid": 1, "liquid": -1, None: 0}[start] * bool(is_moved)
+        found[name] = Smoothing(
+            min(WIDEST, room), side, (room if room < np.inf else WIDEST) / (_ONE_SIDED if side else 1)
+        )
+    return found, warnings
+
+
+def _temperatures(values: Values) -> list[Coefficient]:
+    return [value for value in values if value.quantity.unit == TEMPERATURE and not value.formula]
+
+
+def _check_start(key: str, start: str | None, initial: float | None, solidus: float, liquidus: float) -> None:
+    if (
+        start
+        and initial is not None
+        and (initial > solidus + _SAME if start == "solid" else initial < liquidus - _SAME)
+    ):
+        limit = f"above the solidus, {solidus:g}" if start == "solid" else f"below the liquidus, {liquidus:g}"
+        raise InputError(f"{key}.start", f"is {start!r}, but the region starts at {initial:g}, {limit}", "Remove it.")

@@ -1,0 +1,22 @@
+"""How far one transient run has got, and what it has found."""
+
+import copy
+from dataclasses import dataclass, field, replace
+
+from femheat.arrays import Array
+from femheat.solvers.time.transient import Progress
+
+
+@dataclass
+class Track:
+    """The lists have an entry for each output, and only grow."""
+
+    progress: Progress = field(default_factory=Progress)
+    outputs: int = 0
+    rows: list[Array] = field(default_factory=list)  # of the history
+    samples: list[Array] = field(default_factory=list)  # of the field, to compare with another run's
+
+    def frozen(self) -> "Track":
+        """As it is now, but for entries that the lists get beyond `outputs`."""
+        parts = {name: copy.copy(getattr(self.progress, name)) for name in ("clock", "ledger", "warnings", "arrays")}
+        return replace(self, progress=replace(self.progress, **parts))

@@ -1,0 +1,76 @@
+"""What a run in time is held to as it goes. Each check adds to `warnings`, by subject, so that each is given once."""
+
+import numpy as np
+
+from femheat.fem.system import Outputs
+from femheat.fem.terms.exchange import Supply
+from femheat.solvers.time.dynamics import Dynamics, State
+from femheat.solvers.time.ledger import Ledger
+from femheat.solvers.time.stepping import Stepper
+from femheat.values.course import course_of
+
+# Of the range of temperatures: how far they may pass their bounds without a warning.
+_OVERSHOOT_FIXED, _OVERSHOOT_ADAPTIVE = 1e-5, 1e-4
+_OVERSHOOT_PER_TOLERANCE = 5  # adaptive steps with a loose time.tolerance may pass them further
+# Of a formula's integral, that the steps may miss. A fixed step has an error of its own, which the error bars show.
+_MISSED_FIXED, _MISSED_ADAPTIVE, _MISSED_PER_TOLERANCE = 0.05, 1e-3, 30
+BOUNDS = "bounds"
+
+
+def check_ringing(stepper: Stepper, state: State, warnings: dict[str, str]) -> None:
+    capacity = stepper.dynamics.capacity(state.temperature)
+    conductance = stepper.dynamics.conductance(state.temperature, state.time, False)
+    limit = 2 * np.min(capacity.diagonal() / conductance.diagonal())
+    if (stepper.schedule.step or 0) > limit:
+        warnings["ringing"] = (
+            f"time.scheme: Crank–Nicolson rings after a sudden start when the step is above {limit:.3g} s, and heat "
+            "flows suffer most. Remove step and scheme to get adaptive steps, which do not ring."
+        )
+
+
+def review(dynamics: Dynamics, state: State, outputs: Outputs | None, ledger: Ledger, warnings: dict[str, str]) -> None:
+    """Of the laws at the temperatures reached. What the cells overshoot is no fault of theirs."""
+    system, notes = dynamics.system, []
+    if outputs:
+        rows = {0, len(outputs.times) - 1, int(outputs.temperatures.min(axis=1).argmin())}
+        for row in sorted(rows):
+            notes += system.review(ledger.within_bounds(outputs.temperatures[row]), float(outputs.seen[row]))
+    # Between outputs, only whether a table of T is left.
+    watched = [term for term in (*system.terms, *dynamics.storage) if any(value.curves for value in term.coefficients)]
+    for term in dynamics.storage if outputs else watched:
+        notes += term.review(ledger.within_bounds(state.temperature), state.time)
+    for note in notes:
+        warnings[note.partition(" reaches ")[0].partition(" jumps at ")[0]] = note
+
+
+def check_bounds(stepper: Stepper, outputs: Outputs, ledger: Ledger, warnings: dict[str, str]) -> None:
+    if stepper.scheme:
+        tolerance = _OVERSHOOT_FIXED
+    else:
+        tolerance = max(_OVERSHOOT_ADAPTIVE, _OVERSHOOT_PER_TOLERANCE * stepper.schedule.tolerance)
+    temperatures = outputs.temperatures
+    beyond = np.abs(temperatures - ledger.within_bounds(temperatures))
+    row, node = np.unravel_index(beyond.argmax(), beyond.shape)
+    if beyond[row, node] > tolerance * stepper.clock.scale(temperatures):
+        warnings.setdefault(
+            BOUNDS,
+            f"time: at t = {outputs.times[row]:.6g} s the temperature reaches {temperatures[row, node]:.6g}, which no "
+            "initial or boundary temperature allows. Use smaller cells and adaptive steps; or mesh.order = 1 with "
+            "backward-euler, which keeps the bounds on well-shaped cells.",
+        )
+
+
+def check_supplies(stepper: Stepper, span: tuple[float, float], ledger: Ledger, warnings: dict[str, str]) -> None:
+    """The heat that each source or flux of t has supplied in a stage, against the integral of its formula."""
+    schedule = stepper.schedule
+    allowed = _MISSED_FIXED if schedule.step else max(_MISSED_ADAPTIVE, _MISSED_PER_TOLERANCE * schedule.tolerance)
+    for term, supplied in zip(stepper.dynamics.system.terms, ledger.gains):
+        if isinstance(term, Supply) and (value := term.coefficients[0]).variables == {"t"}:
+            net, gross = (term.extent * part for part in course_of(value, schedule.end).integrals(*span))
+            if abs(supplied - net) > allowed * max(gross, abs(supplied)):
+                unit = stepper.dynamics.system.problem.geometry.heat_flow_unit.replace("W", "J")
+                remedy = "Remove time.step, or shorten it." if schedule.step else "Tighten time.tolerance."
+                warnings[value.key] = (
+                    f"{value.key}: the steps have supplied {supplied:.4g} {unit}, but its integral is {net:.4g} "
+                    f"{unit}. {remedy}"
+                )
