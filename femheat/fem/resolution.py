@@ -91,14 +91,14 @@ def misses_in(system: System, temperature: Array, before: Sequence[Miss]) -> lis
 
 
 def missed_changes(
-    system: System, temperature: Array, changes: Mapping[str, Coefficient]
+    system: System, temperature: Array, changes: Mapping[str, Coefficient], time: float = 0.0
 ) -> Iterator[tuple[Miss, float]]:
     """Of the `changes` of some values, by their keys. Each comes with the heat that is missed, if it supplies any."""
     for domain, value in _values_of(system):
         if (change := changes.get(value.key)) is not None:
             field = temperature if "T" in change.variables else None
-            for miss in _misses_of(system, domain, change, {"t": 0.0, "T": temperature[0]}, field):
-                gross = float(np.sum(np.abs(change(domain.state([change], 0.0, temperature))) * domain.measure))
+            for miss in _misses_of(system, domain, change, {"t": time, "T": temperature[0]}, field):
+                gross = float(np.sum(np.abs(change(domain.state([change], time, temperature))) * domain.measure))
                 yield miss, miss.size * gross * (value.quantity.unit in ("W/m²", "W/m³"))
 
 

@@ -172,14 +172,19 @@ class Switch:
 
 def switches(problem: Problem, values: Values) -> list[Switch]:
     """Along the coordinates of a shape of boxes. Other meshes cannot follow them cheaply."""
-    shape = problem.geometry
-    if not layouts.is_grid(shape):
-        return []
-    most = _LINES_IN_1D if shape.model == "1d" else _LINES
-    found = (
-        Switch(name, _breaks(value, name, most)) for value in values if value.spatial for name in shape.coordinates
-    )
+    found = (Switch(name, _lines_of(problem, value, name)) for value in values for name in problem.geometry.coordinates)
     return [switch for switch in found if switch.places]
+
+
+def followed_coordinates(problem: Problem, value: Coefficient) -> set[str]:
+    """Those along which the mesh has a line wherever the value switches."""
+    return {name for name in problem.geometry.coordinates if _lines_of(problem, value, name)}
+
+
+def _lines_of(problem: Problem, value: Coefficient, coordinate: str) -> list[float]:
+    if not (value.spatial and layouts.is_grid(problem.geometry)):
+        return []
+    return _breaks(value, coordinate, _LINES_IN_1D if problem.geometry.model == "1d" else _LINES)
 
 
 @lru_cache(maxsize=64)

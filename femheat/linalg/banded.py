@@ -31,15 +31,19 @@ class Banded:
 
 
 class Band:
-    """Where the entries of testᵀ A trial lie in a band, for all matrices A of one `pattern`."""
+    """Where the entries of testᵀ A trial lie in a band, for all matrices A of one `pattern`.
 
-    def __init__(self, pattern: Sparse, test: Sparse, trial: Sparse) -> None:
+    `places` are the coordinates of the unknowns. On a grid, taking them line by line gives the narrowest band.
+    """
+
+    def __init__(self, pattern: Sparse, test: Sparse, trial: Sparse, places: Array) -> None:
         left = test[np.repeat(np.arange(pattern.shape[0]), np.diff(pattern.indptr))].tocoo()
         right = trial[pattern.indices[left.row]].tocoo()
         self._entries, self._factors = left.row[right.row].astype(np.intp), left.data[right.row] * right.data
         rows, columns, self.count = left.col[right.row], right.col, test.shape[1]
         graph = csr_matrix((np.ones(len(rows)), (rows, columns)), (self.count,) * 2)
         orders = [np.arange(self.count), reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.intp)]
+        orders += [np.lexsort(np.roll(places.T, turn, axis=0).astype(np.float32)) for turn in range(places.shape[1])]
         widths = [int(np.abs(place[rows] - place[columns]).max()) for place in map(np.argsort, orders)]
         self.width, self._order = min(widths), orders[np.argmin(widths)]
         rows, columns = (np.argsort(self._order)[ends] for ends in (rows, columns))

@@ -9,6 +9,7 @@ import numpy as np
 
 from femheat.arrays import Array, Sparse
 from femheat.errors import SolveError
+from femheat.linalg.banded import Banded
 from femheat.linalg.direct import Direct, singular
 from femheat.linalg.krylov import Operator, conjugate_gradients, minimal_residuals
 from femheat.linalg.large import is_large, multiplier
@@ -71,6 +72,13 @@ class Scaled:
 
     def approximate(self, load: Array) -> Array:
         return self.factors * self.other.approximate(load)
+
+
+def solve_each(solver: LinearSolver, loads: Array, tolerance: float) -> Array:
+    """For each column."""
+    if isinstance(solver, Direct | Banded):
+        return solver.solve(loads)
+    return np.column_stack([solver.solve(np.ascontiguousarray(load), tolerance) for load in loads.T])
 
 
 def is_small(unknowns: Structure) -> bool:

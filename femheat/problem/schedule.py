@@ -31,6 +31,7 @@ class Schedule:
     step: float | None
     tolerance: float
     shortest: float = 0.0  # adaptive steps are not made shorter for the sake of their error
+    by_modes: bool = True  # whether a linear system may be stepped through its modes
 
     @property
     def end(self) -> float:

@@ -57,8 +57,8 @@ class Readout:
         )
         present = [k for k, side in enumerate(sides) if not partial or covers(space, points[k], side)]
         self._points, self._rows = points[present], present
-        self._present = [self.names[k] for k in present]
-        keys = [dotted(("probes", name)) for name in self._present]
+        self.present = [self.names[k] for k in present]
+        keys = [dotted(("probes", name)) for name in self.present]
         self.probes = locate(space, points[present], [sides[k] for k in present], keys)
         self.warnings = [
             f"{key}: lies {moved:.2g} m outside the mesh's flat faces; the nearest cell gives its value."
@@ -87,8 +87,8 @@ class Readout:
     def weights(self, system: System, temperature: Array) -> dict[Key, Weights]:
         """Every temperature that is read, by its key in the result."""
         found: dict[Key, Weights] = {}
-        rows = self.probes.weights.data.reshape(len(self._present), self.space.mesh.cells.shape[1])
-        for name, cell, row in zip(self._present, self.probes.cells, rows):
+        rows = self.probes.weights.data.reshape(len(self.present), self.space.mesh.cells.shape[1])
+        for name, cell, row in zip(self.present, self.probes.cells, rows):
             found["probes", name] = Weights(self.space.mesh.cells[cell], row, cell)
         for key, part in self.space.keep("parts", self._parts).items():
             found[*key, "min"] = part.extreme(temperature, system.unknowns.is_held, -1)
@@ -117,8 +117,8 @@ class Readout:
     def read_all(self, system: System, outputs: Outputs) -> dict[Key, Array]:
         """The same for several states at once, by the keys of the result."""
         found, temperatures = flow_histories(system, outputs), outputs.temperatures
-        rows = self.probes.weights.data.reshape(len(self._present), self.space.mesh.cells.shape[1])
-        for name, cell, row in zip(self._present, self.probes.cells, rows):
+        rows = self.probes.weights.data.reshape(len(self.present), self.space.mesh.cells.shape[1])
+        for name, cell, row in zip(self.present, self.probes.cells, rows):
             found["probes", name] = Weights(self.space.mesh.cells[cell], row).of_rows(temperatures)
         for key, part in self.space.keep("parts", self._parts).items():
             found[*key, "min"] = -part.greatest(-temperatures, system.unknowns.is_held)

@@ -70,9 +70,10 @@ class Plan:
     def restore_mesh(self, stored: StoredMesh) -> Mesh:
         return build.restore_mesh(self._request(), stored)
 
-    def for_dynamics(self) -> "Plan":
-        """A steady plan whose mesh can follow changes in time too."""
-        return replace(self, depths=dict.fromkeys(self.problem.regions, math.inf) | self.depths)
+    def for_dynamics(self, fastest: float | None) -> "Plan":
+        """A steady plan whose mesh can follow changes in time too, down to the `fastest`."""
+        depths = penetration.skin_depths(self.problem, self.values, fastest)
+        return replace(self, depths=dict.fromkeys(self.problem.regions, math.inf) | depths)
 
     def mesh_key(self) -> Hashable:
         """All that a parameter can change about the mesh."""

@@ -63,8 +63,8 @@ def solve_reusing(
     if problem.transient:
         recorder = Recorder(folder, problem, resume) if folder else None
         try:
-            pair, result = solve_in_time(problem, meshes, Audience(progress, recorder))
-            result = transient_sensitivity(pair, result, progress) if sensitivity else result
+            solved = solve_in_time(problem, meshes, Audience(progress, recorder))
+            result = transient_sensitivity(solved, progress) if sensitivity else solved.result
         except (KeyboardInterrupt, InputError):  # a file that cannot be written is among the latter
             if recorder:
                 recorder.rescue()
@@ -72,8 +72,8 @@ def solve_reusing(
         if recorder:
             recorder.finish(result)
         return result
-    solution, result = run_steady(problem, meshes)
-    result = steady_sensitivity(solution.setup, solution.steady, result) if sensitivity else result
+    solution, comparison, result = run_steady(problem, meshes)
+    result = steady_sensitivity(solution, comparison, result) if sensitivity else result
     if folder:
         result._write(folder)
     return result

@@ -11,7 +11,7 @@ from femheat.mesh.mesh import Mesh
 from femheat.problem.problem import Problem
 from femheat.results.field import Frames
 from femheat.results.result import Result
-from femheat.simulation.accuracy.comparison import Solution
+from femheat.simulation.accuracy.comparison import Comparison, Solution
 from femheat.simulation.accuracy.goal import goal_of
 from femheat.simulation.accuracy.steady import Checked, solve_checked
 from femheat.simulation.plan import Plan, plan_of
@@ -21,14 +21,18 @@ from femheat.solvers.steady import solve_steady
 _MARGIN = 3  # by which the mesh for a sweep is more accurate than asked, so that most variants need no other
 
 
-def run_steady(problem: Problem, meshes: MeshKeeper) -> tuple[Solution, Result]:
+def run_steady(problem: Problem, meshes: MeshKeeper) -> tuple[Solution, Comparison | None, Result]:
     if not problem.mesh.estimate:
         setup = meshes.set_up(problem)
         solution = Solution(setup, solve_steady(setup.system))
-        return solution, result_of(solution)
+        return solution, None, result_of(solution)
     checked = _checked(plan_of(problem), meshes)
     result = result_of(checked.solution)
-    return checked.solution, replace(result, error=checked.error, warnings=[*result.warnings, *checked.warnings])
+    return (
+        checked.solution,
+        checked.comparison,
+        replace(result, error=checked.error, warnings=[*result.warnings, *checked.warnings]),
+    )
 
 
 def _checked(plan: Plan, meshes: MeshKeeper) -> Checked:

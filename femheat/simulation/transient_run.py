@@ -1,11 +1,12 @@
 """One pass of a transient run from set-up to result: it takes readings at each output, and hands them to a recorder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from femheat.arrays import Array
+from femheat.fem.flows import flow_histories
 from femheat.geometry.build import endless_sides
 from femheat.results.field import Field, Frames
 from femheat.results.history import History
@@ -38,9 +39,7 @@ def history_of(setup: Setup) -> History:
     return History(setup.readouts, (name for kind, name, patch in accounts if patch is None and kind != "conduction"))
 
 
-def run_transient(
-    setup: Setup, track: Track | None = None, audience: Audience | None = None, sequence: StepSequence | None = None
-) -> Result:
+def run_transient(setup: Setup, track: Track | None = None, audience: Audience | None = None) -> Result:
     """From where the `track` is. Only a reported pass keeps more fields than the last."""
     schedule, systems, problem = setup.schedule, [phase.system for phase in setup.phases], setup.system.problem
     assert schedule
@@ -49,7 +48,7 @@ def run_transient(
     writer = audience.recorder if audience.is_reported else None
     of_outputs = [systems[stage] for stage in np.searchsorted(schedule.ends, schedule.outputs)]
     frames = Frames(of_outputs, schedule.outputs, writer.target.path if writer else None)
-    for snapshot in march(setup.phases, schedule, progress, sequence):
+    for snapshot in march(setup.phases, schedule, progress):
         system, outputs = systems[progress.stage], snapshot.outputs
         if writer:
             writer.open(history)
@@ -85,6 +84,21 @@ def run_transient(
         _history=history,
         **history.readings(),
     )
+
+
+def probes_and_flows(setup: Setup, keys: Sequence[tuple[str, str]], sequence: StepSequence | None = None) -> Array:
+    """Of a run, and nothing else: a row for each of the `keys`, along the outputs."""
+    assert setup.schedule
+    progress, blocks = Progress(), []
+    for snapshot in march(setup.phases, setup.schedule, progress, sequence):
+        if outputs := snapshot.outputs:
+            readout = setup.readouts[progress.stage]
+            found = flow_histories(snapshot.dynamics.system, outputs)
+            found |= zip(
+                (("probes", name) for name in readout.present), readout.probes.weights @ outputs.temperatures.T
+            )
+            blocks.append([found.get(key, outputs.times * (np.nan if key[0] == "probes" else 0)) for key in keys])
+    return np.hstack(blocks)
 
 
 def _last_field(setup: Setup, progress: Progress) -> Array:

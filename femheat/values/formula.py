@@ -6,7 +6,8 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Set
-from functools import lru_cache, partial, reduce
+from functools import cached_property, lru_cache, partial, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -171,15 +172,20 @@ class Formula:
 
         return [partial(evaluate, node) for node in visit(self.tree)]
 
+    @cached_property
+    def switches(self) -> list[frozenset[str]]:
+        """The names in each comparison, and in anything else that jumps."""
+        found: list[ast.expr] = []
+        for node in ast.walk(self.tree):
+            if isinstance(node, ast.Compare):
+                found += [ast.BoolOp(ast.And(), list(pair)) for pair in pairwise([node.left, *node.comparators])]
+            is_remainder = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mod)
+            is_staircase = isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("sign", "floor")
+            found += [node] if isinstance(node, ast.expr) and (is_remainder or is_staircase) else []
+        return [frozenset(self._check(node, 0)) for node in found]
+
     def switches_with(self, name: str) -> bool:
-        """Whether the name stands in a comparison, or in anything else that jumps."""
-        return any(
-            name in self._check(node, 0)
-            for node in ast.walk(self.tree)
-            if isinstance(node, ast.Compare)
-            or (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mod))
-            or (isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("sign", "floor"))
-        )
+        return any(name in names for names in self.switches)
 
     @property
     def is_arithmetic(self) -> bool:

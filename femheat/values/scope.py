@@ -3,7 +3,7 @@
 import inspect
 import math
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import lru_cache
@@ -135,6 +135,18 @@ class Scope:
         if not math.isfinite(value):
             raise InputError(key, f"must be a finite number, but is {value}", "Correct the value.")
         self.parameters[name] = Parameter(value + self._shifts.get(name, 0.0), measure, sources)
+
+    def slopes_by(self, name: str, others: Iterable[str]) -> dict[str, float]:
+        """The derivatives by one parameter of those `others` that are parameters, and follow from it."""
+        found = {}
+        for other in others:
+            if other == name:
+                found[other] = 1.0
+            elif other in self.parameters and name in self.parameters[other].sources:
+                formula = read_formula(str(self.typed[other]))
+                numbers = {each: self.parameters[each].value for each in formula.names}
+                found[other] = float(formula.evaluate(numbers, self.slopes_by(name, formula.names))[1] or 0.0)
+        return found
 
     def labelled(self, name: str) -> str:
         """A parameter's name, with the unit of its value if it was typed with one."""

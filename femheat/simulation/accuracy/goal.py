@@ -15,7 +15,7 @@ _ON_LAYERS, _ELSEWHERE = 1e-4, 1e-3  # the default tolerances
 _DEFAULT_BUDGETS = {1: 200_000, 2: 500_000, 3: 220_000}
 # By dimension, the unknowns of the next order from which a mesh that stays as it is gets checked by the order below.
 _DEAR = {1: 2_000_000, 2: 1_000_000, 3: 400_000}
-_DEAR_IN_TIME = {1: 500_000, 2: 150_000, 3: 60_000}
+DEAR_IN_TIME = {1: 500_000, 2: 150_000, 3: 60_000}
 _WORK = {1: 3.0, 2: 16.0, 3: 60.0}  # of a default transient run, by dimension, in units of about a second
 _OF_THE_TOLERANCE = 0.25  # the tolerance of a step, beside that of the readings
 _FIRST_AT_FRONTS = 1e-3  # the same on the first cells of a run with fronts, whose own error is far larger
@@ -87,7 +87,7 @@ def goal_in_time(plan: Plan, cells: Mesh, is_steep: bool = False) -> Goal:
         is_fine = dim == 2 and not problem.enclosures and (tolerance or 1) < _CUBIC_IN_3D
         order = 1 if has_fronts else 3 if is_fine else 2
     order = order or 2
-    is_dear = unknowns_at(cells, 2 * order if has_fronts else order + 1) > _DEAR_IN_TIME[dim]
+    is_dear = unknowns_at(cells, 2 * order if has_fronts else order + 1) > DEAR_IN_TIME[dim]
     checks_below = is_dear and tolerance is None and order > 1 and not problem.enclosures
     has_own_steps = any(plan.values.at("time").get(key) for key in ("step", "tolerance"))
     keeps_better = is_free and (has_fronts or (dim == 3 and plan.starts_coarse)) and not has_own_steps

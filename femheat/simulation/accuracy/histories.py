@@ -92,7 +92,7 @@ def errors_of(pair: Pair, rough: Finished, better: Finished, missed: float, goal
     # A check by the order below has the better steps, so that its difference holds all of the reported steps' error.
     factor = _WARY * left if goal.keeps_better else 1 + left
     wariness = _AT_FRONTS if goal.has_fronts else 1.0
-    floors = wariness * np.fmax(_round_it(changes, table[:, 0]), _of_the_field(pair, rough, better, changes, sizes))
+    floors = wariness * np.fmax(round_it(changes, table[:, 0]), _of_the_field(pair, rough, better, changes, sizes))
     errors = factor * np.maximum(changes, floors * (table[:, :1] > 0))
     is_exact = np.array([_is_insulated(column, better.setup) for column in columns])
     errors += (_ROUND_OFF + missed / max(1 - missed, _BLIND)) * sizes * ~is_exact
@@ -144,7 +144,7 @@ def _left(better: Finished, by_output: Array) -> float:
     )
 
 
-def _round_it(changes: Array, times: Array) -> Array:
+def round_it(changes: Array, times: Array) -> Array:
     """From the outputs before and after. An error that was made early is less by the time that has passed."""
     later = np.nan_to_num(changes) * (times[:, None] > 0)
     ratios = (times[:-1] / times[1:])[:, None]

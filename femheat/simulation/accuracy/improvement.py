@@ -27,7 +27,6 @@ _BETWEEN = 0.7  # of the worst error, that is put down to each field between the
 _EVERYWHERE = 0.2  # of the error, that curved shapes and enclosures spread over all cells
 _MOST_GROWTH = {1: 8.0, 2: 4.0, 3: 5.0}  # of the unknowns in a round, by dimension
 _FRONT_ORDER = 1.5  # the error falls with this power of the cells' size: 1 at a sharp front, and 2 at a mushy one
-MORE_SOLVES = 0.6  # they go with this power of the cuts, since a front is followed from cell to cell
 _MOST_CUTS = {1: 6, 2: 4, 3: 3}  # of a cell that a front passes, in one round
 _FEWEST_CUTS, _CUTS_APART = 1.3, 1.15
 _ELSEWHERE = 0.65  # the power of those cuts, for the other cells

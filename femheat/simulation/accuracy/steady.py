@@ -44,6 +44,7 @@ class Checked:
 
     solution: Solution
     cells: Mesh
+    comparison: Comparison | None
     error: dict[str, Any] | None
     warnings: list[str]
 
@@ -96,7 +97,7 @@ def solve_checked(plan: Plan, goal: Goal, cells: Mesh) -> Checked:
     if latest.comparison is not None:
         latest = replace(latest, readings=with_lasting(latest.readings, latest.solution))
     error = as_tree(latest.readings) if latest.comparison else None
-    return Checked(latest.solution, latest.cells, error, _warnings(goal, latest, stopped))
+    return Checked(latest.solution, latest.cells, latest.comparison, error, _warnings(goal, latest, stopped))
 
 
 def _warnings(goal: Goal, last: _Round, stopped: str) -> list[str]:

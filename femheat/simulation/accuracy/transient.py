@@ -62,22 +62,31 @@ class _Round:
         return self.reported if self.pair.reports_better else self.check
 
 
-def solve_in_time(problem: Problem, meshes: MeshKeeper, audience: Audience) -> tuple[Pair | Setup, Result]:
-    """Also returns what was run: the last pair, or one set-up if there is no estimate."""
+@dataclass(frozen=True)
+class Solved:
+    result: Result
+    runs: list[Finished]  # the one that is reported, and its check if there is one
+    factor: float = 1.0  # from a difference between the two to an error
+
+
+def solve_in_time(problem: Problem, meshes: MeshKeeper, audience: Audience) -> Solved:
     recorder = audience.recorder
     plan, attempt, first = _resumed(problem, recorder) if recorder and recorder.resumed else (None, None, None)
     if not problem.mesh.estimate:
         setup = first or meshes.set_up(problem)
         track = recorder.begin(setup.mesh, None, len(history_of(setup).columns))[0] if recorder else Track()
         result = run_transient(setup, track, audience)
-        return setup, replace(result, warnings=result.warnings + _of_cuts(longer_reaches(setup, track.progress)))
+        result = replace(result, warnings=result.warnings + _of_cuts(longer_reaches(setup, track.progress)))
+        return Solved(result, [Finished(setup, result, track)])
     plan = plan or plan_of(problem)
     attempt = attempt or _first_attempt(plan, meshes)
     goal, last, stopped = _solve(plan, attempt, first, audience)
     result = last.reported.result
     error = last.errors.as_tree(result) if last.errors else None
     result = replace(result, error=error, warnings=_warnings(plan, goal, last, stopped))
-    return last.pair if last.pair and last.errors else last.reported.setup, result
+    if last.check and last.errors:
+        return Solved(result, [last.reported, last.check], last.errors.factor)
+    return Solved(result, [last.reported])
 
 
 def _resumed(problem: Problem, recorder: Recorder) -> tuple[Plan, Attempt | None, Setup | None]:
@@ -293,8 +302,10 @@ def _at_fronts(
     cells, is_swept = latest.attempt.cells, improvement.swept_cells(latest.pair, latest.better)
     for cuts in improvement.cuts_to_try(cells, excess):
         finer = improvement.cut_at_fronts(plan, cells, is_swept, cuts)
-        if _size(goal, finer) <= _budget(goal, latest, growth / cuts**improvement.MORE_SOLVES):
-            tolerance = max(following.step_tolerance / cuts**1.5, min(following.step_tolerance, goal.step_tolerance))
+        before = following.step_tolerance
+        tolerance = max(before / cuts**1.5, min(before, goal.step_tolerance))
+        more_solves = (before / tolerance) ** 0.45 * cuts**0.3  # as measured, since fronts ripple
+        if _size(goal, finer) <= _budget(goal, latest, growth / more_solves):
             return replace(following, cells=finer, narrowing=following.narrowing / cuts, step_tolerance=tolerance)
     return _WITHIN_BUDGET
 

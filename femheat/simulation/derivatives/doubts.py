@@ -1,7 +1,7 @@
-"""Whether the cells can follow the way in which values of position change with a parameter.
+"""What a derivative cannot show: a jump that moves through the cells, and a change too narrow for them.
 
-They are made for the values themselves. A source that is switched off has no shape yet, and the change of a narrow one
-with its position is the small difference of two large halves.
+The cells are made for the values themselves. A source that is switched off has no shape yet, and the change of a narrow
+one with its position is the small difference of two large halves.
 """
 
 from collections.abc import Mapping
@@ -12,37 +12,104 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.fem.resolution import missed_changes, span_of
+from femheat.fem.system import System
+from femheat.fem.terms.exchange import Exchange
+from femheat.fem.terms.kirchhoff import KirchhoffConduction
+from femheat.fem.terms.term import Term
+from femheat.geometry.build import followed_coordinates
 from femheat.problem.resolving import resolve
-from femheat.simulation.derivatives.linearisation import STEP, Linearisation
+from femheat.simulation.derivatives.linearisation import Linearisation
 from femheat.simulation.derivatives.variation import Variation
-from femheat.values.coefficient import Coefficient
+from femheat.values.coefficient import Coefficient, Variables
 from femheat.values.intervals import Interval
 from femheat.values.quantities import Quantity
 
+_STEP = 1e-4  # of a parameter
 _TRUSTED = 0.01  # of the change, or of what it does to the results, that the cells may miss
+_LEVELS = 17  # temperatures across each cell, between which a jump is looked for
+_LEAST_JUMP = 3e-3  # of a law's size
 
 
-def unfollowed(linear: Linearisation, name: str, slopes: Array) -> str | None:
-    """Why the derivatives of the outputs by this parameter cannot be trusted, if so."""
-    system = linear.system
-    varied = [value for value in system.values if value.spatial and name in value.parameters]
-    if not varied or (variation := Variation(linear.setup, name)).moves:  # cells that move with it follow it
+def untrusted(linear: Linearisation, variation: Variation, slopes: Array) -> str | None:
+    """Why the steady derivatives of the outputs by this parameter cannot be trusted, if so."""
+    for term, law in jumps_with_temperature(linear.system):
+        if term.domain.dim and _jumps_within_a_cell(term, law, linear.temperature):
+            return f"{law.key} jumps with T within the body, and that place moves; let it change over a range"
+    if why := hidden_switch(variation):
+        return why
+    if not (changes := _changes(variation)):
         return None
-    step = STEP * variation.size
-    try:
-        shifted = {value.key: value for value in resolve(system.problem, {name: step})}
-    except InputError:  # it is at the top of its range
-        shifted = {value.key: value for value in resolve(system.problem, {name: -step})}
-    is_off = not system.values.scope.parameters[name].value
-    changes = {value.key: _change(value, shifted[value.key], is_off) for value in varied}
     # A change of temperature counts as the heat that it would drive.
-    flows = linear.outputs(linear.temperature, residual=linear.steady.residual)[linear.is_flow]
-    as_heat = np.where(linear.is_flow, 1.0, np.abs(flows).max(initial=0) / span_of(linear.temperature))
-    effect = step * float(np.abs(slopes * as_heat).max())
-    for miss, heat in missed_changes(system, linear.temperature, changes):
+    flow = np.abs(linear.outputs[linear.is_flow]).max(initial=0)
+    as_heat = np.where(linear.is_flow, 1.0, flow / span_of(linear.temperature))
+    effect = _STEP * variation.size * float(np.abs(slopes * as_heat).max())
+    for miss, heat in missed_changes(linear.system, linear.temperature, changes):
         if miss.size > _TRUSTED or heat > _TRUSTED * effect > 0:
-            return f"the cells are too large to follow how {miss.density.value.key} changes with it; use mesh.local"
+            return _too_narrow(miss.density.value)
     return None
+
+
+def unseen_in_time(variation: Variation) -> str | None:
+    setup, changes = variation.setup, _changes(variation)
+    assert setup.schedule
+    for system in (phase.system for phase in setup.phases) if changes else ():
+        level = np.full(system.space.size, system.values.levels[-1] + 1.0)
+        for time in setup.schedule.samples() if any("t" in own.variables for own in changes.values()) else [0.0]:
+            for miss, _ in missed_changes(system, level, changes, time):
+                if miss.size > _TRUSTED:
+                    return _too_narrow(miss.density.value)
+    return None
+
+
+def _too_narrow(value: Coefficient) -> str:
+    return f"the cells are too large to follow how {value.key} changes with it; use mesh.local"
+
+
+def hidden_switch(variation: Variation) -> str | None:
+    """Where a formula jumps with position, only a line of a grid can move with the jump, or stay with it."""
+    scope = variation.values.scope
+    for value in (value for value in variation.values if value.spatial and value.formula):
+        followed = followed_coordinates(variation.problem, value)
+        for names in value.formula.switches if value.formula else ():
+            variables = names & value.variables
+            is_moved = variation.moves or bool(scope.slopes_by(variation.name, names))
+            if is_moved and variables - {"T", "t"} and not (len(variables) == 1 and variables <= followed):
+                return f"{value.key} jumps within the cells, and it moves that place; make the two sides regions"
+    return None
+
+
+def jumps_with_temperature(system: System) -> list[tuple[Term, Coefficient]]:
+    """The laws that may, but for those that Kirchhoff's transform integrates."""
+    terms = [term for term in system.terms if not isinstance(term, KirchhoffConduction)]
+    return [
+        (term, law) for term in terms for law in term.coefficients if law.formula and law.formula.switches_with("T")
+    ]
+
+
+def _jumps_within_a_cell(term: Term, law: Coefficient, temperature: Array) -> bool:
+    """A change between two temperatures that the slopes there cannot account for."""
+    nodal = temperature[term.domain.nodes]
+    levels = np.linspace(nodal.min(axis=1), nodal.max(axis=1), _LEVELS, axis=1)
+    state: Variables = {"t": 0.0, "T": levels, **{name: at[:, :1] for name, at in term.domain.positions.items()}}
+    found = (term.outflow(state), term.slopes(state)[0]) if isinstance(term, Exchange) else law.with_slope(state)
+    values, slopes = (np.broadcast_to(part, levels.shape) for part in found)
+    sloping = (np.abs(slopes[:, 1:]) + np.abs(slopes[:, :-1])) * np.diff(levels)
+    return bool(np.any(np.abs(np.diff(values)) > sloping + _LEAST_JUMP * np.abs(values).max()))
+
+
+def _changes(variation: Variation) -> dict[str, Coefficient]:
+    """Of the values of position, by their keys. Cells that move with the parameter follow it."""
+    name, problem = variation.name, variation.problem
+    varied = [value for value in variation.values if value.spatial and name in value.parameters]
+    if not varied or variation.moves:
+        return {}
+    step = _STEP * variation.size
+    try:
+        shifted = {value.key: value for value in resolve(problem, {name: step})}
+    except InputError:  # it is at the top of its range
+        shifted = {value.key: value for value in resolve(problem, {name: -step})}
+    plain = {value.key: value for value in resolve(problem)}
+    return {value.key: _change(plain[value.key], shifted[value.key], not variation.value) for value in varied}
 
 
 def _change(before: Coefficient, after: Coefficient, is_searched: bool) -> Coefficient:

@@ -1,22 +1,18 @@
 """The discrete system linearised about its steady state: how the field and the outputs answer to small changes."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.fem.flows import heat_flows
-from femheat.fem.system import Residual
 from femheat.fem.terms.exchange import Exchange
-from femheat.fem.terms.term import Heat
 from femheat.linalg.solvers import Iterative, LinearSolver, is_small, prepare
-from femheat.mesh.motion import TopologyChanges
-from femheat.simulation.derivatives.variation import RETRACING_STEP, Variation
+from femheat.simulation.derivatives.change import Change, linear_readings, readings_of
+from femheat.simulation.derivatives.variation import Variation
 from femheat.simulation.setup import Setup
 from femheat.solvers.equations import SteadyEquations
 from femheat.solvers.steady import Steady
-
-STEP = 1e-4  # of a parameter, for central differences of the residual; no equation is solved at the shifted values
 
 
 class Linearisation:
@@ -54,69 +50,47 @@ class Linearisation:
             return self._solver
         return prepare(self.equations.matrix.free.T.tocsr(), self.unknowns, symmetric=False)
 
-    def outputs(self, temperature: Array, variant: Setup | None = None, residual: Residual | None = None) -> Array:
-        system, readouts = (variant or self.setup).system, (variant or self.setup).readouts[0]
-        volumes = [system.space.volumes(name) for name in system.space.mesh.regions]
-        means = [weights @ temperature[nodes] / weights.sum() for nodes, weights in volumes]
-        flows = heat_flows(system, temperature, residual or system.residual(temperature)).boundaries
-        return np.r_[means, readouts.probes.weights @ temperature, list(flows.values())]
+    @property
+    def outputs(self) -> Array:
+        heats = [heat.net for heat in self.steady.residual.heats]
+        return readings_of(self.setup, 0, self.temperature, 0.0, self.steady.residual.nodal, heats)
 
-    def outputs_along(self, change: Array) -> Array:
-        """The derivative of the outputs along a nodal field."""
-        step = 1e-4 * max(np.ptp(self.temperature), 1.0) / max(np.abs(change).max(), 1e-300)
-        above, below = (self.outputs(self.temperature + sign * step * change) for sign in (1, -1))
-        return (above - below) / (2 * step)
+    def outputs_along(self, along: Array, pushed: Array | float = 0.0, heats: Array | float = 0.0) -> Array:
+        """The derivative of the outputs along a nodal field, with what is `pushed` into the residual beside."""
+        _ = self._solver  # and with it the matrix
+        nodal = self.equations.product(along) + pushed
+        return linear_readings(self.setup, 0, self.temperature, 0.0, along, nodal, heats)
 
     def outputs_of_storing(self, rate: Array) -> Array:
         """What storing heat at this rate adds to the outputs: held faces supply their own nodes' share."""
-        uniform = np.full(len(rate), self.temperature[0])
-        return self.is_flow * self.outputs(uniform, residual=Residual(rate, [Heat(0, 0)] * len(self.system.terms)))
+        return self.outputs_along(np.zeros(len(rate)), rate)
 
-    def _sides(self, name: str) -> tuple[list[tuple[float, Setup]], list[Array], list[Residual], Array]:
-        """The parameter shifted down and up with the unknowns as they are: set-ups, fields, residuals, and ∂R/∂p."""
-        variation, x = Variation(self.setup, name), self.unknowns.of(self.temperature)
-        sides = variation.either_side(RETRACING_STEP if variation.retraces else STEP, lambda setup: setup, self.setup)
-        systems = [setup.system for _, setup in sides]
-        if any(system.unknowns.count != self.unknowns.count for system in systems):
-            raise TopologyChanges  # a resistance of zero
-        fields = [system.unknowns.field(x, 0.0) for system in systems]
-        # Where the field and the mesh stay, only the terms that hold the parameter change. The others cancel.
-        alike = all(
-            other.joints == self.system.joints and len(other.terms) == len(self.system.terms) for other in systems
-        )
-        local = alike and not (variation.moves or self.system.cavities) and np.array_equal(fields[0], fields[1])
-        residuals = [system.residual(field, 0.0, name if local else None) for system, field in zip(systems, fields)]
-        below, above = (system.unknowns.restrict(residual.nodal) for system, residual in zip(systems, residuals))
-        return sides, fields, residuals, (above - below) / (sides[1][0] - sides[0][0])
+    def _pushed(self, variation: Variation) -> tuple[Array, Array, Callable[[Array], Array]]:
+        """With the unknowns as they are: ∂T/∂p, and ∂R/∂p in all; and the outputs' derivative for any ∂T/∂p."""
+        change, _ = Change(variation), self._solver
+        lifted, (nodal, heats) = change.field(self.temperature, 0.0), change.residual(self.temperature, 0.0)
+        directly = change.readings(self.temperature, 0.0)
+        push = self.unknowns.restrict(nodal + self.equations.product(lifted))
+        return lifted, push, lambda along: self.outputs_along(along, nodal, heats) + directly
 
-    def static(self, name: str, tolerance: float = 1e-10) -> tuple[Array, Array]:
+    def static(self, variation: Variation, tolerance: float = 1e-10) -> tuple[Array, Array]:
         """The derivatives by a parameter of the steady nodal field and of the outputs."""
-        sides, _, _, push = self._sides(name)
-        x, change, span = self.unknowns.of(self.temperature), -self.solve(push, tolerance), sides[1][0] - sides[0][0]
-        fields = [setup.system.unknowns.field(x + shift * change, 0.0) for shift, setup in sides]
-        outputs = [self.outputs(field, setup) for field, (_, setup) in zip(fields, sides)]
-        return (fields[1] - fields[0]) / span, (outputs[1] - outputs[0]) / span
+        lifted, push, outputs = self._pushed(variation)
+        field = lifted - self.unknowns.expand(self.solve(push, tolerance))
+        return field, outputs(field)
 
-    def slopes(self, name: str, parameters: int) -> Array:
+    def slopes(self, variation: Variation, parameters: int) -> Array:
         """The derivatives of the probes and heat flows alone, among the outputs, by one of so many `parameters`.
 
         Where it is exact and takes fewer solves, each output's adjoint serves all parameters.
         """
-        unknowns, wanted = self.unknowns, range(len(self.system.space.mesh.regions), len(self.names))
-        if not (
-            not unknowns.meeting
-            and self.system.symmetric(True)
-            and not self.system.cavities
-            and sum(map(self.moves, wanted)) < 2 * parameters
-        ):
-            return self.static(name, 1e-7)[1]
-        sides, fields, residuals, push = self._sides(name)
-        below, above = (
-            self.outputs(field, setup, residual) for (_, setup), field, residual in zip(sides, fields, residuals)
-        )
-        slopes = (above - below) / (sides[1][0] - sides[0][0])
-        for index in filter(self.moves, wanted):
-            slopes[index] -= self._response(index, 1e-7) @ push
+        wanted = list(filter(self.moves, range(len(self.system.space.mesh.regions), len(self.names))))
+        is_plain = self.system.symmetric(True) and not (self.unknowns.meeting or self.system.cavities)
+        if not is_plain or len(wanted) >= 2 * parameters or is_small(self.unknowns):
+            return self.static(variation, 1e-7)[1]
+        lifted, push, outputs = self._pushed(variation)
+        slopes = outputs(lifted)
+        slopes[wanted] -= [self._response(index, 1e-7) @ push for index in wanted]
         return slopes
 
     def moves(self, index: int) -> bool:

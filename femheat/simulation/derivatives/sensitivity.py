@@ -1,6 +1,8 @@
-"""Derivatives and elasticities, ε(Y, X) = (∂Y/∂X)(X/Y), of every probe and heat flow by every parameter."""
+"""Derivatives and elasticities, ε(Y, X) = (∂Y/∂X)(X/Y), of every probe and heat flow by every parameter.
 
-from collections.abc import Callable
+Each is found for both solutions that check each other. Their difference gives its error.
+"""
+
 from dataclasses import replace
 from typing import Any
 
@@ -11,92 +13,136 @@ from femheat.errors import FemheatError, SolveError
 from femheat.mesh.motion import TopologyChanges
 from femheat.results.readings import GROUPS
 from femheat.results.result import Result
-from femheat.simulation.derivatives.doubts import unfollowed
+from femheat.simulation.accuracy.comparison import Comparison, Solution
+from femheat.simulation.accuracy.histories import round_it
+from femheat.simulation.accuracy.transient import Solved
+from femheat.simulation.derivatives.doubts import untrusted
+from femheat.simulation.derivatives.in_time import Found, slopes_in_time
 from femheat.simulation.derivatives.linearisation import Linearisation
-from femheat.simulation.derivatives.variation import RETRACING_STEP, Variation
-from femheat.simulation.setup import Setup
-from femheat.simulation.transient_run import run_transient
-from femheat.solvers.steady import Steady
-from femheat.solvers.time.stepping import StepSequence
+from femheat.simulation.derivatives.variation import Variation
+from femheat.simulation.transient_run import Watcher
+from femheat.values.values import Values
 
-# Of a parameter. It is short, since a melting range or pulse is narrow beside the temperature or time at which it lies.
-_SHIFT = 3e-5
-_SHIFT_FROM_ZERO = 1e-3  # of the size that stands in for a parameter of 0
-_BEND = 0.1  # a second difference above this part of the first shows a kink between the runs
-_NOISE = 1e-6  # of a result, from the steps' iterations
 _ROUND_OFF = 1e-9  # of the largest result of its kind
+# A difference may vanish by chance, and counts as no less than these parts of the largest of its kind:
+_OF_OTHERS, _NOISE = 0.15, 3e-7  # of the differences, and of the derivatives
+_LEAST_LEFT = 0.3  # what is left in the better solution, over the difference
+_TRUSTED = 0.1  # of the largest derivative of its kind by that parameter: with a larger error it is withheld
+_NEGLIGIBLE = 1e-3  # of the results: an error that changes them less, for the whole of the parameter, is harmless
 
 
-def steady_sensitivity(setup: Setup, steady: Steady, result: Result) -> Result:
-    linear = Linearisation(setup, steady)
-    rows = len(setup.system.space.mesh.regions)
-
-    def slopes(name: str) -> Array:
-        found = linear.slopes(name, len(setup.system.values.scope.parameters))
-        if why := unfollowed(linear, name, found):
-            raise SolveError(f"parameters.{name}", why, "")
-        return found[rows:]
-
-    return _complete(setup, result, slopes)
-
-
-def transient_sensitivity(setup: Setup, result: Result, progress=None) -> Result:
-    """Central differences between runs that all take the steps of the unchanged one."""
-    sequence = StepSequence()
-
-    def run(variant: Setup) -> Array:
-        found = run_transient(variant, sequence=sequence, keep=False)
-        sequence.fixed = True
-        return np.array([values for group in GROUPS for values in getattr(found, group).values()])
-
-    base = run(setup)
-    kinked: list[str] = []
-
-    def slopes(name: str) -> Array:
-        variation = Variation(setup, name)
-        fraction = _SHIFT if setup.system.values.scope.parameters[name].value else _SHIFT_FROM_ZERO
-        (down, below), (up, above) = variation.either_side(
-            RETRACING_STEP if variation.retraces else fraction, run, base
+def steady_sensitivity(solution: Solution, comparison: Comparison | None, result: Result) -> Result:
+    def slopes(own: Solution, is_doubted: bool) -> Found:
+        linear = (
+            comparison.linearisation
+            if comparison and own is comparison.better
+            else Linearisation(own.setup, own.steady)
         )
-        if below.shape != above.shape:
-            raise TopologyChanges
-        bend, rise, size = map(_largest_in_time, (below + above - 2 * base, above - below, base))
-        if down and up and not variation.retraces and np.any(bend > _BEND * rise + _NOISE * size):
-            kinked.append(f"parameters.{name}: the results bend sharply here, so its derivatives are rough.")
-        return (above - below) / (up - down)
+        names, found = own.setup.system.values.scope.parameters, dict[str, Array | Exception]()
+        for name in names:
+            try:
+                rows = linear.slopes(variation := Variation(own.setup, name), len(names))
+                if is_doubted and (why := untrusted(linear, variation, rows)):
+                    raise SolveError(f"parameters.{name}", why, "")
+                found[name] = rows[len(own.mesh.regions) :]
+            except (TopologyChanges, FemheatError) as error:
+                found[name] = error
+        return found
 
-    result = _complete(setup, result, slopes)
-    return replace(result, warnings=result.warnings + kinked)
+    values, found = solution.setup.system.values, slopes(solution, True)
+    if comparison is None:
+        return _complete(values, result, found, None, 1.0)
+    other = comparison.rough if solution is comparison.better else comparison.better
+    left = max(comparison.left_overall, _LEAST_LEFT)
+    factor = comparison.error(1, left) if other.mesh.order >= solution.mesh.order or result.method["order"] > 2 else 1.0
+    return _complete(values, result, found, slopes(other, False), factor)
 
 
-def _largest_in_time(histories: Array) -> Array:
-    return np.abs(np.nan_to_num(histories)).max(axis=-1, initial=0)
+def transient_sensitivity(solved: Solved, watcher: Watcher | None) -> Result:
+    keys = _keys(solved.result)
+    found, *others = (
+        slopes_in_time(
+            run.setup, keys, run.track.progress.work if run.track.progress.is_exact else None, reach, watcher
+        )
+        for run, reach in zip(solved.runs, (1.0, 2.0))
+    )
+    return _complete(
+        solved.runs[0].setup.system.values, solved.result, found, others[0] if others else None, solved.factor
+    )
 
 
-def _complete(setup: Setup, result: Result, slopes: Callable[[str], Array]) -> Result:
-    """`slopes` gives a parameter's derivatives, with a row for each probe and heat flow."""
-    parameters = setup.system.values.scope.parameters
-    keys = [(group, name) for group in GROUPS for name in getattr(result, group)]
-    values = np.array([_without_round_off(getattr(result, group), name) for group, name in keys], float)
+def _keys(result: Result) -> list[tuple[str, str]]:
+    return [(group, name) for group in GROUPS for name in getattr(result, group)]
+
+
+def _complete(values: Values, result: Result, found: Found, checks: Found | None, factor: float) -> Result:
+    """Each parameter's derivatives have a row for each probe and heat flow."""
+    parameters, keys = values.scope.parameters, _keys(result)
+    readings = np.array([_without_round_off(getattr(result, group), name) for group, name in keys], float)
     warnings = [] if parameters else ["parameters: there are none, so there is nothing to differentiate by."]
-    derivatives = {}
-    for name in parameters:
-        try:
-            derivatives[name] = slopes(name)
-        except (TopologyChanges, FemheatError) as error:
-            why = error.cause if isinstance(error, FemheatError) else "faces or times that coincide would part"
+    derivatives, errors = {}, {}
+    for name, parameter in parameters.items():
+        slopes, check = found[name], checks[name] if checks else None
+        if isinstance(slopes, Exception):
+            why = slopes.cause if isinstance(slopes, FemheatError) else "faces or times that coincide would part"
             warnings.append(f"parameters.{name}: has no derivative here: {why}.")
-            derivatives[name] = np.full(values.shape, np.nan)
-    derivative: dict[str, Any] = {group: {} for group in GROUPS}
-    elasticity: dict[str, Any] = {group: {} for group in GROUPS}
-    for row, (group, name) in enumerate(keys):
-        derivative[group][name] = by_parameter = {parameter: rows[row] for parameter, rows in derivatives.items()}
+            slopes = np.full(readings.shape, np.nan)
+        derivatives[name], errors[name] = slopes, np.full(readings.shape, np.nan)
+        if isinstance(check, np.ndarray):
+            errors[name] = _errors(result, slopes, check, factor)
+            harmless = _NEGLIGIBLE * _sizes(result) / (abs(parameter.value) or 1.0)
+            is_lost = errors[name] > np.maximum(_TRUSTED * _of_its_kind(result, slopes, over_time=True), harmless)
+            derivatives[name], errors[name] = (np.where(is_lost, np.nan, part) for part in (slopes, errors[name]))
+            warnings += [
+                f"parameters.{name}: some derivatives by it change too much with the cells and steps to be trusted, "
+                "and are null. A smaller mesh.tolerance or mesh.size may bring them out."
+            ] * bool(is_lost.any())
+    derivative, elasticity = _as_tree(keys, derivatives), {group: dict[str, Any]() for group in GROUPS}
+    for (group, name), reading in zip(keys, readings):
         elasticities = {
-            parameter: np.where(slope == 0, 0.0, slope * parameters[parameter].value / values[row])[()]
-            for parameter, slope in by_parameter.items()
+            parameter: np.where(slope == 0, 0.0, slope * parameters[parameter].value / reading)[()]
+            for parameter, slope in derivative[group][name].items()
         }
         elasticity[group][name] = _largest_first(elasticities)
-    return replace(result, derivative=derivative, elasticity=elasticity, warnings=[*result.warnings, *warnings])
+    error = (
+        {**result.error, "derivative": _as_tree(keys, errors)} if result.error and checks is not None else result.error
+    )
+    return replace(
+        result, derivative=derivative, elasticity=elasticity, error=error, warnings=result.warnings + warnings
+    )
+
+
+def _as_tree(keys: list[tuple[str, str]], tables: dict[str, Array]) -> dict[str, Any]:
+    tree: dict[str, Any] = {group: {} for group in GROUPS}
+    for row, (group, name) in enumerate(keys):
+        tree[group][name] = {parameter: table[row] for parameter, table in tables.items()}
+    return tree
+
+
+def _of_its_kind(result: Result, table: Array, over_time: bool = False) -> Array:
+    """For each entry, the largest among the probes or among the heat flows."""
+    parts = np.split(np.abs(np.nan_to_num(table)), [len(result.probes)])
+    return np.concatenate([0 * part + part.max(axis=None if over_time else 0, initial=0) for part in parts])
+
+
+def _sizes(result: Result) -> Array:
+    """For each entry, the range of temperatures or the largest heat flow."""
+    table = np.array([getattr(result, group)[name] for group, name in _keys(result)], float)
+    sizes, extremes = (
+        _of_its_kind(result, table, True),
+        [own[end] for own in result.regions.values() for end in ("min", "max")],
+    )
+    sizes[: len(result.probes)] = np.nanmax(extremes) - np.nanmin(extremes)
+    return sizes
+
+
+def _errors(result: Result, slopes: Array, check: Array, factor: float) -> Array:
+    changes = np.abs(slopes - check)
+    floors = _OF_OTHERS * _of_its_kind(result, changes)
+    if result.times is not None:
+        floors = np.maximum(floors, round_it(changes.T, result.times).T)
+    noise = _NOISE * _of_its_kind(result, slopes, over_time=True)
+    return (factor * np.maximum(changes, floors) + noise) * ((slopes != 0) | (check != 0))
 
 
 def _without_round_off(readings: dict[str, Any], name: str) -> Array:

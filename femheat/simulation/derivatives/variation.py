@@ -1,9 +1,11 @@
 """A set-up with one parameter shifted a little. The mesh is moved, never made anew, so differences carry no noise."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TypeVar
+
+import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError
@@ -11,24 +13,27 @@ from femheat.fem.space import Space
 from femheat.fem.system import System
 from femheat.geometry.build import Request, cuts_of, layout_of, switches
 from femheat.geometry.standard.envelope import EnvelopeMesh
+from femheat.problem.laws import for_stepping
 from femheat.problem.resolving import resolve
-from femheat.problem.schedule import read_schedule
+from femheat.problem.schedule import Schedule, read_schedule
 from femheat.problem.starts import read_starts
-from femheat.simulation import penetration
 from femheat.simulation.setup import Setup, points_of
-from femheat.solvers.time.transient import Phase
+from femheat.values.coefficient import Coefficient
+from femheat.values.quantities import TEMPERATURE
 from femheat.values.values import Values
 
-Found = TypeVar("Found")
 RETRACING_STEP = 1e-2  # of a parameter that moves an enclosure
 _PROBING = 1e-4  # of a parameter, to find how the shape moves with it
+_SLIGHT = 1e-7  # of one that leaves the shape alone: far less than a melting range, beside its temperature
+_FELT, _TRIES = (1e-9, 1e-5), 4  # the change of a value, for which a shift is sought in so many tries
 
 
 class Variation:
     def __init__(self, setup: Setup, name: str) -> None:
         self.setup, self.name, system = setup, name, setup.system
         self.problem, self.values = system.problem, system.values
-        self.size = abs(self.values.scope.parameters[name].value)
+        self.value = self.values.scope.parameters[name].value
+        self.size = abs(self.value)
         shaping = [value for key, value in self.values.table.items() if key[0] == "geometry" or value.quantity.endless]
         self.moves = any(name in value.parameters for value in shaping) or self._switches()
         # Rays that meet other faces change the view factors by leaps, so a moved enclosure needs a wide step.
@@ -47,10 +52,9 @@ class Variation:
     def _velocity(self) -> Callable[[Array], Array]:
         """How fast points move with the parameter. Raises TopologyChanges."""
         problem, step = self.problem, _PROBING * self.size
-        reaches = penetration.reaches(problem, self.values, self.setup.schedule)
         shifted = resolve(problem, {self.name: step})
         before, after = (
-            layout_of(Request(problem, values, {}, reaches), self.setup.mesh.method)
+            layout_of(Request(problem, values, {}, self.setup.reaches), self.setup.mesh.method)
             for values in (self.values, shifted)
         )
         move = before.towards(after, cuts_of(problem, self.values), cuts_of(problem, shifted), self.setup.mesh)
@@ -64,33 +68,92 @@ class Variation:
             mesh = replace(mesh, thickness=float(values.at("geometry", "layers", 0)["thickness"]))
         return space.moved(mesh)
 
+    def _values(self, shift: float) -> Values:
+        values = resolve(self.problem, {self.name: shift})
+        return for_stepping(self.problem, values, self.setup.schedule.end) if self.setup.schedule else values
+
+    def _schedule(self, values: Values) -> Schedule | None:
+        if not (before := self.setup.schedule):
+            return None
+        if not any(self.name in value.parameters and _is_timed(value) for value in values):
+            return before
+        after = read_schedule(self.problem, values, partial(points_of, self.setup.mesh))
+        return replace(after, tolerance=before.tolerance, step=before.step and after.step, shortest=before.shortest)
+
     def by(self, shift: float) -> Setup:
-        setup, problem = self.setup, self.problem
-        values = resolve(problem, {self.name: shift})
+        setup, problem, values = self.setup, self.problem, self._values(shift)
         spaces = {phase.system.space: phase.system.space for phase in setup.phases}
         spaces = {space: self._moved(space, values, shift) for space in spaces}
         phases = []
         for phase, start in zip(setup.phases, read_starts(problem, values)[0] if setup.schedule else [{}]):
             boundaries = {name: values.at(*before.prefix) for name, before in phase.system.boundaries.items()}
-            phases.append(
-                Phase(System(problem, values, spaces[phase.system.space], boundaries, phase.system.assembly), start)
-            )
+            system = System(problem, values, spaces[phase.system.space], boundaries, phase.system.assembly)
+            phases.append(replace(phase, system=system, initial=start))
         readouts = [readout.moved(problem, values, spaces[readout.space]) for readout in setup.readouts]
-        schedule = setup.schedule and read_schedule(problem, values, partial(points_of, setup.mesh))
-        return replace(setup, phases=phases, readouts=readouts, schedule=schedule)
+        return replace(setup, phases=phases, readouts=readouts, schedule=self._schedule(values))
 
-    def either_side(self, fraction: float, use: Callable[[Setup], Found], base: Found) -> list[tuple[float, Found]]:
-        """A shift down and up, each with what `use` makes of it.
-
-        At the edge of the parameter's range, `base` stands in.
-        """
+    def either_side(self, shift: float) -> list[tuple[float, Setup]]:
+        """A shift down and up, each with its set-up. At the edge of the parameter's range, this one stands in."""
         found, refusal = [], None
-        for shift in (-fraction * self.size, fraction * self.size):
+        for by in (-shift, shift):
             try:
-                found.append((shift, use(self.by(shift))))
+                found.append((by, self.by(by)))
             except InputError as error:
                 if refusal:
                     raise
-                found.append((0.0, base))
+                found.append((0.0, self.setup))
                 refusal = error
         return found
+
+    @cached_property
+    def sides(self) -> list[tuple[float, Setup]]:
+        """For differences of single terms. No equation is solved there, so the shift can be very small."""
+        if self.moves:
+            return self.either_side(self.size * (RETRACING_STEP if self.retraces else _PROBING))
+        shift = _SLIGHT * (max(self.size, 1.0) if self.is_temperature else self.size)
+        for _ in range(0 if self.is_temperature else _TRIES):
+            with suppress(InputError):
+                if (felt := self._felt(shift)) is not None and not _FELT[0] < felt < _FELT[1]:
+                    shift *= float(np.clip(_SLIGHT / (felt + 1e-300), 1e-4, 1e4))
+                    continue
+            break
+        return self.either_side(shift)
+
+    def _felt(self, shift: float) -> float | None:
+        """The largest change of a value, over its size; None if the shift is to stay, since that tells nothing."""
+        points, schedule = self.setup.mesh.points, self.setup.schedule
+        state = dict(zip(self.values.scope.coordinates, points[:: len(points) // 50 + 1].T[:, :, None, None]))
+        state |= {
+            "T": np.array(self.values.levels)[:, None] + 0.5,
+            "t": np.array(schedule.samples() if schedule else [0.0]),
+        }
+        shifted, felt = self._values(shift).table, []
+        for key, value in self.values.table.items():
+            if self.name in value.parameters and not (value.formula and value.formula.switches):
+                before, after = (np.nan_to_num(own.function(state, False)[0]) for own in (value, shifted[key]))
+                felt += [np.abs(after - before).max() / np.abs(before).max()] if np.any(before) else []
+        return float(max(felt)) if felt and (max(felt) or not self.value) else None
+
+    @property
+    def is_temperature(self) -> bool:
+        """Whether it is one, or is compared with one."""
+        return any(
+            self.name in value.parameters
+            and (
+                (value.quantity.unit == TEMPERATURE and value.formula is not None and value.formula.has_term(self.name))
+                or any({self.name, "T"} <= names for names in (value.formula.switches if value.formula else ()))
+            )
+            for value in self.values
+        )
+
+    @property
+    def moves_times(self) -> bool:
+        """Whether it moves an output, the end of a stage, or a kink or jump of some value."""
+        before = self.setup.schedule
+        after = self._schedule(self._values(_PROBING * self.size)) if before else None
+        keys = ("ends", "outputs", "kinks", "jumps", "step")
+        return any(not np.array_equal(getattr(before, key), getattr(after, key)) for key in keys if before)
+
+
+def _is_timed(value: Coefficient) -> bool:
+    return "t" in value.variables or value.quantity.unit == "s"

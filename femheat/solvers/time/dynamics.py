@@ -1,5 +1,6 @@
 """The system in time, dH/dt + R = 0, and the implicit solve that every scheme is built from."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -177,7 +178,7 @@ class Dynamics:
         unknowns, system = self.unknowns, self.system
         if system.cavities or not 0 < unknowns.count <= min(SMALL[unknowns.dim], MOST_UNKNOWNS):
             return None
-        band = Band(system.space.assemble(()), unknowns.test, unknowns.trial)
+        band = Band(system.space.assemble(()), unknowns.test, unknowns.trial, system.space.mesh.points[unknowns.nodes])
         return band if band.is_narrow else None
 
     def prepared(self, weight: float, state: State, exact: bool) -> LinearSolver:
@@ -189,6 +190,16 @@ class Dynamics:
             matrix = self.unknowns.split(equations.tangent(state.temperature, False)).free
             return prepare(matrix, self.unknowns, self.system.symmetric(False), self.solves)
         return equations.linearise(state.temperature, exact)
+
+    def exact_solver(self, weight: float, state: State, capacity: Sparse, conductance: Sparse) -> LinearSolver:
+        """For the exact tangent at this state, whose two matrices are known."""
+        if self.linear:
+            return self.solver(weight, state)
+        if not self._band:
+            return self.prepared(weight, state, exact=True)
+        matrix = copy.copy(capacity)
+        matrix.data = capacity.data + weight * conductance.data
+        return self._band.factorise(matrix, self._symmetric[True])
 
     def settle(
         self, target: Array, weight: float, time: float, guess: State, scale: float, patient: bool = False

@@ -15,11 +15,11 @@ _SUDDEN, _ROUND_OFF = 1e-6, 1e-11  # of the range and of the size of the tempera
 
 
 def extremes(storage: Sequence[Storage], starts: Mapping[str, Start]) -> tuple[float, float]:
-    values = [_at_nodes(term, starts[term.account.name]) for term in storage]
+    values = [at_nodes(term, starts[term.account.name]) for term in storage]
     return min(float(nodal.min()) for nodal in values), max(float(nodal.max()) for nodal in values)
 
 
-def _at_nodes(term: Storage, start: Start) -> Array:
+def at_nodes(term: Storage, start: Start) -> Array:
     if not isinstance(start, Coefficient):
         return start
     domain = term.domain
@@ -31,7 +31,7 @@ def _at_nodes(term: Storage, start: Start) -> Array:
     return np.broadcast_to(start(inside), domain.nodes.shape)
 
 
-def _stored_heat(term: Storage, start: Start, nodal: Array, time: float) -> Array:
+def stored_heat(term: Storage, start: Start, time: float) -> Array:
     """A formula is read at the quadrature points themselves, unless the capacity is lumped at the nodes."""
     domain = term.domain
     coefficients = [*term.coefficients, start] if isinstance(start, Coefficient) else term.coefficients
@@ -39,8 +39,14 @@ def _stored_heat(term: Storage, start: Start, nodal: Array, time: float) -> Arra
     if isinstance(start, Coefficient) and not domain.lumped:
         variables["T"] = np.broadcast_to(start(variables), domain.measure.shape if start.spatial else (1, 1))
     else:
-        variables["T"] = nodal @ domain.shapes.T
+        variables["T"] = at_nodes(term, start) @ domain.shapes.T
     return domain.load(term.outflow(variables))
+
+
+def mean_at_nodes(storage: Sequence[Storage], fields: Sequence[Array]) -> Array:
+    """Of values at the nodes of each region's cells."""
+    nodes = np.concatenate([term.domain.nodes.ravel() for term in storage])
+    return np.bincount(nodes, np.concatenate([field.ravel() for field in fields])) / np.bincount(nodes)
 
 
 def first_state(dynamics: Dynamics, starts: Mapping[str, Start], time: float) -> tuple[State, bool]:
@@ -48,17 +54,9 @@ def first_state(dynamics: Dynamics, starts: Mapping[str, Start], time: float) ->
 
     Also returns whether the start is sudden: whether the state jumps, or disobeys a tie or held temperature.
     """
-    size = dynamics.system.space.size
-    stored, total, count = np.zeros(size), np.zeros(size), np.zeros(size)
-    fields = []
-    for term in dynamics.storage:
-        nodes, start = term.domain.nodes, starts[term.account.name]
-        nodal = _at_nodes(term, start)
-        fields.append(nodal)
-        stored += _stored_heat(term, start, nodal, time)
-        total += np.bincount(nodes.ravel(), nodal.ravel(), size)
-        count += np.bincount(nodes.ravel(), minlength=size)
-    temperature = total / count
+    own = [(term, starts[term.account.name]) for term in dynamics.storage]
+    fields, stored = [at_nodes(*pair) for pair in own], np.sum([stored_heat(*pair, time) for pair in own], axis=0)
+    temperature = mean_at_nodes(dynamics.storage, fields)
     imposed = dynamics.unknowns.impose(temperature, time)
     gap = max(np.abs(imposed[term.domain.nodes] - nodal).max() for term, nodal in zip(dynamics.storage, fields))
     sudden = gap > _SUDDEN * np.ptp(imposed) + _ROUND_OFF * np.abs(imposed).max()

@@ -36,7 +36,7 @@ _QUICKEST = 1e-17  # of the slowest time constant; a shorter one is round-off
 def suits(dynamics: Dynamics, schedule: Schedule) -> bool:
     """Whether it can be stepped so, and whether that is quicker."""
     system = dynamics.system
-    if schedule.step or not dynamics.linear or system.user_terms or not system.symmetric(True):
+    if schedule.step or not (schedule.by_modes and dynamics.linear) or system.user_terms or not system.symmetric(True):
         return False
     steps = len(schedule.outputs) + len(schedule.kinks) + len(schedule.turns)
     steps += _STEPS_PER_JUMP * (len(schedule.jumps) + 8)

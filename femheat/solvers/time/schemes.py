@@ -12,13 +12,17 @@ from femheat.solvers.time.dynamics import Dynamics, State
 
 # Kværnø's four-stage method of order 3: L-stable and stiffly accurate, with stage order 2. Its third stage is an answer
 # of order 2. (A. Kværnø, "Singly diagonally implicit Runge–Kutta methods with an explicit first stage", 2004.)
-_G = 0.43586652150845899942
-_ROWS = (
-    (_G,),
-    ((-4 * _G**2 + 6 * _G - 1) / (4 * _G), (1 - 2 * _G) / (4 * _G)),
-    ((6 * _G - 1) / (12 * _G), -1 / ((24 * _G - 12) * _G), (-6 * _G**2 + 6 * _G - 1) / (6 * _G - 3)),
+GAMMA = 0.43586652150845899942
+ROWS = (
+    (GAMMA,),
+    ((-4 * GAMMA**2 + 6 * GAMMA - 1) / (4 * GAMMA), (1 - 2 * GAMMA) / (4 * GAMMA)),
+    (
+        (6 * GAMMA - 1) / (12 * GAMMA),
+        -1 / ((24 * GAMMA - 12) * GAMMA),
+        (-6 * GAMMA**2 + 6 * GAMMA - 1) / (6 * GAMMA - 3),
+    ),
 )
-_TIMES = (2 * _G, 1.0, 1.0)
+_TIMES = (2 * GAMMA, 1.0, 1.0)
 _ERROR_SOLVE = 0.03  # the tolerance of the solve for the error, which is only an estimate
 _FEW_UNKNOWNS = 30  # with fewer, all eigenvalues are found, from the dense matrix
 _EIGENVALUE_TOLERANCE, _MARGIN = 1e-3, 0.995  # the margin on the explicit limit covers that tolerance
@@ -50,8 +54,8 @@ def theta_step(dynamics: Dynamics, start: State, end: float, length: float, thet
 
 
 def adaptive_step(dynamics: Dynamics, start: State, rate: Array, end: float, length: float, scale: float) -> Step:
-    states, rates, weight = [start], [rate], _G * length
-    for row, fraction in zip(_ROWS, _TIMES):
+    states, rates, weight = [start], [rate], GAMMA * length
+    for row, fraction in zip(ROWS, _TIMES):
         target = start.stored + length * sum(share * stage_rate for share, stage_rate in zip(row, rates))
         time = end if fraction == 1 else start.time + fraction * length
         states.append(dynamics.settle(target, weight, time, states[-1], scale))
@@ -59,7 +63,7 @@ def adaptive_step(dynamics: Dynamics, start: State, rate: Array, end: float, len
     # Through the step's own matrix, so that modes which die within the step do not count.
     difference = dynamics.unknowns.restrict(states[-1].stored - states[-2].stored)
     error = dynamics.solver(weight, states[-1]).solve(difference, _ERROR_SOLVE)
-    supplied = [(length * share, state) for share, state in zip((*_ROWS[-1], _G), states)]
+    supplied = [(length * share, state) for share, state in zip((*ROWS[-1], GAMMA), states)]
     return Step(states[-1], rates[-1], supplied, error, states[1:], length=length)
 
 

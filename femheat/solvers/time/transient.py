@@ -68,6 +68,7 @@ class Snapshot:
     step: Step | None
     outputs: Outputs | None
     resumable: bool
+    starts: dict[str, Start] = field(default_factory=dict)
 
 
 def march(
@@ -85,7 +86,7 @@ def march(
             state = _begin(stepper, starts, progress)
             is_due = clock.time == 0 and 0 in schedule.outputs
             outputs = _first_output(stepper.dynamics, state) if is_due else None
-            yield Snapshot(stepper.dynamics, state, None, outputs, True)
+            yield Snapshot(stepper.dynamics, state, None, outputs, True, starts)
         yield from _run_stage(stepper, state, progress, sequence)
     missing = progress.ledger.imbalance(progress.noise)
     if missing > max(_IMBALANCE, _IMBALANCE_PER_TOLERANCE * settings_of(phases[-1].system).tolerance):

@@ -29,6 +29,7 @@ _INSTANT = 1e-5  # of the fastest time: the time constant of a held input's stat
 # An output that hardly moves is judged beside the others of its kind:
 _LEAST_SIZE = 0.1  # by this share of the largest at that frequency
 _LEAST_FLOW = 0.01  # and a heat flow also by this share of the largest at any frequency
+_OF_THE_SLOWER = 0.01  # who states the fastest time wants the response then, though it is far below the gain
 _TINY = 1e-300  # keeps a divisor from being zero
 
 
@@ -163,10 +164,11 @@ class _KrylovSpace:
 
 def project(
     linear: Linearisation, dynamics: Dynamics, fields: Array, gain: Array, tolerance: float, fastest: float | None
-) -> tuple[tuple[Array, Array, Array, Array], Array, Array, float]:
+) -> tuple[tuple[Array, Array, Array, Array], Array, Array, float, tuple[float, float]]:
     """`fields` and `gain` are the steady responses to each input.
 
-    Returns A, B, C and D; the nodal field of each state and of each input; and the model's error.
+    Returns A, B, C and D; the nodal field of each state and of each input; the model's error; and the slowest and the
+    fastest time for which that holds.
     """
     unknowns = linear.unknowns
     krylov = _KrylovSpace(linear, dynamics.capacity(linear.temperature), fields)
@@ -178,6 +180,7 @@ def project(
     leading = krylov.basis.vectors.shape[1]
 
     krylov.extend(linear.solve, _STEADY_MOMENTS)
+    is_strict = fastest is not None
     slowest, fastest = krylov.band(fastest)
     shifts = max(2, round(_SHIFTS_PER_DECADE * np.log10(slowest / fastest)) + 1)
     for delay in np.geomspace(slowest / 3, fastest / 3, shifts):
@@ -186,15 +189,23 @@ def project(
     reference = krylov.model(shapes, gain)
 
     omegas = np.geomspace(min(0.03 / slowest, 0.1 / fastest), 1 / fastest, _FREQUENCIES)
-    chosen, error = _choose(reference, leading, omegas, linear.is_flow, tolerance, MAX_STATES - int(held.sum()))
+    sizes = _output_sizes(reference.respond(omegas)[1], gain, linear.is_flow, _OF_THE_SLOWER if is_strict else 1.0)
+    chosen, error = _choose(reference, leading, omegas, sizes, tolerance, MAX_STATES - int(held.sum()))
     small, by_state = reference.within(chosen), shapes @ chosen
     matrices = small.state_space(held, instant=_INSTANT * fastest)
-    return matrices, np.pad(by_state, ((0, 0), (0, held.sum()))), fields - by_state @ small.lag, error
+    return (
+        matrices,
+        np.pad(by_state, ((0, 0), (0, held.sum()))),
+        fields - by_state @ small.lag,
+        error,
+        (slowest, fastest),
+    )
 
 
-def _output_sizes(outputs: Array, gain: Array, is_flow: Array) -> Array:
-    """What each error is relative to, by frequency, output and input."""
-    size = np.maximum(np.maximum.accumulate(np.abs(outputs), axis=0), np.abs(gain))
+def _output_sizes(outputs: Array, gain: Array, is_flow: Array, of_the_slower: float) -> Array:
+    """What each error is relative to, by frequency, output and input: no less than a part of the slower responses."""
+    slower = np.maximum(np.maximum.accumulate(np.abs(outputs), axis=0), np.abs(gain))
+    size = np.maximum(np.abs(outputs), of_the_slower * slower)
     for group in (is_flow, ~is_flow):
         size[:, group] = np.maximum(size[:, group], _LEAST_SIZE * size[:, group].max(axis=1, keepdims=True, initial=0))
     size[:, is_flow] = np.maximum(size[:, is_flow], _LEAST_FLOW * size[:, is_flow].max(axis=(0, 1), initial=0))
@@ -202,11 +213,10 @@ def _output_sizes(outputs: Array, gain: Array, is_flow: Array) -> Array:
 
 
 def _choose(
-    reference: Projected, leading: int, omegas: Array, is_flow: Array, tolerance: float, most: int
+    reference: Projected, leading: int, omegas: Array, size: Array, tolerance: float, most: int
 ) -> tuple[Array, float]:
     """The fewest shapes whose model is stable and within the tolerance at every frequency; failing that, the best."""
     states, exact = reference.respond(omegas)
-    size = _output_sizes(exact, reference.gain, is_flow)
     state_size = np.linalg.norm(reference.lag, axis=0) + _TINY
     small = _Basis(np.ones(len(reference.capacity)))
     small.vectors = np.eye(len(reference.capacity))[:, : max(leading, 1)]

@@ -9,28 +9,29 @@ import numpy as np
 
 from femheat.errors import InputError, choices
 from femheat.fem.resolution import misses, unresolved
-from femheat.fem.terms.storage import Storage, capacity_factors
+from femheat.fem.terms.storage import capacity_factors
 from femheat.geometry.build import with_model
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve
 from femheat.problem.schedule import Schedule
 from femheat.problem.settings import Reduce
 from femheat.results.field import Field
-from femheat.simulation.derivatives.doubts import unfollowed
+from femheat.simulation.derivatives.doubts import untrusted
 from femheat.simulation.derivatives.linearisation import Linearisation
 from femheat.simulation.derivatives.variation import Variation
 from femheat.simulation.plan import plan_of
 from femheat.simulation.setup import Setup, set_up_on
 from femheat.simulation.transient_run import Audience, run_transient
 from femheat.solvers.steady import solve_steady
-from femheat.solvers.time.dynamics import Dynamics
 from femheat.solvers.time.transient import Phase
 from femheat.studies.reduction.lumping import lump
+from femheat.studies.reduction.mesh_error import dynamics_about, mesh_error
 from femheat.studies.reduction.model import Model, Shapes
 from femheat.studies.reduction.projection import MAX_STATES, project
 from femheat.values.values import Values
 
 DEFAULT_TOLERANCE = 1e-4
+_WORTH_A_WARNING = 0.02  # the error of the mesh, at the fastest time
 
 
 def reduce(
@@ -45,6 +46,8 @@ def reduce(
         raise InputError("verify", "must be a pair of an input and a step", 'For example: verify=("power", 8).')
     settings = problem.reduce or Reduce()
     warnings = ["time: a model is made about the steady state, so [time] and stages play no part."] * problem.transient
+    if problem.mesh.tolerance is not None and settings.chosen == "lumped":
+        warnings.append("mesh.tolerance: a lumped model is made on the first mesh, without an estimate.")
     if settings.bodies and settings.chosen == "projection":
         warnings.append("reduce.bodies: the projection method needs none, and keeps every region.")
     problem = problem.replace(
@@ -60,16 +63,14 @@ def reduce(
         raise InputError("--verify", "needs an input and a step that is not zero", choices(verify[0], inputs, "inputs"))
     for name in problem.regions:
         capacity_factors(values.at("regions", name))
-    plan = plan_of(problem).for_dynamics()
+    plan = plan_of(problem).for_dynamics(values.at("reduce").number("fastest"))
     setup = set_up_on(plan, plan.build_mesh())
-    warnings += ["mesh.tolerance: a model is made on the first mesh, without refinement."] * (
-        problem.mesh.tolerance is not None
-    )
     warnings += unresolved(list(misses(setup.system, [0.0])))
     linear = Linearisation(setup, solve_steady(setup.system))
     system, temperature = setup.system, linear.temperature
     warnings += [*setup.warnings, *system.review(temperature, 0.0)]
-    fields, gain = map(np.column_stack, zip(*map(linear.static, inputs)))
+    variations = [Variation(setup, name) for name in inputs]
+    fields, gain = map(np.column_stack, zip(*map(linear.static, variations)))
     if not fields.any():
         raise InputError(
             "reduce.inputs", "none of them changes the steady temperatures", "Choose a power or a temperature."
@@ -79,11 +80,10 @@ def reduce(
         for name, own in zip(inputs, fields.T)
         if not own.any()
     ]
-    doubts = {name: unfollowed(linear, name, own) for name, own in zip(inputs, gain.T)}
+    doubts = {own.name: untrusted(linear, own, slopes) for own, slopes in zip(variations, gain.T)}
     warnings += [f"reduce.inputs: the gains of {name} cannot be trusted: {why}." for name, why in doubts.items() if why]
     regions = system.space.mesh.regions
-    storage = [Storage(name, system.space, values.at("regions", name), temperature[0]) for name in regions]
-    dynamics = Dynamics(system, storage, solves=1)
+    dynamics = dynamics_about(linear)
     extras: dict[str, Any] = {}
     if settings.chosen == "lumped":
         states = list(settings.bodies or regions)
@@ -97,7 +97,7 @@ def reduce(
         warnings += lumped.warnings
     else:
         tolerance = values.at("reduce").number("tolerance") or DEFAULT_TOLERANCE
-        matrices, by_state, by_input, extras["error"] = project(
+        matrices, by_state, by_input, extras["error"], band = project(
             linear, dynamics, fields, gain, tolerance, values.at("reduce").number("fastest")
         )
         states = [f"shape {index + 1}" for index in range(by_state.shape[1])]
@@ -106,8 +106,15 @@ def reduce(
                 f"reduce.tolerance: within {MAX_STATES} states the error is {extras['error']:.2g}. Use fewer "
                 "inputs, or a longer reduce.fastest."
             )
+        if problem.mesh.estimate:
+            of_mesh = mesh_error(plan, linear, inputs, band)
+            extras["error"] += of_mesh
+            warnings += [
+                f"mesh: the cells leave an error of about {of_mesh:.2g} in changes of {band[1]:.3g} s or longer. "
+                "Use smaller cells where the heat enters, with mesh.local, or a longer reduce.fastest."
+            ] * (of_mesh > (values.at("mesh").number("tolerance") or max(tolerance, _WORTH_A_WARNING)))
     extras.update(zip("ABCD", matrices))
-    steady = linear.outputs(temperature, residual=linear.steady.residual)
+    steady = linear.outputs
     model = Model(
         method=settings.chosen,
         title=problem.title,

@@ -1,0 +1,127 @@
+"""The derivatives of a transient run's histories by every parameter, each by the way that suits it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.errors import FemheatError, SolveError
+from femheat.mesh.motion import TopologyChanges
+from femheat.simulation.derivatives.carried import Carrier
+from femheat.simulation.derivatives.change import Change
+from femheat.simulation.derivatives.doubts import hidden_switch, jumps_with_temperature, unseen_in_time
+from femheat.simulation.derivatives.variation import RETRACING_STEP, Variation
+from femheat.simulation.setup import Setup
+from femheat.simulation.transient_run import Audience, Watcher, probes_and_flows, run_transient
+from femheat.solvers.time.stepping import StepSequence
+from femheat.solvers.time.transient import Phase
+
+Keys = Sequence[tuple[str, str]]
+Found = dict[str, Array | Exception]  # by parameter: (keys, outputs), or why there is none
+# Of a parameter. It is short, since a pulse is narrow beside the time at which it lies.
+_SHIFT = 3e-5
+_WIDE_SHIFT, _TIGHTER = 0.02, 10  # across a switch, between runs that choose their own steps, so many times tighter
+_FELT, _TRIES = (1e-8, 1e-2), 4  # the change of the results, for which the shift from 0 is sought in so many tries
+_LOOSER, _LOOSE = 4, 1e-3  # the steps that carry derivatives, which need fewer digits; unless they are loose already
+_WORK_TO_CARRY = 150  # evaluations of a residual, for each sudden change; and three for each output or kink
+
+
+def slopes_in_time(setup: Setup, keys: Keys, work: float | None, reach: float, watcher: Watcher | None) -> Found:
+    """`work` is that of a run through the modes, if it went so. `reach` scales the shift between whole runs."""
+    assert setup.schedule
+    found: Found = {}
+    names, carried = list(setup.system.values.scope.parameters), []
+    is_switched = any(jumps_with_temperature(phase.system) for phase in setup.phases)
+    is_quick = work is not None and 2 * len(names) * work < _work_of_carrying(setup, len(names))
+    for name in names:
+        try:
+            variation = Variation(setup, name)
+            if why := hidden_switch(variation) or unseen_in_time(variation):
+                raise SolveError(f"parameters.{name}", why, "")
+            if is_switched:
+                found[name] = _across_a_switch(variation, keys, reach)
+            elif is_quick or variation.moves_times or variation.retraces:
+                found[name] = _between_runs(variation, keys, reach, is_exact=work is not None)
+            else:
+                for stage in range(len(setup.phases)):
+                    Change(variation, stage)  # it may refuse, and must not take the others with it
+                carried.append(variation)
+        except (TopologyChanges, FemheatError) as error:
+            found[name] = error
+    return found | (_carried(setup, carried, keys, watcher) if carried else {})
+
+
+def _work_of_carrying(setup: Setup, parameters: int) -> float:
+    schedule = setup.schedule
+    assert schedule
+    solves = _WORK_TO_CARRY * (len(schedule.jumps) + len(schedule.ends)) + 3 * (
+        len(schedule.outputs) + len(schedule.kinks)
+    )
+    return solves * (2 + parameters / 2) * (3e-4 + 1e-7 * setup.mesh.cells.size)
+
+
+def _carried(setup: Setup, variations: Sequence[Variation], keys: Keys, watcher: Watcher | None) -> Found:
+    schedule = setup.schedule
+    assert schedule
+    tolerance = schedule.tolerance
+    if not setup.system.values.at("time").get("tolerance") and not setup.phases[0].has_fronts:
+        tolerance *= _LOOSER if tolerance < _LOOSE else 1
+    setup = replace(setup, phases=[_widened(phase) for phase in setup.phases])
+    carrier = Carrier(setup, variations := [Variation(setup, variation.name) for variation in variations])
+    stepped = replace(setup, schedule=replace(schedule, tolerance=tolerance, by_modes=False))
+    run_transient(stepped, None, Audience(watcher, is_reported=False, observer=carrier))
+    absent = {"probes": np.full(len(variations), np.nan), "heat_flow": np.zeros(len(variations))}
+    table = np.array([[row.get(key, absent[key[0]]) for row in carrier.rows] for key in keys])
+    return {variation.name: table[..., index] for index, variation in enumerate(variations)}
+
+
+def _widened(phase: Phase) -> Phase:
+    """Derivatives ripple unless many nodes lie within a melting range. That outweighs the bias of a wider one."""
+    smoothing = {
+        name: replace(own, width=max(own.width, (own.width * own.first_width / 2) ** 0.5))
+        for name, own in phase.smoothing.items()
+    }
+    return replace(phase, smoothing=smoothing)
+
+
+def _central(variation: Variation, shift: float, run: Callable[[Setup], Array]) -> tuple[Array, float]:
+    """The difference quotient, and the largest change over the size of what changes."""
+    (down, below), (up, above) = ((by, run(setup)) for by, setup in variation.either_side(shift))
+    if below.shape != above.shape:
+        raise TopologyChanges
+    changes, sizes = (np.abs(np.nan_to_num(part)).max(axis=1) for part in (above - below, above))
+    return (above - below) / (up - down), float(np.max(changes / (sizes + 1e-3 * sizes.max() + 1e-300)))
+
+
+def _between_runs(variation: Variation, keys: Keys, reach: float, is_exact: bool) -> Array:
+    """Runs through the modes are smooth in the parameter. Others all take the steps of the unchanged one."""
+    sequence = None if is_exact else StepSequence()
+
+    def run(setup: Setup) -> Array:
+        return probes_and_flows(setup, keys, sequence)
+
+    if sequence:
+        run(variation.setup)
+        sequence.fixed = True
+    shift = reach * variation.size * (RETRACING_STEP if variation.retraces else _SHIFT)
+    for _ in range(_TRIES):
+        slopes, felt = _central(variation, shift, run)
+        if variation.value or variation.moves or _FELT[0] < felt < _FELT[1]:
+            break
+        shift *= float(np.clip(_SHIFT / (felt + 1e-300), 1e-5, 1e5))
+    return slopes
+
+
+def _across_a_switch(variation: Variation, keys: Keys, reach: float) -> Array:
+    """The moment at which a law switches with T moves with every parameter, and steps that stay would not see that."""
+
+    def run(setup: Setup) -> Array:
+        assert setup.schedule
+        tighter = replace(setup.schedule, tolerance=setup.schedule.tolerance / _TIGHTER)
+        return probes_and_flows(replace(setup, schedule=tighter), keys)
+
+    size = variation.size
+    if variation.is_temperature:
+        size = float(np.ptp(variation.values.levels)) or 10.0
+    return _central(variation, reach * _WIDE_SHIFT * size / 2, run)[0]
