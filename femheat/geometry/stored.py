@@ -1,11 +1,13 @@
 """A mesh as plain data, so that a checkpoint does not depend on the same mesh being made again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+from scipy.sparse import csr_matrix
 
 from femheat.arrays import Array
 from femheat.geometry.standard.envelope import EnvelopeMesh
-from femheat.geometry.standard.grid_lines import Lines
+from femheat.geometry.standard.grid_lines import GridOutline, Lines
 from femheat.mesh.connect import find_bodies, find_twins
 from femheat.mesh.mesh import Mesh, Outline
 from femheat.mesh.simplex import face_table
@@ -31,14 +33,17 @@ class StoredMesh:
             "core": mesh.outline.core,
             "thickness": mesh.thickness if isinstance(mesh, EnvelopeMesh) else None,
         }
-        faces = {f"boundary {index}": faces for index, faces in enumerate(mesh.boundaries.values())}
+        arrays = {f"boundary {index}": faces for index, faces in enumerate(mesh.boundaries.values())}
         facts["around"] = [lines.around for lines in mesh.outline.lines]
         for axis, lines in enumerate(mesh.outline.lines):
-            faces |= {f"breaks {axis}": lines.breaks, f"stations {axis}": lines.stations}
-        return cls(facts, {"points": mesh.points, "cells": mesh.cells, "tags": mesh.tags, **faces})
+            arrays |= {f"breaks {axis}": lines.breaks, f"stations {axis}": lines.stations}
+        if mesh.ancestry:
+            origins, carry = mesh.ancestry
+            arrays |= {"origins": origins, "weights": carry.data, "indices": carry.indices, "starts": carry.indptr}
+        return cls(facts, {"points": mesh.points, "cells": mesh.cells, "tags": mesh.tags, **arrays})
 
     @property
-    def lines(self) -> list[Lines]:
+    def _lines(self) -> list[Lines]:
         """Of a grid or of round layers, from which finer ones are made."""
         return [
             Lines(self.arrays[f"breaks {axis}"], self.arrays[f"stations {axis}"], around)
@@ -48,6 +53,12 @@ class StoredMesh:
     def restore(self, outline: Outline) -> Mesh:
         facts, arrays = self.facts, self.arrays
         points, cells, dim = arrays["points"], arrays["cells"], facts["dim"]
+        if lines := tuple(self._lines):
+            outline = GridOutline(lines) if type(outline) is Outline else replace(outline, lines=lines)  # type: ignore[type-var]
+        ancestry = None
+        if "origins" in arrays:
+            carry = arrays["weights"], arrays["indices"], arrays["starts"]
+            ancestry = arrays["origins"], csr_matrix(carry, (len(points), len(arrays["origins"])))
         twins = find_twins(points, cells[:, face_table(dim, 1)].reshape(-1, dim))
         parts: dict[str, Any] = {
             "points": points,
@@ -61,6 +72,7 @@ class StoredMesh:
             "boundaries": {name: arrays[f"boundary {index}"] for index, name in enumerate(facts["boundaries"])},
             "outline": outline,
             "warnings": tuple(facts["warnings"]),
+            "ancestry": ancestry,
             "rules": facts["rules"],
             "method": facts["method"],
         }

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from femheat.problem.problem import Problem
+from femheat.values.antiderivative import Antiderivative
 from femheat.values.coefficient import Coefficient, Variables
 from femheat.values.formula import Dual
 from femheat.values.quantities import TEMPERATURE
-from femheat.values.switches import thresholds_in_temperature
+from femheat.values.switches import is_sharp, thresholds_in_temperature
 from femheat.values.values import Values
 
 RAMP = (
@@ -22,7 +23,8 @@ _MATERIAL = ("conductivity", "density", "specific_heat", "heat_capacity")
 _SUPPLIES = ("flux", "source", "power")
 
 
-def for_stepping(problem: Problem, values: Values, end: float) -> Values:
+def for_stepping(problem: Problem, values: Values, end: float, blurs: Mapping[str, float] | None = None) -> Values:
+    """`blurs` gives, for some regions, the kelvin over which their laws of T are averaged."""
     low, high = reachable(problem, values, end)
     low, high = (limit + side * _MARGIN * abs(limit + values.scope.offset) for side, limit in ((-1, low), (1, high)))
     table = dict(values.table)
@@ -31,8 +33,12 @@ def for_stepping(problem: Problem, values: Values, end: float) -> Values:
             continue
         if key[0] != "regions" or key[2] not in _MATERIAL:
             table[key] = _ramped(law)
-        elif math.isfinite(low) or math.isfinite(high):
+            continue
+        if math.isfinite(low) or math.isfinite(high):
             table[key] = _held_within(law, low, high)
+        blur = (blurs or {}).get(str(key[1]))
+        if blur and law.variables == {"T"} and is_sharp(law, values.levels[0] - blur, values.levels[-1] + blur):
+            table[key] = _blurred(table[key], blur, values.levels[0])
     return replace(values, table=table)
 
 
@@ -75,6 +81,17 @@ def _held_within(law: Coefficient, low: float, high: float) -> Coefficient:
         return law.by_names(clipped(state), slopes)
 
     return replace(law, function=function, by_names=law.by_names and by_names)
+
+
+def _blurred(law: Coefficient, blur: float, reference: float) -> Coefficient:
+    integral = Antiderivative([law], reference)
+
+    def function(state: Variables, slope: bool) -> Dual:
+        low, high = (np.asarray(state["T"], float) + side * blur / 2 for side in (-1, 1))
+        rise = (integral.slope(high) - integral.slope(low)) / blur if slope else None
+        return (integral(high) - integral(low)) / blur, rise
+
+    return Coefficient(law.key, law.quantity, function, law.variables, law.parameters)
 
 
 def _ramped(law: Coefficient) -> Coefficient:

@@ -14,20 +14,30 @@ from femheat.values.values import Values
 WIDEST = 0.1  # K; a pure substance melts over at most this range, which shrinks with the cells
 _OF_THE_GAP = 0.1  # to the nearest other temperature of the case, which the range must leave well alone
 _ONE_SIDED = 8  # times narrower is a range on one side, whose error does not cancel as that of one about the point
+_BLURRING = 1 / 3  # the blur shrinks with this power of the cells, and so spans ever more of them
 _SAME = 1e-9  # K
 _PEAK, _BEYOND = 20, 50.0  # times the capacity on either side; and the kelvin beyond the case's temperatures to look
 
 
 @dataclass(frozen=True)
 class Smoothing:
-    """A sharp melting point is spread over `width` kelvin: about it; or for the `side` 1 above, and for −1 below."""
+    """A sharp melting point is spread over `width` kelvin: about it; or for the `side` 1 above, and for −1 below.
 
-    width: float = WIDEST
+    A range that the case gives has no `width`. Derivatives ripple as nodes enter and leave either kind, unless its
+    edges are blurred over several nodes; so the runs that carry them use the `blur`.
+    """
+
+    width: float | None = WIDEST
     side: int = 0
     first_width: float = WIDEST  # on the coarse cells from which a refinement starts
+    blur: float = 0.0  # K
+    is_blurred: bool = False
 
-    def narrowed(self, factor: float, refines: bool) -> "Smoothing":
-        return replace(self, width=factor * (self.first_width if refines else self.width))
+    def narrowed(self, factor: float, refines: bool, is_better: bool) -> "Smoothing":
+        """For cells that are so many times their first size. The better of two runs halves it all once more."""
+        half = 0.5 if is_better else 1.0
+        width = self.width and half * factor * (self.first_width if refines else self.width)
+        return replace(self, width=width, blur=half * self.blur * factor**_BLURRING)
 
 
 def melts(region: Values) -> bool:
@@ -50,9 +60,9 @@ def moves_fronts(values: Values, name: str) -> bool:
 def read_smoothing(
     problem: Problem, values: Values, starts: Sequence[Mapping[str, Coefficient | None]]
 ) -> tuple[dict[str, Smoothing], list[str]]:
-    """For each region that melts at one temperature. Also warnings.
+    """For each region that melts. Also warnings.
 
-    Where the case mentions that temperature, the range moves aside, or a body there would count as half molten.
+    Where the case mentions a sharp melting point, the range moves aside, or a body there would count as half molten.
     """
     others = [
         float(value)
@@ -63,6 +73,8 @@ def read_smoothing(
     found, warnings = {}, []
     for name, region in problem.regions.items():
         if region.melting is None:
+            if moves_fronts(values, name):
+                found[name] = Smoothing(None, blur=_OF_THE_GAP / 4 * float(np.ptp(values.levels)) or WIDEST)
             continue
         melting, start = values.at("regions", name, "melting"), region.melting.start
         point, liquidus = float(melting["solidus"]), float(melting["liquidus"])
@@ -70,11 +82,14 @@ def read_smoothing(
             raise InputError(f"{melting.key}.liquidus", "is below the solidus", "Exchange the two.")
         initial = next(own[name] for own in starts if name in own)
         level = float(initial) if initial and initial.constant else None
+        others += [point] if initial and initial.spatial and point in initial.numbers else []
         _check_start(melting.key, start, level, point, liquidus)
-        if liquidus > point:
-            continue
-        gaps = np.subtract(others, point)
+        gaps = np.subtract(others, np.clip(others, point, liquidus))
         room = _OF_THE_GAP * float(np.abs(gaps[np.abs(gaps) > _SAME]).min(initial=np.inf))
+        room = room if room < np.inf else WIDEST
+        if liquidus > point:
+            found[name] = Smoothing(None, blur=room / (_ONE_SIDED if (np.abs(gaps) <= _SAME).any() else 1))
+            continue
         is_at_point = level is None or abs(level - point) <= _SAME
         if start is None and (np.abs(gaps) <= _SAME).any():
             is_liquid = gaps.sum() < 0 if is_at_point else level is not None and level > point
@@ -85,9 +100,8 @@ def read_smoothing(
             ] * is_at_point
         is_moved = is_at_point or (np.abs(gaps) <= _SAME).any()
         side = {"solid": 1, "liquid": -1, None: 0}[start] * bool(is_moved)
-        found[name] = Smoothing(
-            min(WIDEST, room), side, (room if room < np.inf else WIDEST) / (_ONE_SIDED if side else 1)
-        )
+        first = room / (_ONE_SIDED if side else 1)
+        found[name] = Smoothing(min(WIDEST, room), side, first, blur=first)
     return found, warnings
 
 

@@ -75,7 +75,7 @@ def _schedule(problem: Problem, values: Values, changes: Changes) -> Schedule:
     if step is not None and end / step > MAX_STEPS:
         raise InputError("time.step", f"would need {end / step:.2g} steps", f"The limit is {MAX_STEPS:.0e}.")
     outputs, (kinks, jumps, turns) = _outputs(time, end, step), changes
-    if values.at("forms").variables & {"t"}:
+    if step is None and values.at("forms").variables & {"t"}:
         turns = np.union1d(turns, np.linspace(0, end, _STEPS_FOR_FORMS))
     fixed = np.unique(np.r_[0, ends, outputs])
 

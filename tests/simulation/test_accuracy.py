@@ -87,13 +87,13 @@ def test_a_flow_that_the_balance_fixes_needs_no_refinement():
 
 
 @pytest.mark.parametrize("time", [{"step": 5}, {}])
-def test_a_transient_run_gets_its_estimate_from_a_refined_rerun(time):
+def test_a_transient_run_is_refined_as_far_as_its_steps_allow(time):
     layers = {"a": (0.1, {"conductivity": 40, "heat_capacity": 4e6})}
     keys = {"time": {"end": 200, "outputs": [100, 200], "initial": "50 * sin(10*pi*x)"} | time, "probes": {"p": [0.03]}}
     result = fh.solve(wall(layers, held(0), held(0), mesh={"size": 0.025, "tolerance": 1e-5}, **keys))
     true = np.abs(result.probes["p"] - 50 * np.sin(0.3 * np.pi) * np.exp(-(np.pi**2) * 1e-3 * result.times))
     assert (true / 2 < result.error["probes"]["p"]).all() and (result.error["probes"]["p"] < 10 * true).all()
-    assert "estimated error" in result.warnings[-1]
+    assert ("own steps" in result.warnings[-1]) if time else (true.max() < 50e-5 and not result.warnings)
 
 
 def test_flows_without_a_limit_do_not_starve_the_probes():

@@ -73,6 +73,16 @@ class Laminate:
 
         return invert(transform, t).reshape(np.shape(x))
 
+    def heat_flows(self, t: float) -> Array:
+        """Into the body, by the first face and by the last, in W/m²."""
+
+        def transform(s: complex) -> NDArray:
+            amplitudes, last = self._amplitudes(s), len(self.plies) - 1
+            first = amplitudes[:2] @ self._waves(s, 0, self.edges[0])[1]
+            return np.array([first, -amplitudes[-2:] @ self._waves(s, last, self.edges[-1])[1]])
+
+        return invert(transform, t)
+
     def _uniform(self, s: complex, index: int) -> complex:
         """What the ply would do if both its faces were insulated."""
         ply = self.plies[index]

@@ -41,6 +41,12 @@ class Freezing:
     def front(self, t: float) -> float:
         return 2 * self.constant * math.sqrt(self.solid.diffusivity * t)
 
+    def heat_flow(self, t: float) -> float:
+        """Into the body, in W/m²."""
+        return (
+            self.solid.effusivity * (self.face - self.melting_point) / math.erf(self.constant) / math.sqrt(math.pi * t)
+        )
+
     def temperature(self, x: ArrayLike, t: float) -> Array:
         depth = np.divide(x, 2 * math.sqrt(self.solid.diffusivity * t))
         solid = self.face + (self.melting_point - self.face) * erf(depth) / erf(self.constant)

@@ -11,9 +11,9 @@ from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.fem.space import Space
 from femheat.fem.terms.exchange import Exchange
-from femheat.fem.terms.term import Account, Heat
+from femheat.fem.terms.term import Account, Heat, add_moments
 from femheat.linalg.scatter import Block
-from femheat.problem.melting import Smoothing, melts
+from femheat.problem.melting import WIDEST, Smoothing, melts
 from femheat.values.antiderivative import antiderivative
 from femheat.values.coefficient import Coefficient, Variables
 from femheat.values.values import Values
@@ -35,11 +35,20 @@ def capacity_factors(region: Values) -> list[Coefficient]:
     return factors
 
 
-class Storage(Exchange):
-    """Its "residual" is ∫ H φ, counted from the temperature `reference`, and its tangent is the capacity matrix.
+def _blurred_step(x: Array) -> Array:
+    """From 0 at x = −½ to 1 at ½, with two continuous derivatives."""
+    u = np.minimum(np.maximum(x + 0.5, 0), 1)
+    return u * u * u * (10 + u * (6 * u - 15))
 
-    `smoothing` is for a melting point that is sharp.
-    """
+
+def _blurred_ramp(x: Array) -> Array:
+    """The integral of that."""
+    u = np.minimum(np.maximum(x + 0.5, 0), 1)
+    return u * u * u * u * (2.5 + u * (u - 3)) + np.maximum(x - 0.5, 0)
+
+
+class Storage(Exchange):
+    """Its "residual" is ∫ H φ, counted from the temperature `reference`, and its tangent is the capacity matrix."""
 
     def __init__(
         self, name: str, space: Space, region: Values, reference: float, smoothing: Smoothing | None = None
@@ -57,9 +66,24 @@ class Storage(Exchange):
             self.coefficients = list(dict.fromkeys([*self.coefficients, self._density]))
             solidus, liquidus = (float(region.at("melting")[name]) for name in ("solidus", "liquidus"))
             self._middle, self._width = (solidus + liquidus) / 2, liquidus - solidus
-            if smoothing or not self._width:
-                smoothing = smoothing or Smoothing()
-                self._middle, self._width = self._middle + smoothing.side * smoothing.width / 2, smoothing.width
+            smoothing = smoothing or Smoothing(None if self._width else WIDEST)
+            self._width, self._blur = smoothing.width or self._width, smoothing.blur * smoothing.is_blurred
+            self._middle += smoothing.side * (self._width + self._blur) / 2
+
+    def _molten(self, temperature: Array) -> Array:
+        """The molten fraction."""
+        low, high = self.melting_range
+        if not self._blur:
+            return np.minimum(np.maximum((temperature - low) / self._width, 0), 1)
+        ramps = _blurred_ramp((temperature - low) / self._blur) - _blurred_ramp((temperature - high) / self._blur)
+        return np.where(temperature > high + self._blur, 1.0, ramps * (self._blur / self._width))
+
+    def _melting(self, temperature: Array) -> Array:
+        """Its derivative by T."""
+        if not self._blur:
+            return (np.abs(temperature - self._middle) <= self._width / 2) / self._width
+        starts, ends = (_blurred_step((temperature - edge) / self._blur) for edge in self.melting_range)
+        return (starts - ends) / self._width
 
     @property
     def melting_range(self) -> tuple[float, float]:
@@ -73,8 +97,7 @@ class Storage(Exchange):
         rise = self._sensible(temperature) if self._sensible else temperature - self.reference
         enthalpy = rise * math.prod(factor(state) for factor in self._fixed)
         if self.melts:
-            molten = np.minimum(np.maximum((temperature - self.melting_range[0]) / self._width, 0), 1)
-            enthalpy = enthalpy + self._latent_per_volume(state) * molten
+            enthalpy = enthalpy + self._latent_per_volume(state) * self._molten(temperature)
         return enthalpy
 
     def slopes(self, state: Variables) -> tuple[Any, Any]:
@@ -82,8 +105,7 @@ class Storage(Exchange):
         if self._sensible:
             capacity = capacity * self._sensible.slope(state["T"])
         if self.melts:
-            mushy = np.abs(state["T"] - self._middle) <= self._width / 2
-            capacity = capacity + mushy * (self._latent_per_volume(state) / self._width)
+            capacity = capacity + self._latent_per_volume(state) * self._melting(state["T"])
         return capacity, capacity
 
     def anchors(self, time: float) -> Array:
@@ -99,8 +121,7 @@ class Storage(Exchange):
         if not self.domain.lumped:
             return super().add_residual(out, temperature, time)
         (volumes, positions), nodes = self._lumps, self.domain.support
-        out[nodes] += volumes * self.outflow({**positions, "T": temperature[nodes]})
-        return Heat(0.0, 0.0)
+        return add_moments(out, nodes, volumes * self.outflow({**positions, "T": temperature[nodes]}))
 
     def tangent(self, temperature: Array, time: float, exact: bool) -> Iterator[Block]:
         if not self.domain.lumped:

@@ -23,12 +23,13 @@ from femheat.solvers.time.dynamics import switching
 
 _FLOWS = ("heat_flow", "sources")
 # What is left in the better run, over the difference: at least, and where halving the cells only halves the error.
-_LEAST_LEFT, _LEFT_AT_FRONTS = 0.3, 1.0
+_LEAST_LEFT, _LEFT_AT_FRONTS = 0.45, 1.2
 _WARY = 1.2  # on what is left, where that is all of the estimate
 # A difference may vanish by chance. It counts as no less than these parts of others round it:
 _OF_NEIGHBOURS = 0.3  # of the same reading at the outputs before and after
 _OF_THE_CELL = 0.3  # of the field in the cell of a probe or an extreme
 _OF_THE_REGION = 0.05  # of the field all over a region or a boundary, for a mean
+_OF_THE_FIELD = 0.3  # of its median over the body, where there are fronts
 _OF_OTHER_FLOWS = 0.03
 _OF_THE_STEPS = 0.05  # of the better run's tolerance for a step
 _AT_FRONTS = 2.5  # times all those, since the error ripples as a front passes from node to node
@@ -177,6 +178,8 @@ def _of_the_field(pair: Pair, rough: Finished, better: Finished, changes: Array,
         else:  # an extreme lies about where the samples come nearest to it
             nearest = np.abs(seen[:, is_near] - np.nan_to_num(table[:, index, None])).argmin(axis=1)
             floors[:, index] = _OF_THE_CELL * apart[np.arange(len(apart)), np.flatnonzero(is_near)[nearest]]
+    if better.setup.phases[0].has_fronts:  # the ripple may cancel the bias of a melting range, which is felt all over
+        floors = np.maximum(floors, _OF_THE_FIELD * np.median(apart, axis=1)[:, None] * sizes / sizes[0])
     assert pair.better.schedule
     floors = np.maximum(
         floors, _OF_THE_STEPS * pair.better.schedule.tolerance * sizes * (not better.track.progress.is_exact)

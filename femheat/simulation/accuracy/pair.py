@@ -69,12 +69,12 @@ def pair_of(plan: Plan, goal: Goal, attempt: Attempt, first: Setup) -> Pair:
     own_tolerance = plan.values.at("time").number("tolerance")
     tolerance = own_tolerance or attempt.step_tolerance
     tighter = min(tolerance, attempt.step_tolerance) / (_TIGHTER_AT_FRONTS if goal.has_fronts else _TIGHTER)
-    first = _smoothed(with_steps(first, tolerance=tolerance), plan, goal, attempt.narrowing)
+    first = _smoothed(with_steps(first, tolerance=tolerance), plan, goal, attempt.narrowing, False)
     halved = refine(cells, np.ones(len(cells.cells), bool)) if goal.has_fronts and not goal.checks_below else None
     order = goal.order if halved else goal.order - 1 if goal.checks_below else goal.order + 1
     second = set_up_on(plan, at_order(halved.mesh if halved else cells, order), views=None if halved else first)
     second = with_steps(second, step=None, tolerance=max(tighter, _TIGHTEST), shortest=(schedule.step or 0.0) / 2)
-    second = _smoothed(second, plan, goal, attempt.narrowing / 2)
+    second = _smoothed(second, plan, goal, attempt.narrowing, True)
     return Pair(second, first, True, None) if goal.checks_below else Pair(first, second, goal.keeps_better, halved)
 
 
@@ -83,8 +83,8 @@ def with_steps(setup: Setup, **changes: Any) -> Setup:
     return replace(setup, schedule=replace(setup.schedule, **changes))
 
 
-def _smoothed(setup: Setup, plan: Plan, goal: Goal, narrowing: float) -> Setup:
-    smoothing = {name: own.narrowed(narrowing, plan.chooses_cells) for name, own in plan.smoothing.items()}
+def _smoothed(setup: Setup, plan: Plan, goal: Goal, narrowing: float, is_better: bool) -> Setup:
+    smoothing = {name: own.narrowed(narrowing, plan.chooses_cells, is_better) for name, own in plan.smoothing.items()}
     return replace(
         setup, phases=[replace(phase, smoothing=smoothing, has_fronts=goal.has_fronts) for phase in setup.phases]
     )

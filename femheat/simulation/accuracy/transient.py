@@ -109,10 +109,7 @@ def _resumed(problem: Problem, recorder: Recorder) -> tuple[Plan, Attempt | None
     if plan.is_mesh_fixed:
         setup = set_up_on(plan, plan.restore_mesh(checkpoint.mesh))
         return plan, Attempt(at_order(setup.mesh, 2), **facts), setup
-    lines = checkpoint.cells.lines
-    cells = plan.build_cells(plan.starts_coarse, lines) if lines else None
-    if cells is None or not np.array_equal(cells.points, checkpoint.cells.arrays["points"]):
-        cells = plan.restore_mesh(checkpoint.cells)
+    cells = plan.restore_mesh(checkpoint.cells)
     attempt = Attempt(cells, **facts)
     return plan, attempt, set_up_on(plan, at_order(cells, goal_in_time(plan, cells, attempt.is_steep).order))
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from femheat.arrays import Array
+from femheat.arrays import Array, Sparse
 from femheat.fem.flows import heat_flows
 from femheat.fem.system import Residual, System
 from femheat.fem.terms.conduction import Conduction
@@ -49,7 +49,7 @@ class Change:
         """The set-ups with the parameter shifted down and up, and the distance between them."""
         (down, below), (up, above) = self.variation.sides
         for other in (setup.phases[self.stage].system for setup in (below, above)):
-            if other.unknowns.count != self.system.unknowns.count or len(other.terms) != len(self.system.terms):
+            if other.unknowns.count != self.system.unknowns.count:
                 raise TopologyChanges
         return below, above, up - down
 
@@ -79,12 +79,15 @@ class Change:
             if term.differentiable and not is_whole:
                 changes = {value: self._of(value) for value in term.coefficients if self._feels([value])}
                 if is_matrix and isinstance(term, Conduction):
-                    parts[index] = _product(self._matrix(term.changed(changes)), None)
+                    parts[index] = _product(self._matrix([term.changed(changes)]), None)
                 else:
                     parts[index] = partial(_differentiated, term, changes)
                 continue
+            if any(terms[earlier].account == term.account for earlier in parts):
+                continue
+            # By account, since straight cells that move may bend, and so go over to another term.
             below, above, span = self._sides
-            pair = shifted(below)[index], shifted(above)[index]
+            pair = [[own for own in shifted(side) if own.account == term.account] for side in (below, above)]
             if is_matrix and (isinstance(term, Conduction) or term.account.kind == "storage"):
                 matrix = (self._matrix(pair[1]) - self._matrix(pair[0])) / span
                 parts[index] = _product(matrix, getattr(term, "reference", None))
@@ -92,8 +95,9 @@ class Change:
                 parts[index] = partial(_differenced, pair, span)
         return parts
 
-    def _matrix(self, term: Term) -> Any:
-        return self.system.space.assemble(term.tangent(np.zeros(self.system.space.size), 0.0, False))
+    def _matrix(self, terms: Sequence[Term]) -> Sparse:
+        zero = np.zeros(self.system.space.size)
+        return self.system.space.assemble(block for term in terms for block in term.tangent(zero, 0.0, False))
 
     def residual(self, temperature: Array, time: float) -> tuple[Array, Array]:
         """∂R/∂p at each node, and the derivative of the heat that each term supplies."""
@@ -137,7 +141,7 @@ def _finite(by_names: Callable[..., Any], slopes: dict[str, float], state: Varia
     return np.nan_to_num(by_names(state, slopes), posinf=np.nan, neginf=np.nan)
 
 
-def _product(matrix: Any, reference: float | None) -> Part:
+def _product(matrix: Sparse, reference: float | None) -> Part:
     def part(out: Array, temperature: Array, time: float) -> float:
         out += matrix @ (temperature - (temperature[0] if reference is None else reference))
         return 0.0
@@ -149,9 +153,11 @@ def _differentiated(term: Term, changes: dict[Coefficient, Any], out: Array, tem
     return term.add_change(out, temperature, time, changes).net
 
 
-def _differenced(pair: Sequence[Term], span: float, out: Array, temperature: Array, time: float) -> float:
+def _differenced(pair: Sequence[Sequence[Term]], span: float, out: Array, temperature: Array, time: float) -> float:
     nodal = np.zeros((2, len(out)))
-    below, above = (term.add_residual(row, temperature, time).net for term, row in zip(pair, nodal))
+    below, above = (
+        sum(term.add_residual(row, temperature, time).net for term in terms) for terms, row in zip(pair, nodal)
+    )
     out += (nodal[1] - nodal[0]) / span
     return (above - below) / span
 

@@ -11,7 +11,7 @@ from femheat.mesh.motion import TopologyChanges
 from femheat.simulation.derivatives.carried import Carrier
 from femheat.simulation.derivatives.change import Change
 from femheat.simulation.derivatives.doubts import hidden_switch, jumps_with_temperature, unseen_in_time
-from femheat.simulation.derivatives.variation import RETRACING_STEP, Variation
+from femheat.simulation.derivatives.variation import RETRACING_STEP, Variation, values_for, with_values
 from femheat.simulation.setup import Setup
 from femheat.simulation.transient_run import Audience, Watcher, probes_and_flows, run_transient
 from femheat.solvers.time.stepping import StepSequence
@@ -67,7 +67,8 @@ def _carried(setup: Setup, variations: Sequence[Variation], keys: Keys, watcher:
     tolerance = schedule.tolerance
     if not setup.system.values.at("time").get("tolerance") and not setup.phases[0].has_fronts:
         tolerance *= _LOOSER if tolerance < _LOOSE else 1
-    setup = replace(setup, phases=[_widened(phase) for phase in setup.phases])
+    setup = replace(setup, phases=[_blurred(phase) for phase in setup.phases])
+    setup = with_values(setup, values_for(setup, {}), {}) if setup.phases[0].smoothing else setup
     carrier = Carrier(setup, variations := [Variation(setup, variation.name) for variation in variations])
     stepped = replace(setup, schedule=replace(schedule, tolerance=tolerance, by_modes=False))
     run_transient(stepped, None, Audience(watcher, is_reported=False, observer=carrier))
@@ -76,13 +77,8 @@ def _carried(setup: Setup, variations: Sequence[Variation], keys: Keys, watcher:
     return {variation.name: table[..., index] for index, variation in enumerate(variations)}
 
 
-def _widened(phase: Phase) -> Phase:
-    """Derivatives ripple unless many nodes lie within a melting range. That outweighs the bias of a wider one."""
-    smoothing = {
-        name: replace(own, width=max(own.width, (own.width * own.first_width / 2) ** 0.5))
-        for name, own in phase.smoothing.items()
-    }
-    return replace(phase, smoothing=smoothing)
+def _blurred(phase: Phase) -> Phase:
+    return replace(phase, smoothing={name: replace(own, is_blurred=True) for name, own in phase.smoothing.items()})
 
 
 def _central(variation: Variation, shift: float, run: Callable[[Setup], Array]) -> tuple[Array, float]:

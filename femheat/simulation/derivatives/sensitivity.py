@@ -26,7 +26,8 @@ from femheat.values.values import Values
 _ROUND_OFF = 1e-9  # of the largest result of its kind
 # A difference may vanish by chance, and counts as no less than these parts of the largest of its kind:
 _OF_OTHERS, _NOISE = 0.15, 3e-7  # of the differences, and of the derivatives
-_LEAST_LEFT = 0.3  # what is left in the better solution, over the difference
+_OF_ALL_TIMES = 0.3  # of the largest relative difference at any output, where fronts make derivatives ripple
+_LEAST_LEFT = 0.45  # what is left in the better solution, over the difference
 _TRUSTED = 0.1  # of the largest derivative of its kind by that parameter: with a larger error it is withheld
 _NEGLIGIBLE = 1e-3  # of the results: an error that changes them less, for the whole of the parameter, is harmless
 
@@ -54,8 +55,7 @@ def steady_sensitivity(solution: Solution, comparison: Comparison | None, result
         return _complete(values, result, found, None, 1.0)
     other = comparison.rough if solution is comparison.better else comparison.better
     left = max(comparison.left_overall, _LEAST_LEFT)
-    factor = comparison.error(1, left) if other.mesh.order >= solution.mesh.order or result.method["order"] > 2 else 1.0
-    return _complete(values, result, found, slopes(other, False), factor)
+    return _complete(values, result, found, slopes(other, False), comparison.error(1, left))
 
 
 def transient_sensitivity(solved: Solved, watcher: Watcher | None) -> Result:
@@ -66,16 +66,17 @@ def transient_sensitivity(solved: Solved, watcher: Watcher | None) -> Result:
         )
         for run, reach in zip(solved.runs, (1.0, 2.0))
     )
-    return _complete(
-        solved.runs[0].setup.system.values, solved.result, found, others[0] if others else None, solved.factor
-    )
+    values, ripples = solved.runs[0].setup.system.values, solved.runs[0].setup.phases[0].has_fronts
+    return _complete(values, solved.result, found, others[0] if others else None, solved.factor, ripples)
 
 
 def _keys(result: Result) -> list[tuple[str, str]]:
     return [(group, name) for group in GROUPS for name in getattr(result, group)]
 
 
-def _complete(values: Values, result: Result, found: Found, checks: Found | None, factor: float) -> Result:
+def _complete(
+    values: Values, result: Result, found: Found, checks: Found | None, factor: float, ripples: bool = False
+) -> Result:
     """Each parameter's derivatives have a row for each probe and heat flow."""
     parameters, keys = values.scope.parameters, _keys(result)
     readings = np.array([_without_round_off(getattr(result, group), name) for group, name in keys], float)
@@ -89,7 +90,7 @@ def _complete(values: Values, result: Result, found: Found, checks: Found | None
             slopes = np.full(readings.shape, np.nan)
         derivatives[name], errors[name] = slopes, np.full(readings.shape, np.nan)
         if isinstance(check, np.ndarray):
-            errors[name] = _errors(result, slopes, check, factor)
+            errors[name] = _errors(result, slopes, check, factor, ripples)
             harmless = _NEGLIGIBLE * _sizes(result) / (abs(parameter.value) or 1.0)
             is_lost = errors[name] > np.maximum(_TRUSTED * _of_its_kind(result, slopes, over_time=True), harmless)
             derivatives[name], errors[name] = (np.where(is_lost, np.nan, part) for part in (slopes, errors[name]))
@@ -136,11 +137,16 @@ def _sizes(result: Result) -> Array:
     return sizes
 
 
-def _errors(result: Result, slopes: Array, check: Array, factor: float) -> Array:
+def _errors(result: Result, slopes: Array, check: Array, factor: float, ripples: bool) -> Array:
     changes = np.abs(slopes - check)
     floors = _OF_OTHERS * _of_its_kind(result, changes)
     if result.times is not None:
         floors = np.maximum(floors, round_it(changes.T, result.times).T)
+    if ripples:  # what shows at one output may be hidden at another
+        largest = _of_its_kind(result, slopes)
+        floors = np.maximum(
+            floors, _OF_ALL_TIMES * np.nanmax(changes / (largest + 1e-300), 1, initial=0)[:, None].clip(0, 1) * largest
+        )
     noise = _NOISE * _of_its_kind(result, slopes, over_time=True)
     return (factor * np.maximum(changes, floors) + noise) * ((slopes != 0) | (check != 0))
 

@@ -1,6 +1,6 @@
 """A set-up with one parameter shifted a little. The mesh is moved, never made anew, so differences carry no noise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -26,6 +26,25 @@ RETRACING_STEP = 1e-2  # of a parameter that moves an enclosure
 _PROBING = 1e-4  # of a parameter, to find how the shape moves with it
 _SLIGHT = 1e-7  # of one that leaves the shape alone: far less than a melting range, beside its temperature
 _FELT, _TRIES = (1e-9, 1e-5), 4  # the change of a value, for which a shift is sought in so many tries
+
+
+def values_for(setup: Setup, shifts: Mapping[str, float]) -> Values:
+    values = resolve(setup.system.problem, shifts)
+    blurs = {name: own.blur for name, own in setup.phases[0].smoothing.items() if own.is_blurred}
+    return for_stepping(setup.system.problem, values, setup.schedule.end, blurs) if setup.schedule else values
+
+
+def with_values(setup: Setup, values: Values, spaces: Mapping[Space, Space]) -> Setup:
+    """`spaces` has one that takes the place of each that moves."""
+    problem, phases = setup.system.problem, []
+    for phase, start in zip(setup.phases, read_starts(problem, values)[0] if setup.schedule else [{}]):
+        boundaries = {name: values.at(*before.prefix) for name, before in phase.system.boundaries.items()}
+        space = spaces.get(phase.system.space, phase.system.space)
+        phases.append(
+            replace(phase, system=System(problem, values, space, boundaries, phase.system.assembly), initial=start)
+        )
+    readouts = [readout.moved(problem, values, spaces.get(readout.space, readout.space)) for readout in setup.readouts]
+    return replace(setup, phases=phases, readouts=readouts)
 
 
 class Variation:
@@ -69,8 +88,7 @@ class Variation:
         return space.moved(mesh)
 
     def _values(self, shift: float) -> Values:
-        values = resolve(self.problem, {self.name: shift})
-        return for_stepping(self.problem, values, self.setup.schedule.end) if self.setup.schedule else values
+        return values_for(self.setup, {self.name: shift})
 
     def _schedule(self, values: Values) -> Schedule | None:
         if not (before := self.setup.schedule):
@@ -81,16 +99,10 @@ class Variation:
         return replace(after, tolerance=before.tolerance, step=before.step and after.step, shortest=before.shortest)
 
     def by(self, shift: float) -> Setup:
-        setup, problem, values = self.setup, self.problem, self._values(shift)
-        spaces = {phase.system.space: phase.system.space for phase in setup.phases}
+        values = self._values(shift)
+        spaces = {phase.system.space: phase.system.space for phase in self.setup.phases}
         spaces = {space: self._moved(space, values, shift) for space in spaces}
-        phases = []
-        for phase, start in zip(setup.phases, read_starts(problem, values)[0] if setup.schedule else [{}]):
-            boundaries = {name: values.at(*before.prefix) for name, before in phase.system.boundaries.items()}
-            system = System(problem, values, spaces[phase.system.space], boundaries, phase.system.assembly)
-            phases.append(replace(phase, system=system, initial=start))
-        readouts = [readout.moved(problem, values, spaces[readout.space]) for readout in setup.readouts]
-        return replace(setup, phases=phases, readouts=readouts, schedule=self._schedule(values))
+        return replace(with_values(self.setup, values, spaces), schedule=self._schedule(values))
 
     def either_side(self, shift: float) -> list[tuple[float, Setup]]:
         """A shift down and up, each with its set-up. At the edge of the parameter's range, this one stands in."""

@@ -188,6 +188,8 @@ class ModalStepper(Stepper):
         seen = np.array([self.seen_from(time, -1) for time in times[1:][shown].tolist()])
         temperatures = rises + self._uniform
         temperatures[:, self.dynamics.unknowns.held_nodes] = self._held(temperatures, seen)
+        if is_output[-1]:  # to the last bit
+            temperatures[-2] = temperatures[-1]
         residual = Residual(nodal[-1], [Heat(net, abs(net)) for net in heats[-1].tolist()])
         state = State(float(seen[-1]), temperatures[-1], self._capacity @ rises[-1], residual)
         outputs = Outputs(times[1:][is_output], seen[:-1], temperatures[:-1], (nodal + rates)[:-1], heats[:-1])
