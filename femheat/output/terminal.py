@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
+from operator import getitem
 from typing import Any, NamedTuple
 
 from rich import box
@@ -65,7 +67,7 @@ def print_summary(console: Console, summary: dict[str, Any]) -> None:
         _print_history(console, summary)
         say(console, f"\nAt the end, t = {number(summary['times'][-1])} s:")
         _print_state(console, summary | {group: _last(summary[group]) for group in _READINGS if group in summary})
-        _print_energy(console, summary["energy"], summary["heat_flow_unit"].replace("W", "J"))
+        _print_energy(console, summary)
     else:
         iterations = f", {summary['iterations']} iterations" if summary["iterations"] > 1 else ""
         say(console, f"Steady state, {summary['unknowns']:,} unknowns{iterations}")
@@ -79,23 +81,25 @@ def _last(reading: Any) -> Any:
     return reading[-1] if isinstance(reading, list) else reading
 
 
-def _print_energy(console: Console, energy: Mapping[str, float], unit: str) -> None:
-    largest = max(map(abs, energy.values()))
-    boundaries, sources, stored = (number(energy[key], largest) for key in ("boundaries", "sources", "stored"))
+def _print_energy(console: Console, summary: Mapping[str, Any]) -> None:
+    largest, unit = max(map(abs, summary["energy"].values())), summary["heat_flow_unit"].replace("W", "J")
+    boundaries, sources, stored = (
+        _supported(summary, ("energy", key), largest) for key in ("boundaries", "sources", "stored")
+    )
     say(console, f"Energy ({unit}): {boundaries} through boundaries, {sources} from sources, {stored} stored")
 
 
 def _print_history(console: Console, summary: Mapping[str, Any]) -> None:
     unit, flow_unit = degrees(summary["temperature_unit"]), summary["heat_flow_unit"]
-    means = {f"{name}, mean": region["mean"] for name, region in summary["regions"].items()}
-    temperatures = [(f"{name} ({unit})", values) for name, values in (summary["probes"] or means).items()]
-    flows = [(f"{name} ({flow_unit})", values) for name, values in summary["heat_flow"].items() if any(values)]
-    candidates = [("Time (s)", summary["times"]), *temperatures[:_HISTORY_TEMPERATURES], *flows]
-    headers, columns = zip(*candidates[:_HISTORY_COLUMNS])
-    scales = [max(abs(value or 0) for value in column) for column in columns]
+    means = {f"{name}, mean": ("regions", name, "mean") for name in summary["regions"]}
+    probes = {name: ("probes", name) for name in summary["probes"]}
+    temperatures = [(f"{name} ({unit})", key) for name, key in (probes or means).items()]
+    flows = [(f"{name} ({flow_unit})", ("heat_flow", name)) for name, own in summary["heat_flow"].items() if any(own)]
+    headers, keys = zip(*[("Time (s)", ("times",)), *temperatures[:_HISTORY_TEMPERATURES], *flows][:_HISTORY_COLUMNS])
+    scales = [max(abs(value or 0) for value in reduce(getitem, key, summary)) for key in keys]
     count = len(summary["times"])
     shown = sorted({*range(0, count, math.ceil(count / _HISTORY_ROWS)), count - 1})
-    rows = [[number(column[index], scale) for column, scale in zip(columns, scales)] for index in shown]
+    rows = [[_supported(summary, (*key, index), scale) for key, scale in zip(keys, scales)] for index in shown]
     print_table(console, headers, rows, names=0)
 
 
@@ -179,7 +183,7 @@ def _print_elasticities(console: Console, summary: Mapping[str, Any]) -> None:
                 continue
             for index, (parameter, elasticity) in enumerate(elasticities.items()):
                 output = f"{group}.{name}" if index == 0 else ""
-                derivative = number(derivatives[parameter], digits=5)
+                derivative = _supported(summary, ("derivative", group, name, parameter), bar=True)
                 rows.append([output, parameter, number(elasticity, DERIVATIVE_SCALE, digits=4), derivative])
     print_table(console, ["Output", "Parameter", "Elasticity", "Derivative"], rows, names=2)
 

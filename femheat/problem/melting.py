@@ -1,5 +1,6 @@
 """Over which temperatures a region takes up its latent heat."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,8 +13,10 @@ from femheat.values.quantities import TEMPERATURE
 from femheat.values.values import Values
 
 WIDEST = 0.1  # K; a pure substance melts over at most this range, which shrinks with the cells
-_OF_THE_GAP = 0.1  # to the nearest other temperature of the case, which the range must leave well alone
-_ONE_SIDED = 8  # times narrower is a range on one side, whose error does not cancel as that of one about the point
+_OF_THE_DRIVE = 0.2  # the range on the first cells, which then have a few nodes within it
+_BLUR = 0.4  # of that range
+_ONE_SIDED = 16  # times narrower is a range on one side, whose error does not cancel as that of one about the point
+_ABOUT_THE_POINT = 0.08  # of a range about the point: in Neumann's problem it acts like a shift by that much
 _BLURRING = 1 / 3  # the blur shrinks with this power of the cells, and so spans ever more of them
 _SAME = 1e-9  # K
 _PEAK, _BEYOND = 20, 50.0  # times the capacity on either side; and the kelvin beyond the case's temperatures to look
@@ -30,8 +33,14 @@ class Smoothing:
     width: float | None = WIDEST
     side: int = 0
     first_width: float = WIDEST  # on the coarse cells from which a refinement starts
+    drive: float = math.inf  # K, from the melting point to the furthest temperature that the case mentions
     blur: float = 0.0  # K
     is_blurred: bool = False
+
+    @property
+    def shift(self) -> float:
+        """In kelvin, about how far moving the melting point would change the results as much as spreading it does."""
+        return (self.width or 0.0) * (0.5 if self.side else _ABOUT_THE_POINT)
 
     def narrowed(self, factor: float, refines: bool, is_better: bool) -> "Smoothing":
         """For cells that are so many times their first size. The better of two runs halves it all once more."""
@@ -74,7 +83,7 @@ def read_smoothing(
     for name, region in problem.regions.items():
         if region.melting is None:
             if moves_fronts(values, name):
-                found[name] = Smoothing(None, blur=_OF_THE_GAP / 4 * float(np.ptp(values.levels)) or WIDEST)
+                found[name] = Smoothing(None, blur=_BLUR * _OF_THE_DRIVE / 2 * float(np.ptp(values.levels)) or WIDEST)
             continue
         melting, start = values.at("regions", name, "melting"), region.melting.start
         point, liquidus = float(melting["solidus"]), float(melting["liquidus"])
@@ -85,10 +94,11 @@ def read_smoothing(
         others += [point] if initial and initial.spatial and point in initial.numbers else []
         _check_start(melting.key, start, level, point, liquidus)
         gaps = np.subtract(others, np.clip(others, point, liquidus))
-        room = _OF_THE_GAP * float(np.abs(gaps[np.abs(gaps) > _SAME]).min(initial=np.inf))
-        room = room if room < np.inf else WIDEST
+        distances = np.abs(gaps[np.abs(gaps) > _SAME]).tolist()
+        drive = max(distances, default=WIDEST / _OF_THE_DRIVE)
+        room = min([_OF_THE_DRIVE * drive, *distances])
         if liquidus > point:
-            found[name] = Smoothing(None, blur=room / (_ONE_SIDED if (np.abs(gaps) <= _SAME).any() else 1))
+            found[name] = Smoothing(None, blur=_BLUR * room / (_ONE_SIDED if (np.abs(gaps) <= _SAME).any() else 1))
             continue
         is_at_point = level is None or abs(level - point) <= _SAME
         if start is None and (np.abs(gaps) <= _SAME).any():
@@ -101,7 +111,7 @@ def read_smoothing(
         is_moved = is_at_point or (np.abs(gaps) <= _SAME).any()
         side = {"solid": 1, "liquid": -1, None: 0}[start] * bool(is_moved)
         first = room / (_ONE_SIDED if side else 1)
-        found[name] = Smoothing(min(WIDEST, room), side, first, blur=first)
+        found[name] = Smoothing(min(WIDEST, room / 2), side, first, drive, _BLUR * first)
     return found, warnings
 
 

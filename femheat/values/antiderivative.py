@@ -67,7 +67,7 @@ class Antiderivative:
 
     def _panels(self, temperature: Array) -> tuple[Array, Array]:
         """How far each temperature lies into its panel, and that panel's cubic."""
-        low, high = float(temperature.min()), float(temperature.max())
+        low, high = float(temperature.min(initial=self._reference)), float(temperature.max(initial=self._reference))
         if not self._edges[0] <= low <= high < self._edges[-1]:
             self._extend(low, high)
         if temperature.size < _MANY:

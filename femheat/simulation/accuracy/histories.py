@@ -23,16 +23,16 @@ from femheat.solvers.time.dynamics import switching
 
 _FLOWS = ("heat_flow", "sources")
 # What is left in the better run, over the difference: at least, and where halving the cells only halves the error.
-_LEAST_LEFT, _LEFT_AT_FRONTS = 0.45, 1.2
+_LEAST_LEFT, _LEFT_AT_FRONTS = 0.45, 1.0
 _WARY = 1.2  # on what is left, where that is all of the estimate
 # A difference may vanish by chance. It counts as no less than these parts of others round it:
 _OF_NEIGHBOURS = 0.3  # of the same reading at the outputs before and after
 _OF_THE_CELL = 0.3  # of the field in the cell of a probe or an extreme
 _OF_THE_REGION = 0.05  # of the field all over a region or a boundary, for a mean
-_OF_THE_FIELD = 0.3  # of its median over the body, where there are fronts
-_OF_OTHER_FLOWS = 0.03
-_OF_THE_STEPS = 0.05  # of the better run's tolerance for a step
-_AT_FRONTS = 2.5  # times all those, since the error ripples as a front passes from node to node
+_OF_OTHER_FLOWS = 0.08
+_OF_THE_STEPS = 0.1  # of the better run's tolerance for a step
+_AT_FRONTS = 1.7  # times all those, since the error ripples as a front passes from node to node
+_HIDDEN = 3  # times its estimate, at most, that a temperature is moved by the spreading of a melting point
 _ROUND_OFF = 2e-9  # of a reading's scale
 _LEAST_RANGE = 1e-6  # of the temperatures' level
 _BLIND = 0.5  # if the cells miss more of a value, not even the size of the results is known
@@ -99,11 +99,21 @@ def errors_of(pair: Pair, rough: Finished, better: Finished, missed: float, goal
     errors += (_ROUND_OFF + missed / max(1 - missed, _BLIND)) * sizes * ~is_exact
     if any(switching(phase.system) for phase in better.setup.phases):
         errors += RAMP * np.array([column[0] not in _FLOWS for column in columns])
+    errors = np.maximum(errors, _of_melting_ranges(pair.reported, columns, table, errors))
     unbounded = _unbounded(better.setup)
     errors[:, [missed > _BLIND or (key[0] == "heat_flow" and key[1] in unbounded) for key in columns]] = np.nan
     errors[:, 0] = table[:, 0]
     of_means = np.nan_to_num(errors[-1] / sizes)[[key[0] == "regions" and key[-1] == "mean" for key in columns]].mean()
     return Errors(columns, errors, scales, factor, _of_energies(rough.result, better.result, factor, missed + of_means))
+
+
+def _of_melting_ranges(reported: Setup, columns: list[Column], table: Array, errors: Array) -> Array:
+    """Spreading a sharp melting point is like moving it a little. The ripple may hide that in the difference."""
+    sharp = [own for own in reported.phases[0].smoothing.values() if own.width]
+    shift, part = max((own.shift for own in sharp), default=0), max((own.shift / own.drive for own in sharp), default=0)
+    return np.where(
+        [key[0] in _FLOWS for key in columns], part * np.abs(table), np.minimum(shift, _HIDDEN * errors)
+    ) * (table[:, :1] > 0)
 
 
 def _unbounded(setup: Setup) -> set[str]:
@@ -178,8 +188,6 @@ def _of_the_field(pair: Pair, rough: Finished, better: Finished, changes: Array,
         else:  # an extreme lies about where the samples come nearest to it
             nearest = np.abs(seen[:, is_near] - np.nan_to_num(table[:, index, None])).argmin(axis=1)
             floors[:, index] = _OF_THE_CELL * apart[np.arange(len(apart)), np.flatnonzero(is_near)[nearest]]
-    if better.setup.phases[0].has_fronts:  # the ripple may cancel the bias of a melting range, which is felt all over
-        floors = np.maximum(floors, _OF_THE_FIELD * np.median(apart, axis=1)[:, None] * sizes / sizes[0])
     assert pair.better.schedule
     floors = np.maximum(
         floors, _OF_THE_STEPS * pair.better.schedule.tolerance * sizes * (not better.track.progress.is_exact)

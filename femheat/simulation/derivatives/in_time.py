@@ -49,7 +49,10 @@ def slopes_in_time(setup: Setup, keys: Keys, work: float | None, reach: float, w
                 carried.append(variation)
         except (TopologyChanges, FemheatError) as error:
             found[name] = error
-    return found | (_carried(setup, carried, keys, watcher) if carried else {})
+    try:
+        return found | (_carried(setup, carried, keys, watcher) if carried else {})
+    except SolveError as error:  # the results themselves are good
+        return found | {variation.name: error for variation in carried}
 
 
 def _work_of_carrying(setup: Setup, parameters: int) -> float:

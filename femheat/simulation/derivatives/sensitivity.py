@@ -26,6 +26,7 @@ from femheat.values.values import Values
 _ROUND_OFF = 1e-9  # of the largest result of its kind
 # A difference may vanish by chance, and counts as no less than these parts of the largest of its kind:
 _OF_OTHERS, _NOISE = 0.15, 3e-7  # of the differences, and of the derivatives
+_NOISE_AT_FRONTS = 3e-3  # what is left of their ripple, and the bias of their blur, may cancel in a difference
 _OF_ALL_TIMES = 0.3  # of the largest relative difference at any output, where fronts make derivatives ripple
 _LEAST_LEFT = 0.45  # what is left in the better solution, over the difference
 _TRUSTED = 0.1  # of the largest derivative of its kind by that parameter: with a larger error it is withheld
@@ -147,7 +148,11 @@ def _errors(result: Result, slopes: Array, check: Array, factor: float, ripples:
         floors = np.maximum(
             floors, _OF_ALL_TIMES * np.nanmax(changes / (largest + 1e-300), 1, initial=0)[:, None].clip(0, 1) * largest
         )
-    noise = _NOISE * _of_its_kind(result, slopes, over_time=True)
+    noise = (
+        _NOISE_AT_FRONTS * _of_its_kind(result, slopes)
+        if ripples
+        else _NOISE * _of_its_kind(result, slopes, over_time=True)
+    )
     return (factor * np.maximum(changes, floors) + noise) * ((slopes != 0) | (check != 0))
 
 

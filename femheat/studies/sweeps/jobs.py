@@ -100,7 +100,8 @@ def solve_variant(job: bytes, parameters: Mapping[str, float | str]) -> Row:
     except Exception as error:  # a fault in one variant must not lose the others
         return failed(f"{type(error).__name__}: {error}")
     row: Row = {"status": "solved", "reason": ""}
-    summary.get("error", {}).pop("layers", None)
+    for absent in ("layers", "derivative", "energy"):
+        summary.get("error", {}).pop(absent, None)
     for group in _READINGS:
         _flatten(summary.get(group, {}), group, row)
     return row | {"warnings": " ".join(summary["warnings"])}
