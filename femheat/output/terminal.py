@@ -96,7 +96,8 @@ def _print_history(console: Console, summary: Mapping[str, Any]) -> None:
     temperatures = [(f"{name} ({unit})", key) for name, key in (probes or means).items()]
     flows = [(f"{name} ({flow_unit})", ("heat_flow", name)) for name, own in summary["heat_flow"].items() if any(own)]
     headers, keys = zip(*[("Time (s)", ("times",)), *temperatures[:_HISTORY_TEMPERATURES], *flows][:_HISTORY_COLUMNS])
-    scales = [max(abs(value or 0) for value in reduce(getitem, key, summary)) for key in keys]
+    columns: list[Any] = [reduce(getitem, key, summary) for key in keys]
+    scales = [max(abs(value or 0) for value in column) for column in columns]
     count = len(summary["times"])
     shown = sorted({*range(0, count, math.ceil(count / _HISTORY_ROWS)), count - 1})
     rows = [[_supported(summary, (*key, index), scale) for key, scale in zip(keys, scales)] for index in shown]

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from femheat.errors import FemheatError, InputError, MeshError, SolveError
+from femheat.errors import FemheatError, InputError, MeshError, RangeError, SolveError
 from femheat.fem.resolution import unresolved
 from femheat.mesh.mesh import FIRST_RULES
 from femheat.mesh.orders import at_order
@@ -46,7 +46,12 @@ def solve_in_time(problem: Problem, meshes: MeshKeeper, audience: Audience) -> S
         return Solved(result, [Finished(setup, result, track)])
     plan = plan or plan_of(problem)
     attempt = attempt or _first_attempt(plan, meshes)
-    goal, last, stopped = _solve(plan, attempt, first, audience)
+    try:
+        goal, last, stopped = _solve(plan, attempt, first, audience)
+    except RangeError:  # a law of T may fail on the few cells that a refinement starts from
+        if not plan.starts_coarse:
+            raise
+        goal, last, stopped = _solve(plan, replace(attempt, cells=plan.build_cells()), None, audience)
     result = last.reported.result
     error = last.errors.as_tree(result) if last.errors else None
     result = replace(result, error=error, warnings=_warnings(plan, goal, last, stopped))
