@@ -8,11 +8,12 @@ from pathlib import Path
 
 import femheat
 from benchmarks.accuracy import RACES
+from benchmarks.in_time import JOBS
 from benchmarks.measure import Row
 from benchmarks.ratios import RATIOS
 from benchmarks.workloads import WORKLOADS
 
-BENCHMARKS: dict[str, Callable[[Path, int], Iterator[Row]]] = {**RACES, **WORKLOADS, **RATIOS}
+BENCHMARKS: dict[str, Callable[[Path, int], Iterator[Row]]] = {**RACES, **JOBS, **WORKLOADS, **RATIOS}
 
 
 def main() -> int:

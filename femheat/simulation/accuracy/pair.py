@@ -17,6 +17,8 @@ from femheat.simulation.plan import Plan
 from femheat.simulation.setup import Setup, set_up_on
 
 _TIGHTER, _TIGHTER_AT_FRONTS = 5, 3  # the better run's steps; their error goes with the cube of their length
+# A check of so few fixed steps can afford this tolerance, since its own steps need be no shorter than half of those.
+_FEW_STEPS, _BESIDE_FIXED = 300, 1e-7
 _TIGHTEST = 1e-11
 
 
@@ -69,6 +71,8 @@ def pair_of(plan: Plan, goal: Goal, attempt: Attempt, first: Setup) -> Pair:
     own_tolerance = plan.values.at("time").number("tolerance")
     tolerance = own_tolerance or attempt.step_tolerance
     tighter = min(tolerance, attempt.step_tolerance) / (_TIGHTER_AT_FRONTS if goal.has_fronts else _TIGHTER)
+    if schedule.step and schedule.end / schedule.step <= _FEW_STEPS:
+        tighter = min(tighter, _BESIDE_FIXED)
     first = _smoothed(with_steps(first, tolerance=tolerance), plan, goal, attempt.narrowing, False)
     halved = refine(cells, np.ones(len(cells.cells), bool)) if goal.has_fronts and not goal.checks_below else None
     order = goal.order if halved else goal.order - 1 if goal.checks_below else goal.order + 1

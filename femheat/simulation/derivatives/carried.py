@@ -24,7 +24,7 @@ from femheat.solvers.time.schemes import GAMMA, ROWS, Step
 from femheat.solvers.time.transient import Snapshot, storage_of
 from femheat.values.coefficient import Coefficient
 
-_SOLVE = 1e-6  # the tolerance of an iterative solve
+_SOLVE = 1e-5  # the tolerance of an iterative solve
 
 
 @dataclass(frozen=True)
@@ -118,9 +118,9 @@ class Carrier:
         by_itself = np.column_stack([storing(temperature) for storing in self._storing])
         pushed, heats = self._pushed(temperature, state.time)
         lifted = np.column_stack([change.field(temperature, state.time) for change in self._changes])
-        load = target - by_itself - weight * pushed
-        if lifted.any():
-            load -= capacity @ lifted + weight * self._conducted(state, lifted, conductance)
+        # From the last solve on, so that round-off and an iterative solver act only on what is new.
+        lifted += unknowns.expand(unknowns.of(self._now.temperature))
+        load = target - by_itself - capacity @ lifted - weight * (pushed + self._conducted(state, lifted, conductance))
         solver = dynamics.exact_solver(weight, state, capacity, conductance)
         slopes = lifted + unknowns.expand(solve_each(solver, unknowns.restrict(load), _SOLVE))
         return _Slopes(slopes, capacity @ slopes + by_itself, pushed, heats)

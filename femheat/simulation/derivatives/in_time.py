@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,34 +16,48 @@ from femheat.simulation.derivatives.variation import RETRACING_STEP, Variation, 
 from femheat.simulation.setup import Setup
 from femheat.simulation.transient_run import Audience, Watcher, probes_and_flows, run_transient
 from femheat.solvers.time.stepping import StepSequence
-from femheat.solvers.time.transient import Phase
+from femheat.solvers.time.transient import Phase, Progress
 
 Keys = Sequence[tuple[str, str]]
-Found = dict[str, Array | Exception]  # by parameter: (keys, outputs), or why there is none
-# Of a parameter. It is short, since a pulse is narrow beside the time at which it lies.
-_SHIFT = 3e-5
+
+
+class Slopes(NamedTuple):
+    """By one parameter. Beside what a check shows, they may be off by `noise`, as a part of the largest."""
+
+    table: Array  # a row for each probe and heat flow
+    noise: float = 0.0
+
+
+Found = dict[str, Slopes | Exception]  # by parameter; or why there are none
+# Of a parameter. One that moves a pulse needs a short shift, since a pulse is narrow beside the time at which it lies.
+_SHIFT, _SHIFT_IN_TIME = 3e-4, 3e-5
+_WIDEST_SPREAD = 1e11  # of the modes' time constants; beyond it, their round-off would show in a difference
 _WIDE_SHIFT, _TIGHTER = 0.02, 10  # across a switch, between runs that choose their own steps, so many times tighter
-_FELT, _TRIES = (1e-8, 1e-2), 4  # the change of the results, for which the shift from 0 is sought in so many tries
+_FELT, _TRIES = (1e-5, 1e-2), 4  # the change of the results, for which a shift is sought in so many tries
 _LOOSER, _LOOSE = 4, 1e-3  # the steps that carry derivatives, which need fewer digits; unless they are loose already
+_OF_THE_STEPS, _NOISE_AT_A_SWITCH = 0.08, 1e-3  # the first, of their tolerance
 _WORK_TO_CARRY = 150  # evaluations of a residual, for each sudden change; and three for each output or kink
 
 
-def slopes_in_time(setup: Setup, keys: Keys, work: float | None, reach: float, watcher: Watcher | None) -> Found:
-    """`work` is that of a run through the modes, if it went so. `reach` scales the shift between whole runs."""
+def slopes_in_time(setup: Setup, keys: Keys, progress: Progress, reach: float, watcher: Watcher | None) -> Found:
+    """`progress` is that of the finished run. `reach` scales the shift between whole runs."""
     assert setup.schedule
     found: Found = {}
     names, carried = list(setup.system.values.scope.parameters), []
     is_switched = any(jumps_with_temperature(phase.system) for phase in setup.phases)
-    is_quick = work is not None and 2 * len(names) * work < _work_of_carrying(setup, len(names))
+    is_exact = progress.is_exact and progress.spread < _WIDEST_SPREAD
+    is_quick = is_exact and 2 * len(names) * progress.work < _work_of_carrying(setup, len(names))
+    setup = replace(setup, schedule=replace(setup.schedule, by_modes=is_exact))
     for name in names:
         try:
             variation = Variation(setup, name)
             if why := hidden_switch(variation) or unseen_in_time(variation):
                 raise SolveError(f"parameters.{name}", why, "")
             if is_switched:
-                found[name] = _across_a_switch(variation, keys, reach)
+                found[name] = Slopes(_across_a_switch(variation, keys, reach), _NOISE_AT_A_SWITCH)
             elif is_quick or variation.moves_times or variation.retraces:
-                found[name] = _between_runs(variation, keys, reach, is_exact=work is not None)
+                noise = _OF_THE_STEPS * setup.schedule.tolerance * (not is_exact)  # type: ignore[union-attr]
+                found[name] = Slopes(_between_runs(variation, keys, reach, is_exact), noise)
             else:
                 for stage in range(len(setup.phases)):
                     Change(variation, stage)  # it may refuse, and must not take the others with it
@@ -77,7 +92,10 @@ def _carried(setup: Setup, variations: Sequence[Variation], keys: Keys, watcher:
     run_transient(stepped, None, Audience(watcher, is_reported=False, observer=carrier))
     absent = {"probes": np.full(len(variations), np.nan), "heat_flow": np.zeros(len(variations))}
     table = np.array([[row.get(key, absent[key[0]]) for row in carrier.rows] for key in keys])
-    return {variation.name: table[..., index] for index, variation in enumerate(variations)}
+    return {
+        variation.name: Slopes(table[..., index], _OF_THE_STEPS * tolerance)
+        for index, variation in enumerate(variations)
+    }
 
 
 def _blurred(phase: Phase) -> Phase:
@@ -103,12 +121,14 @@ def _between_runs(variation: Variation, keys: Keys, reach: float, is_exact: bool
     if sequence:
         run(variation.setup)
         sequence.fixed = True
-    shift = reach * variation.size * (RETRACING_STEP if variation.retraces else _SHIFT)
+    fraction = _SHIFT if is_exact and not variation.moves_times else _SHIFT_IN_TIME
+    shift = reach * variation.size * (RETRACING_STEP if variation.retraces else fraction)
     for _ in range(_TRIES):
         slopes, felt = _central(variation, shift, run)
-        if variation.value or variation.moves or _FELT[0] < felt < _FELT[1]:
+        is_too_short = felt < _FELT[0] and not (variation.value or variation.moves)
+        if variation.retraces or not (is_too_short or felt > _FELT[1] * reach):
             break
-        shift *= float(np.clip(_SHIFT / (felt + 1e-300), 1e-5, 1e5))
+        shift *= float(np.clip(reach * _SHIFT / (felt + 1e-300), 1e-5, 1e5))
     return slopes
 
 

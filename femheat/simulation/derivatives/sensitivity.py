@@ -17,7 +17,7 @@ from femheat.simulation.accuracy.comparison import Comparison, Solution
 from femheat.simulation.accuracy.histories import round_it
 from femheat.simulation.accuracy.transient import Solved
 from femheat.simulation.derivatives.doubts import untrusted
-from femheat.simulation.derivatives.in_time import Found, slopes_in_time
+from femheat.simulation.derivatives.in_time import Found, Slopes, slopes_in_time
 from femheat.simulation.derivatives.linearisation import Linearisation
 from femheat.simulation.derivatives.variation import Variation
 from femheat.simulation.transient_run import Watcher
@@ -40,13 +40,13 @@ def steady_sensitivity(solution: Solution, comparison: Comparison | None, result
             if comparison and own is comparison.better
             else Linearisation(own.setup, own.steady)
         )
-        names, found = own.setup.system.values.scope.parameters, dict[str, Array | Exception]()
+        names, found = own.setup.system.values.scope.parameters, Found()
         for name in names:
             try:
                 rows = linear.slopes(variation := Variation(own.setup, name), len(names))
                 if is_doubted and (why := untrusted(linear, variation, rows)):
                     raise SolveError(f"parameters.{name}", why, "")
-                found[name] = rows[len(own.mesh.regions) :]
+                found[name] = Slopes(rows[len(own.mesh.regions) :])
             except (TopologyChanges, FemheatError) as error:
                 found[name] = error
         return found
@@ -62,9 +62,7 @@ def steady_sensitivity(solution: Solution, comparison: Comparison | None, result
 def transient_sensitivity(solved: Solved, watcher: Watcher | None) -> Result:
     keys = _keys(solved.result)
     found, *others = (
-        slopes_in_time(
-            run.setup, keys, run.track.progress.work if run.track.progress.is_exact else None, reach, watcher
-        )
+        slopes_in_time(run.setup, keys, run.track.progress, reach, watcher)
         for run, reach in zip(solved.runs, (1.0, 2.0))
     )
     values, ripples = solved.runs[0].setup.system.values, solved.runs[0].setup.phases[0].has_fronts
@@ -84,14 +82,15 @@ def _complete(
     warnings = [] if parameters else ["parameters: there are none, so there is nothing to differentiate by."]
     derivatives, errors = {}, {}
     for name, parameter in parameters.items():
-        slopes, check = found[name], checks[name] if checks else None
-        if isinstance(slopes, Exception):
-            why = slopes.cause if isinstance(slopes, FemheatError) else "faces or times that coincide would part"
+        own, check = found[name], checks[name] if checks else None
+        if isinstance(own, Exception):
+            why = own.cause if isinstance(own, FemheatError) else "faces or times that coincide would part"
             warnings.append(f"parameters.{name}: has no derivative here: {why}.")
-            slopes = np.full(readings.shape, np.nan)
+            own = Slopes(np.full(readings.shape, np.nan))
+        slopes = own.table
         derivatives[name], errors[name] = slopes, np.full(readings.shape, np.nan)
-        if isinstance(check, np.ndarray):
-            errors[name] = _errors(result, slopes, check, factor, ripples)
+        if isinstance(check, Slopes):
+            errors[name] = _errors(result, own, check.table, factor, ripples)
             harmless = _NEGLIGIBLE * _sizes(result) / (abs(parameter.value) or 1.0)
             is_lost = errors[name] > np.maximum(_TRUSTED * _of_its_kind(result, slopes, over_time=True), harmless)
             derivatives[name], errors[name] = (np.where(is_lost, np.nan, part) for part in (slopes, errors[name]))
@@ -138,21 +137,17 @@ def _sizes(result: Result) -> Array:
     return sizes
 
 
-def _errors(result: Result, slopes: Array, check: Array, factor: float, ripples: bool) -> Array:
+def _errors(result: Result, own: Slopes, check: Array, factor: float, ripples: bool) -> Array:
+    slopes = own.table
     changes = np.abs(slopes - check)
     floors = _OF_OTHERS * _of_its_kind(result, changes)
     if result.times is not None:
         floors = np.maximum(floors, round_it(changes.T, result.times).T)
+    noise = max(_NOISE, own.noise) * _of_its_kind(result, slopes, over_time=True)
     if ripples:  # what shows at one output may be hidden at another
         largest = _of_its_kind(result, slopes)
-        floors = np.maximum(
-            floors, _OF_ALL_TIMES * np.nanmax(changes / (largest + 1e-300), 1, initial=0)[:, None].clip(0, 1) * largest
-        )
-    noise = (
-        _NOISE_AT_FRONTS * _of_its_kind(result, slopes)
-        if ripples
-        else _NOISE * _of_its_kind(result, slopes, over_time=True)
-    )
+        worst = np.nanmax(changes / (largest + 1e-300), axis=1, initial=0, keepdims=True).clip(0, 1)
+        floors, noise = np.maximum(floors, _OF_ALL_TIMES * worst * largest), _NOISE_AT_FRONTS * largest
     return (factor * np.maximum(changes, floors) + noise) * ((slopes != 0) | (check != 0))
 
 

@@ -96,7 +96,13 @@ class Variation:
         if not any(self.name in value.parameters and _is_timed(value) for value in values):
             return before
         after = read_schedule(self.problem, values, partial(points_of, self.setup.mesh))
-        return replace(after, tolerance=before.tolerance, step=before.step and after.step, shortest=before.shortest)
+        return replace(
+            after,
+            tolerance=before.tolerance,
+            step=before.step and after.step,
+            shortest=before.shortest,
+            by_modes=before.by_modes,
+        )
 
     def by(self, shift: float) -> Setup:
         values = self._values(shift)
@@ -158,7 +164,7 @@ class Variation:
             for value in self.values
         )
 
-    @property
+    @cached_property
     def moves_times(self) -> bool:
         """Whether it moves an output, the end of a stage, or a kink or jump of some value."""
         before = self.setup.schedule

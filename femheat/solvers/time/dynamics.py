@@ -62,8 +62,9 @@ class Dynamics:
         self.settings = settings_of(system)
         self.plain_storage = not any(term.nonlinear for term in storage)
         self.has_fronts = has_fronts or any(term.melts for term in storage)
+        self.switches = bool(switching(system))
         # An old matrix may be far too steep, and its corrections would then look converged.
-        self._is_kinked = self.has_fronts or bool(switching(system))
+        self._is_kinked = self.has_fronts or self.switches
         self.evaluations = 0  # of the residual: a measure of work that does not depend on the machine
         self.linear = self.plain_storage and not any(term.nonlinear or term.timed for term in system.terms)
         self._fixed = [

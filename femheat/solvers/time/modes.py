@@ -13,6 +13,7 @@ from scipy.linalg import eigh
 
 from femheat.arrays import Array
 from femheat.fem.system import Outputs, Residual, System
+from femheat.fem.terms.conduction import Conduction
 from femheat.fem.terms.exchange import Supply, Transfer
 from femheat.fem.terms.term import Heat
 from femheat.problem.schedule import Schedule
@@ -30,6 +31,7 @@ _CUBES_PER_STEP = 3e6  # finding the modes of n unknowns costs as much as n³ ov
 _STEPS_PER_JUMP = 40
 _SERIES, _SLOW = 32, 5.0  # terms of the series for a mode that decays by fewer than so many e-folds in a step
 _WORK_OF_MODES, _WORK_OF_A_STEP = 3e-10, 2e-10  # about seconds: for the cube, and the square, of the unknowns
+_SLOWEST = 12  # modes, that are found once more with all their digits
 _QUICKEST = 1e-17  # of the slowest time constant; a shorter one is round-off
 
 
@@ -76,6 +78,10 @@ class ModalStepper(Stepper):
         self._uniform = np.full(dynamics.system.space.size, dynamics.storage[0].reference)
         self._capacity = dynamics.capacity(self._uniform)
         self._conductance = dynamics.conductance(self._uniform, self._origin, False)
+        system = dynamics.system
+        self._conduction = [term for term in system.terms if isinstance(term, Conduction)]
+        others = [term for term in system.terms if not isinstance(term, Conduction)]
+        self._exchanged = system.tangent(self._uniform, self._origin, False, others)
         self._find_modes()
         self._lifts, (self._loads, self._gains) = self._held_shapes(), self._load_shapes()
         restrict = dynamics.unknowns.restrict
@@ -103,9 +109,23 @@ class ModalStepper(Stepper):
         unknowns, rate = self.dynamics.unknowns, 1 / (self._span[1] - self._span[0])
         capacity, conductance = (unknowns.reduce(matrix).toarray() for matrix in (self._capacity, self._conductance))
         masses, self._modes = eigh(capacity, conductance + rate * capacity, check_finite=False)
+        # Beside a very good conductor, the matrix has lost digits of the slowest modes. The terms have not.
+        slow = slice(-_SLOWEST, None)
+        conducted = np.column_stack([self._conducted(shape) for shape in unknowns.expand(self._modes[:, slow]).T])
+        stiffness = self._modes[:, slow].T @ unknowns.restrict(conducted)
+        masses[slow], turned = eigh(np.diag(masses[slow]), stiffness + rate * np.diag(masses[slow]))
+        self._modes[:, slow] = self._modes[:, slow] @ turned
+        self.spread = float(masses.max() / max(masses.min(), _QUICKEST * masses.max()))  # of the time constants
         self._masses = np.maximum(masses, _QUICKEST * masses.max())
         self._stiffnesses = 1 - rate * masses
         self._shapes = unknowns.expand(self._modes)
+
+    def _conducted(self, shape: Array) -> Array:
+        """K times a field, by differences within each cell."""
+        nodal = self._exchanged @ shape
+        for term in self._conduction:
+            term.add_residual(nodal, shape, self._origin)
+        return nodal
 
     def _held_shapes(self) -> Array:
         """D, with a column for each input."""

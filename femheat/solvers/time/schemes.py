@@ -63,6 +63,10 @@ def adaptive_step(dynamics: Dynamics, start: State, rate: Array, end: float, len
     # Through the step's own matrix, so that modes which die within the step do not count.
     difference = dynamics.unknowns.restrict(states[-1].stored - states[-2].stored)
     error = dynamics.solver(weight, states[-1]).solve(difference, _ERROR_SOLVE)
+    if dynamics.switches:  # a step that only ends on a switch would hide its error behind that steep slope
+        error = np.maximum(
+            np.abs(error), np.abs(dynamics.prepared(weight, start, False).solve(difference, _ERROR_SOLVE))
+        )
     supplied = [(length * share, state) for share, state in zip((*ROWS[-1], GAMMA), states)]
     return Step(states[-1], rates[-1], supplied, error, states[1:], length=length)
 

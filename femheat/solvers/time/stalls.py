@@ -8,9 +8,9 @@ from femheat.fem.system import System
 from femheat.problem.schedule import Schedule
 from femheat.solvers.time.dynamics import switching
 
-_WINDOW = 300  # tries of a step, between two looks
-_FEW_MARKS = 10  # outputs, kinks and turns in a window; with more, it is the case that asks for short steps
-_CREEPING = 0.05  # of the time since the last sudden change; after one, steps start short and grow
+_WINDOW = 100  # tries of a step, between two looks
+_FEW_MARKS = 3  # outputs, kinks and turns in a window; with more, it is the case that asks for short steps
+_CREEPING = 0.01  # of the time since the last sudden change; after one, steps start short and grow
 _HOPELESS, _HOPELESS_AT_A_SWITCH = 500_000, 5_000  # steps that the rest of the run would take at this pace
 
 

@@ -53,6 +53,7 @@ class Progress:
     work: float = 0.0  # in units of about a second, but counted and not timed
     fixed_work: float = 0.0  # the part of it that does not grow with the cells
     is_exact: bool = True  # whether all steps went through the modes
+    spread: float = 1.0  # the longest time constant of those modes over the shortest; round-off grows with it
 
     def room(self, growth: float) -> float:
         """How many times as many unknowns it could have, for so many times the work."""
@@ -116,6 +117,10 @@ def _first_output(dynamics: Dynamics, state: State) -> Outputs:
 def _run_stage(stepper: Stepper, state: State, progress: Progress, sequence: StepSequence | None) -> Iterator[Snapshot]:
     dynamics, clock, ledger = stepper.dynamics, progress.clock, progress.ledger
     system, due = dynamics.system, set(stepper.schedule.outputs.tolist())
+    if isinstance(stepper, modes.ModalStepper):
+        progress.spread = max(progress.spread, stepper.spread)
+    else:
+        progress.is_exact = False
     forced, counted = any("t" in value.variables for value in system.values), stepper.work
     for step in stepper.steps(state, progress.arrays["rate"], sequence, progress.stage):
         ledger.book(system, state, step)
@@ -126,7 +131,6 @@ def _run_stage(stepper: Stepper, state: State, progress: Progress, sequence: Ste
         progress.arrays |= {"temperature": state.temperature, "stored": state.stored, "rate": step.rate}
         (fixed, growing), counted = np.subtract(stepper.work, counted).tolist(), stepper.work
         progress.work, progress.fixed_work = progress.work + fixed + growing, progress.fixed_work + fixed
-        progress.is_exact &= isinstance(stepper, modes.ModalStepper)
         for time in (state.time, *step.passed) if forced or system.nonlinear else ():
             ledger.widen(system, state.temperature, time)
         pause = outputs is not None or clock.steps % _FORGET_EVERY == 0
