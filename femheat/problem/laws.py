@@ -23,7 +23,9 @@ _MATERIAL = ("conductivity", "density", "specific_heat", "heat_capacity")
 _SUPPLIES = ("flux", "source", "power")
 
 
-def for_stepping(problem: Problem, values: Values, end: float, blurs: Mapping[str, float] | None = None) -> Values:
+def for_stepping(
+    problem: Problem, values: Values, end: float, blurs: Mapping[str, float] | None = None, ramp: float = RAMP
+) -> Values:
     """`blurs` gives, for some regions, the kelvin over which their laws of T are averaged."""
     low, high = reachable(problem, values, end)
     low, high = (limit + side * _MARGIN * abs(limit + values.scope.offset) for side, limit in ((-1, low), (1, high)))
@@ -32,7 +34,7 @@ def for_stepping(problem: Problem, values: Values, end: float, blurs: Mapping[st
         if "T" not in law.variables or key[0] == "forms":
             continue
         if key[0] != "regions" or key[2] not in _MATERIAL:
-            table[key] = _ramped(law)
+            table[key] = _ramped(law, ramp)
             continue
         if math.isfinite(low) or math.isfinite(high):
             table[key] = _held_within(law, low, high)
@@ -94,19 +96,19 @@ def _blurred(law: Coefficient, blur: float, reference: float) -> Coefficient:
     return Coefficient(law.key, law.quantity, function, law.variables, law.parameters)
 
 
-def _ramped(law: Coefficient) -> Coefficient:
+def _ramped(law: Coefficient, ramp: float) -> Coefficient:
     if not len(thresholds := thresholds_in_temperature(law)):
         return law
     between = (thresholds[1:] + thresholds[:-1]) / 2
 
     def function(state: Variables, slope: bool) -> Dual:
         value, derivative = law.function(state, slope)
-        start = thresholds[np.searchsorted(between, state["T"])] - RAMP / 2
-        along = (state["T"] - start) / RAMP
+        start = thresholds[np.searchsorted(between, state["T"])] - ramp / 2
+        along = (state["T"] - start) / ramp
         if not np.any(is_on_ramp := (along > 0) & (along < 1)):
             return value, derivative
-        below, above = (law.function({**state, "T": start + side}, False)[0] for side in (0, RAMP))
+        below, above = (law.function({**state, "T": start + side}, False)[0] for side in (0, ramp))
         value = np.where(is_on_ramp, below + along * (above - below), value)
-        return value, np.where(is_on_ramp, (above - below) / RAMP, 0.0 if derivative is None else derivative)
+        return value, np.where(is_on_ramp, (above - below) / ramp, 0.0 if derivative is None else derivative)
 
-    return replace(law, function=function)
+    return replace(law, function=function, by_names=None)  # a ramp moves with its threshold

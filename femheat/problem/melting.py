@@ -10,15 +10,17 @@ from femheat.errors import InputError
 from femheat.problem.problem import Problem
 from femheat.values.coefficient import Coefficient
 from femheat.values.quantities import TEMPERATURE
+from femheat.values.switches import thresholds_in_temperature
 from femheat.values.values import Values
 
 WIDEST = 0.1  # K; a pure substance melts over at most this range, which shrinks with the cells
 _OF_THE_DRIVE = 0.2  # the range on the first cells, which then have a few nodes within it
-_BLUR = 0.4  # of that range
+_BLUR, _BLUR_ON_ONE_SIDE = 0.4, 2.5  # of that range; and how many times less beside a temperature of the case
 _ONE_SIDED = 16  # times narrower is a range on one side, whose error does not cancel as that of one about the point
 _ABOUT_THE_POINT = 0.08  # of a range about the point: in Neumann's problem it acts like a shift by that much
 _BLURRING = 1 / 3  # the blur shrinks with this power of the cells, and so spans ever more of them
 _SAME = 1e-9  # K
+_JUMP = 1.2  # the ratio of λ across a jump, from which the kink that it makes counts
 _PEAK, _BEYOND = 20, 50.0  # times the capacity on either side; and the kelvin beyond the case's temperatures to look
 
 
@@ -54,7 +56,7 @@ def melts(region: Values) -> bool:
 
 
 def moves_fronts(values: Values, name: str) -> bool:
-    """Whether a region has latent heat, or a peak in its capacity that stands for one."""
+    """Whether a region has latent heat, or a peak in its capacity that stands for one; or a jump in λ."""
     region = values.at("regions", name)
     for law in (region.get(key) for key in ("heat_capacity", "specific_heat")):
         if law and law.variables == {"T"} and law.bounds:
@@ -63,7 +65,17 @@ def moves_fronts(values: Values, name: str) -> bool:
             seen = np.broadcast_to(law.function({"T": places}, False)[0], places.shape)
             if np.nanmax(seen, initial=0) > _PEAK * max(seen[0], seen[-1]) > 0:
                 return True
-    return melts(region)
+    return melts(region) or bool(jumps_in_conductivity(region))
+
+
+def jumps_in_conductivity(region: Values) -> list[float]:
+    """The temperatures at which λ jumps so far that the field has a marked kink."""
+    found = []
+    for law in (law for law in region.at("conductivity") if law.variables == {"T"}):
+        for threshold in thresholds_in_temperature(law).tolist():
+            sides = np.broadcast_to(law.function({"T": threshold + np.array([-0.2, 0.2])}, False)[0], 2)
+            found += [threshold] if sides.max() > _JUMP * sides.min() else []
+    return found
 
 
 def read_smoothing(
@@ -98,7 +110,9 @@ def read_smoothing(
         drive = max(distances, default=WIDEST / _OF_THE_DRIVE)
         room = min([_OF_THE_DRIVE * drive, *distances])
         if liquidus > point:
-            found[name] = Smoothing(None, blur=_BLUR * room / (_ONE_SIDED if (np.abs(gaps) <= _SAME).any() else 1))
+            found[name] = Smoothing(
+                None, blur=_BLUR * room / (_BLUR_ON_ONE_SIDE if (np.abs(gaps) <= _SAME).any() else 1)
+            )
             continue
         is_at_point = level is None or abs(level - point) <= _SAME
         if start is None and (np.abs(gaps) <= _SAME).any():
@@ -111,7 +125,9 @@ def read_smoothing(
         is_moved = is_at_point or (np.abs(gaps) <= _SAME).any()
         side = {"solid": 1, "liquid": -1, None: 0}[start] * bool(is_moved)
         first = room / (_ONE_SIDED if side else 1)
-        found[name] = Smoothing(min(WIDEST, room / 2), side, first, drive, _BLUR * first)
+        found[name] = Smoothing(
+            min(WIDEST, room / 2), side, first, drive, _BLUR * room / (_BLUR_ON_ONE_SIDE if side else 1)
+        )
     return found, warnings
 
 

@@ -52,7 +52,9 @@ class Schedule:
     def samples(self) -> list[float]:
         """A few times spread over the run, and within its first pulses."""
         events = np.r_[0, self.kinks[:6], self.end]
-        return [*((events[1:] + events[:-1]) / 2).tolist(), 0.0, self.end]
+        busiest = self.turns[np.argsort(self.turns[4:] - self.turns[:-4])[:1] + 2]
+        spread = self.turns[(len(self.turns) * np.array([0.25, 0.5, 0.75])).astype(int)] if len(self.turns) else []
+        return list(dict.fromkeys([*((events[1:] + events[:-1]) / 2).tolist(), 0.0, self.end, *busiest, *spread]))
 
 
 def read_schedule(problem: Problem, values: Values, points_of: PointsOf | None = None) -> Schedule:

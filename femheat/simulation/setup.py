@@ -20,6 +20,7 @@ from femheat.geometry.gaps import separate_bodies
 from femheat.geometry.standard.grid_lines import Lines
 from femheat.mesh.mesh import Mesh
 from femheat.problem.checks import check_names, idle_settings
+from femheat.problem.laws import RAMP
 from femheat.problem.lengths import doubtful_lengths
 from femheat.problem.problem import Problem
 from femheat.problem.schedule import Schedule, read_schedule
@@ -47,6 +48,7 @@ class Setup:
     warnings: list[str]
     reaches: Mapping[str, float] = field(default_factory=dict)  # by which endless ends were cut off
     probe_cells: Sequence[int] = ()  # in `mesh`
+    ramp: float = RAMP  # K, over which laws switch with T
 
     @property
     def system(self) -> System:

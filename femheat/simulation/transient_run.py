@@ -15,7 +15,7 @@ from femheat.simulation import penetration
 from femheat.simulation.recorder import Recorder
 from femheat.simulation.setup import Setup
 from femheat.simulation.track import Track
-from femheat.solvers.time.stepping import StepSequence
+from femheat.solvers.time.stepping import Judge, StepSequence
 from femheat.solvers.time.transient import Progress, Snapshot, march
 
 Watcher = Callable[[float, float], None]  # is told the time reached and the end, in seconds
@@ -32,6 +32,7 @@ class Audience:
     recorder: Recorder | None = None
     is_reported: bool = True
     observer: Callable[[Snapshot, Track], None] | None = None  # of each step, before its outputs are counted
+    judge: Judge | None = None
 
 
 def history_of(setup: Setup) -> History:
@@ -48,7 +49,7 @@ def run_transient(setup: Setup, track: Track | None = None, audience: Audience |
     writer = audience.recorder if audience.is_reported else None
     of_outputs = [systems[stage] for stage in np.searchsorted(schedule.ends, schedule.outputs)]
     frames = Frames(of_outputs, schedule.outputs, writer.target.path if writer else None)
-    for snapshot in march(setup.phases, schedule, progress):
+    for snapshot in march(setup.phases, schedule, progress, judge=audience.judge):
         system, outputs = systems[progress.stage], snapshot.outputs
         if writer:
             writer.open(history)

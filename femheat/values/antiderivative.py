@@ -11,11 +11,13 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import RangeError
 from femheat.values.coefficient import Coefficient
-from femheat.values.switches import steps_in_temperature
+from femheat.values.switches import thresholds_in_temperature
 
 _PANEL, _WIDENING = 1 / 128, 300.0  # panels are 1/128 K wide near the reference, and twice that 500 K away
 _MANY = 1000  # temperatures, from which a search for each one's panel is slow
-_BESIDE = 1e-10  # K
+_BESIDE = np.r_[
+    1e-10, np.geomspace(1e-6, 0.05, 40)
+]  # K; further edges round a jump or a steep ramp, which move with it
 _INVERTING_STEPS = 8  # enough where the law changes a hundredfold within a panel
 _HEADROOM = 20  # K; a table grows by this and by its own width more than is asked, so that it seldom has to
 
@@ -26,8 +28,8 @@ class Antiderivative:
     def __init__(self, laws: Sequence[Coefficient], reference: float) -> None:
         self._laws, self._reference = laws, reference
         # A jump lies within a panel that is too narrow to count.
-        steps = np.concatenate([steps_in_temperature(law) for law in laws])
-        self._beside_steps = np.add.outer(steps, [-_BESIDE, _BESIDE]).ravel()
+        steps = np.concatenate([thresholds_in_temperature(law) for law in laws])
+        self._beside_steps = np.add.outer(steps, np.r_[-_BESIDE, _BESIDE]).ravel()
         self._tabulate(reference, reference)
 
     def law(self, temperature: Any) -> Any:

@@ -89,7 +89,7 @@ class Storage(Exchange):
     def melting_range(self) -> tuple[float, float]:
         return self._middle - self._width / 2, self._middle + self._width / 2
 
-    def _latent_per_volume(self, state: Variables) -> Any:
+    def latent_per_volume(self, state: Variables) -> Any:
         return self._latent * self._density({**state, "T": np.float64(self._middle)})
 
     def outflow(self, state: Variables) -> Any:
@@ -97,7 +97,7 @@ class Storage(Exchange):
         rise = self._sensible(temperature) if self._sensible else temperature - self.reference
         enthalpy = rise * math.prod(factor(state) for factor in self._fixed)
         if self.melts:
-            enthalpy = enthalpy + self._latent_per_volume(state) * self._molten(temperature)
+            enthalpy = enthalpy + self.latent_per_volume(state) * self._molten(temperature)
         return enthalpy
 
     def slopes(self, state: Variables) -> tuple[Any, Any]:
@@ -105,7 +105,7 @@ class Storage(Exchange):
         if self._sensible:
             capacity = capacity * self._sensible.slope(state["T"])
         if self.melts:
-            capacity = capacity + self._latent_per_volume(state) * self._melting(state["T"])
+            capacity = capacity + self.latent_per_volume(state) * self._melting(state["T"])
         return capacity, capacity
 
     def anchors(self, time: float) -> Array:

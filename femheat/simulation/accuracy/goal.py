@@ -51,10 +51,9 @@ class Goal:
         accept = f"accept it, set mesh.tolerance = {min(float(f'{1.5 * achieved:.1g}'), 0.5):g}."
         more = min(int(float(f"{4 * unknowns:.1g}")) or 4 * self.budget, unknowns_limit())
         go_on = f"go on, set mesh.max_unknowns = {more}; to " * can_go_on
-        return (
-            f"mesh.tolerance: {self.tolerance:g} was not reached {stopped}; the estimated error is {achieved:.2g}. "
-            f"To {go_on}{accept}"
-        )
+        advice = f"To {go_on}{accept}" if achieved < 0.5 else "Do not rely on these results."
+        missed = f"mesh.tolerance: {self.tolerance:g} was not reached {stopped}"
+        return f"{missed}; the estimated error is {achieved:.2g}. {advice}"
 
 
 def goal_of(plan: Plan, cells: Mesh) -> Goal:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from femheat.arrays import Array
+from femheat.fem.switching import switches_in
 from femheat.mesh.mesh import Mesh
 from femheat.problem.laws import RAMP
 from femheat.results.history import Column
@@ -19,7 +20,6 @@ from femheat.simulation.accuracy.roughness import Roughness
 from femheat.simulation.accuracy.sampling import Look, sampled_cells
 from femheat.simulation.setup import Setup
 from femheat.simulation.track import Track
-from femheat.solvers.time.dynamics import switching
 
 _FLOWS = ("heat_flow", "sources")
 # What is left in the better run, over the difference: at least, and where halving the cells only halves the error.
@@ -32,6 +32,11 @@ _OF_THE_REGION = 0.05  # of the field all over a region or a boundary, for a mea
 _OF_OTHER_FLOWS = 0.08
 _OF_THE_STEPS = 0.1  # of the better run's tolerance for a step
 _AT_FRONTS = 1.7  # times all those, since the error ripples as a front passes from node to node
+_OF_THE_UNPLACED, _FAR_MORE = (
+    0.2,
+    30,
+)  # of the latent heat that cells cannot place; at most so many times the difference
+_FURTHER, _LEAST_FLOW = 3, 0.05  # outputs on either side that count then; and of the largest flow, to relate to
 _HIDDEN = 3  # times its estimate, at most, that a temperature is moved by the spreading of a melting point
 _ROUND_OFF = 2e-9  # of a reading's scale
 _LEAST_RANGE = 1e-6  # of the temperatures' level
@@ -92,19 +97,35 @@ def errors_of(pair: Pair, rough: Finished, better: Finished, missed: float, goal
     left = _LEFT_AT_FRONTS if goal.has_fronts else _left(better, np.nan_to_num(changes / scales).max(axis=1))
     # A check by the order below has the better steps, so that its difference holds all of the reported steps' error.
     factor = _WARY * left if goal.keeps_better else 1 + left
-    wariness = _AT_FRONTS if goal.has_fronts else 1.0
-    floors = wariness * np.fmax(round_it(changes, table[:, 0]), _of_the_field(pair, rough, better, changes, sizes))
+    wariness, around = _AT_FRONTS if goal.has_fronts else 1.0, round_it(changes, table[:, 0])
+    if goal.has_fronts:  # the ripple is no less at other times than where it shows
+        levels = np.where([key[0] in _FLOWS for key in columns], np.abs(table) + _LEAST_FLOW * sizes, 1.0)
+        around = _OF_NEIGHBOURS * levels * _largest_nearby(np.nan_to_num(changes / levels) * (table[:, :1] > 0))
+    floors = wariness * np.fmax(around, _of_the_field(pair, rough, better, changes, sizes))
     errors = factor * np.maximum(changes, floors * (table[:, :1] > 0))
     is_exact = np.array([_is_insulated(column, better.setup) for column in columns])
     errors += (_ROUND_OFF + missed / max(1 - missed, _BLIND)) * sizes * ~is_exact
-    if any(switching(phase.system) for phase in better.setup.phases):
+    if any(switches_in(phase.system) for phase in better.setup.phases):
         errors += RAMP * np.array([column[0] not in _FLOWS for column in columns])
     errors = np.maximum(errors, _of_melting_ranges(pair.reported, columns, table, errors))
+    unplaced = _unplaced(better if pair.reports_better else rough)
+    held = {
+        name for phase in better.setup.phases for name, own in phase.system.boundaries.items() if own.get("temperature")
+    }
+    most = np.where([key[-1] in held for key in columns], np.inf, _FAR_MORE * np.nan_to_num(changes).max(axis=0))
+    flows = np.minimum(unplaced[:, None] / np.where(table[:, :1] > 0, table[:, :1], np.inf), most)
+    errors = np.maximum(errors, flows * [key[0] == "heat_flow" for key in columns])
     unbounded = _unbounded(better.setup)
     errors[:, [missed > _BLIND or (key[0] == "heat_flow" and key[1] in unbounded) for key in columns]] = np.nan
     errors[:, 0] = table[:, 0]
     of_means = np.nan_to_num(errors[-1] / sizes)[[key[0] == "regions" and key[-1] == "mean" for key in columns]].mean()
-    return Errors(columns, errors, scales, factor, _of_energies(rough.result, better.result, factor, missed + of_means))
+    return Errors(
+        columns,
+        errors,
+        scales,
+        factor,
+        _of_energies(rough.result, better.result, factor, missed + of_means, unplaced[-1]),
+    )
 
 
 def _of_melting_ranges(reported: Setup, columns: list[Column], table: Array, errors: Array) -> Array:
@@ -114,6 +135,17 @@ def _of_melting_ranges(reported: Setup, columns: list[Column], table: Array, err
     return np.where(
         [key[0] in _FLOWS for key in columns], part * np.abs(table), np.minimum(shift, _HIDDEN * errors)
     ) * (table[:, :1] > 0)
+
+
+def _largest_nearby(table: Array) -> Array:
+    padded = np.pad(table, ((_FURTHER, _FURTHER), (0, 0)))
+    return np.lib.stride_tricks.sliding_window_view(padded, 2 * _FURTHER + 1, axis=0).max(axis=2)
+
+
+def _unplaced(reported: Finished) -> Array:
+    """At each output, the heat that is in doubt."""
+    known = [samples[-1] for samples in reported.track.samples]
+    return _OF_THE_UNPLACED * np.r_[np.zeros(len(reported.table) - len(known)), known]
 
 
 def _unbounded(setup: Setup) -> set[str]:
@@ -169,9 +201,10 @@ def _of_the_field(pair: Pair, rough: Finished, better: Finished, changes: Array,
     count = min(len(rough.track.samples), len(better.track.samples))  # a checkpoint of format 1 has none
     apart, seen = np.zeros((2, len(changes), len(cells)))
     if count:
-        differences = np.abs(np.array(rough.track.samples[-count:]) - better.track.samples[-count:])
+        before, after = (np.array(run.track.samples[-count:])[:, :-1] for run in (rough, better))
+        differences = np.abs(after - before)
         apart[-count:] = np.nan_to_num(differences).reshape(count, len(cells), -1).max(axis=2)
-        seen[-count:] = np.nan_to_num(better.track.samples[-count:]).reshape(count, len(cells), -1).mean(axis=2)
+        seen[-count:] = np.nan_to_num(after).reshape(count, len(cells), -1).mean(axis=2)
     volumes = np.abs(np.linalg.det(_edges(mesh.points[mesh.cells[cells, : mesh.dim + 1]]))) ** 0.5
     flows = np.nan_to_num(changes[:, [key[0] == "heat_flow" for key in columns]]).max(axis=1, initial=0)
     floors, probes = np.zeros_like(changes), [key for key in columns if key[0] == "probes"]
@@ -218,10 +251,13 @@ def _is_insulated(column: Column, setup: Setup) -> bool:
     return True
 
 
-def _of_energies(rough: Result, better: Result, factor: float, least: float) -> dict[str, float]:
-    """`least` is a part of the largest energy."""
+def _of_energies(rough: Result, better: Result, factor: float, least: float, unplaced: float) -> dict[str, float]:
+    """`least` is a part of the largest energy, and `unplaced` an energy."""
     assert rough.energy and better.energy
     largest = max(map(abs, better.energy.values()))
     changes = {name: abs(energy - rough.energy[name]) for name, energy in better.energy.items()}
     floor = _OF_THE_CELL * factor * max(changes.values()) + (_ROUND_OFF + better.imbalance + least) * largest
-    return {name: max(factor * change, floor) * bool(better.energy[name]) for name, change in changes.items()}
+    return {
+        name: max(factor * change, floor, min(unplaced, _FAR_MORE * change)) * bool(better.energy[name])
+        for name, change in changes.items()
+    }

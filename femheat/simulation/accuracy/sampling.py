@@ -8,6 +8,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.mesh.lagrange import shape_values
 from femheat.mesh.simplex import node_pairs
+from femheat.simulation.accuracy.fronts import unplaced_heat
 from femheat.simulation.accuracy.marking import active_cells
 from femheat.simulation.accuracy.pair import Pair
 from femheat.simulation.setup import Setup
@@ -42,7 +43,10 @@ def sampled_cells(pair: Pair) -> Array:
 
 
 class Sampler:
-    """Observes one run of a pair. Both take their samples at the same places, one near each vertex of some cells."""
+    """Observes one run of a pair. Both take their samples at the same places, one near each vertex of some cells.
+
+    After the samples of each output comes the heat that the cells cannot place.
+    """
 
     def __init__(self, pair: Pair, setup: Setup, keeps_looks: bool, is_wary: bool) -> None:
         """If it `is_wary`, it raises FrontFound."""
@@ -83,7 +87,8 @@ class Sampler:
         if outputs:
             nodes, is_active = self._nodes_in(stage)
             samples = np.einsum("osn,sn->os", outputs.temperatures[:, nodes], self._shapes)
-            track.samples += list(np.where(is_active, samples, np.nan))
+            unplaced = [unplaced_heat(snapshot.dynamics, field) for field in outputs.temperatures]
+            track.samples += list(np.column_stack([np.where(is_active, samples, np.nan), unplaced]))
         if not (self._keeps_looks and snapshot.step):
             return
         for index, (seen, temperature) in enumerate(

@@ -48,9 +48,11 @@ def solve_in_time(problem: Problem, meshes: MeshKeeper, audience: Audience) -> S
     attempt = attempt or _first_attempt(plan, meshes)
     try:
         goal, last, stopped = _solve(plan, attempt, first, audience)
-    except RangeError:  # a law of T may fail on the few cells that a refinement starts from
-        if not plan.starts_coarse:
+        is_lost = last.errors is None and not (last.attempt.rounds or last.attempt.stopped)
+    except RangeError:
+        if not (is_lost := plan.starts_coarse):
             raise
+    if is_lost and plan.starts_coarse:  # the few cells that a refinement starts from are no answer by themselves
         goal, last, stopped = _solve(plan, replace(attempt, cells=plan.build_cells()), None, audience)
     result = last.reported.result
     error = last.errors.as_tree(result) if last.errors else None

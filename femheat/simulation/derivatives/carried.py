@@ -24,7 +24,7 @@ from femheat.solvers.time.schemes import GAMMA, ROWS, Step
 from femheat.solvers.time.transient import Snapshot, storage_of
 from femheat.values.coefficient import Coefficient
 
-_SOLVE = 1e-5  # the tolerance of an iterative solve
+_SOLVE, _ROUGHLY = 1e-5, 0.1  # the tolerances of an iterative solve, and of one for an error
 
 
 @dataclass(frozen=True)
@@ -48,12 +48,15 @@ class Carrier:
         self._setup, self._variations = setup, variations
         self._left: dict[str, Array] = {}  # by region, the derivatives at its cells' nodes as its last stage ended
         self._stage = -1
+        self._judged: tuple[Step, _Slopes, Array] | None = None
+        self._largest = np.full(len(variations), 1e-300)
 
     def __call__(self, snapshot: Snapshot, track: Track) -> None:
         if snapshot.step:
             self._follow(snapshot.step)
         else:
             self._begin(snapshot, track)
+        self._largest = np.maximum(self._largest, np.abs(self._now.temperature).max(axis=0))
         if snapshot.outputs:
             self._read(snapshot.state, float(snapshot.outputs.seen[0]))
 
@@ -112,16 +115,16 @@ class Carrier:
             )
         return self._matrices
 
-    def _solve(self, state: State, weight: float, target: Array) -> _Slopes:
+    def _solve(self, state: State, weight: float, target: Array, last: _Slopes) -> _Slopes:
         dynamics, unknowns, temperature = self._dynamics, self._dynamics.unknowns, state.temperature
         capacity, conductance = self._tangents(state)
         by_itself = np.column_stack([storing(temperature) for storing in self._storing])
         pushed, heats = self._pushed(temperature, state.time)
         lifted = np.column_stack([change.field(temperature, state.time) for change in self._changes])
         # From the last solve on, so that round-off and an iterative solver act only on what is new.
-        lifted += unknowns.expand(unknowns.of(self._now.temperature))
+        lifted += unknowns.expand(unknowns.of(last.temperature))
         load = target - by_itself - capacity @ lifted - weight * (pushed + self._conducted(state, lifted, conductance))
-        solver = dynamics.exact_solver(weight, state, capacity, conductance)
+        solver = self._solver = dynamics.exact_solver(weight, state, capacity, conductance)
         slopes = lifted + unknowns.expand(solve_each(solver, unknowns.restrict(load), _SOLVE))
         return _Slopes(slopes, capacity @ slopes + by_itself, pushed, heats)
 
@@ -133,22 +136,33 @@ class Carrier:
             product += np.column_stack([coupling(field) for field in fields.T])
         return product
 
+    def judge(self, step: Step) -> float:
+        """The largest error of the derivatives in an adaptive step, each over the largest that it has been."""
+        before, unknowns = self._now, self._dynamics.unknowns
+        stages, rates, weight = [before], [self._rate], GAMMA * step.length
+        for row, state in zip(ROWS, step.implicit):
+            target = before.stored + step.length * sum(share * rate for share, rate in zip(row, rates))
+            stages.append(self._solve(state, weight, target, stages[-1]))
+            rates.append((stages[-1].stored - target) / weight)
+        self._judged = step, stages[-1], rates[-1]
+        errors = np.abs(solve_each(self._solver, unknowns.restrict(stages[-1].stored - stages[-2].stored), _ROUGHLY))
+        errors = errors.mean(axis=0) if self._dynamics.has_fronts else errors.max(axis=0, initial=0)
+        return float(np.max(errors / np.maximum(self._largest, np.abs(stages[-1].temperature).max(axis=0))))
+
     def _follow(self, step: Step) -> None:
         before, length = self._now, step.length
         if step.theta is None:
-            rates = [self._rate]
-            for row, state in zip(ROWS, step.implicit):
-                target = before.stored + length * sum(share * rate for share, rate in zip(row, rates))
-                self._now = self._solve(state, GAMMA * length, target)
-                rates.append((self._now.stored - target) / (GAMMA * length))
-            self._rate = rates[-1]
+            if not (self._judged and self._judged[0] is step):
+                self.judge(step)
+            assert self._judged
+            _, self._now, self._rate = self._judged
             return
         target = before.stored
         if step.theta < 1:
             start = step.supplied[0][1]
-            first = before if start.exact else self._solve(start, 0.0, before.stored)
+            first = before if start.exact else self._solve(start, 0.0, before.stored, before)
             target = target - (1 - step.theta) * length * (self._conducted(start, first.temperature) + first.pushed)
-        self._now = self._solve(step.implicit[0], step.theta * length, target)
+        self._now = self._solve(step.implicit[0], step.theta * length, target, before)
         self._rate = (self._now.stored - before.stored) / length
 
     def _read(self, state: State, time: float) -> None:

@@ -12,9 +12,8 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.fem.resolution import missed_changes, span_of
-from femheat.fem.system import System
+from femheat.fem.switching import switches_in
 from femheat.fem.terms.exchange import Exchange
-from femheat.fem.terms.kirchhoff import KirchhoffConduction
 from femheat.fem.terms.term import Term
 from femheat.geometry.build import followed_coordinates
 from femheat.problem.resolving import resolve
@@ -32,7 +31,7 @@ _LEAST_JUMP = 3e-3  # of a law's size
 
 def untrusted(linear: Linearisation, variation: Variation, slopes: Array) -> str | None:
     """Why the steady derivatives of the outputs by this parameter cannot be trusted, if so."""
-    for term, law in jumps_with_temperature(linear.system):
+    for term, law, _ in switches_in(linear.system):
         if term.domain.dim and _jumps_within_a_cell(term, law, linear.temperature):
             return f"{law.key} jumps with T within the body, and that place moves; let it change over a range"
     if why := hidden_switch(variation):
@@ -78,14 +77,6 @@ def hidden_switch(variation: Variation) -> str | None:
     return None
 
 
-def jumps_with_temperature(system: System) -> list[tuple[Term, Coefficient]]:
-    """The laws that may, but for those that Kirchhoff's transform integrates."""
-    terms = [term for term in system.terms if not isinstance(term, KirchhoffConduction)]
-    return [
-        (term, law) for term in terms for law in term.coefficients if law.formula and law.formula.switches_with("T")
-    ]
-
-
 def _jumps_within_a_cell(term: Term, law: Coefficient, temperature: Array) -> bool:
     """A change between two temperatures that the slopes there cannot account for."""
     nodal = temperature[term.domain.nodes]
@@ -109,7 +100,7 @@ def _changes(variation: Variation) -> dict[str, Coefficient]:
     except InputError:  # it is at the top of its range
         shifted = {value.key: value for value in resolve(problem, {name: -step})}
     plain = {value.key: value for value in resolve(problem)}
-    return {value.key: _change(plain[value.key], shifted[value.key], not variation.value) for value in varied}
+    return {value.key: _change(plain[value.key], shifted[value.key], variation.is_zero) for value in varied}
 
 
 def _change(before: Coefficient, after: Coefficient, is_searched: bool) -> Coefficient:

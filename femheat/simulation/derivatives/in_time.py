@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import FemheatError, SolveError
+from femheat.fem.switching import switches_in
 from femheat.mesh.motion import TopologyChanges
 from femheat.simulation.derivatives.carried import Carrier
 from femheat.simulation.derivatives.change import Change
-from femheat.simulation.derivatives.doubts import hidden_switch, jumps_with_temperature, unseen_in_time
-from femheat.simulation.derivatives.variation import RETRACING_STEP, Variation, values_for, with_values
+from femheat.simulation.derivatives.doubts import hidden_switch, unseen_in_time
+from femheat.simulation.derivatives.variation import RETRACING_NOISE, RETRACING_STEP, Variation, values_for, with_values
 from femheat.simulation.setup import Setup
 from femheat.simulation.transient_run import Audience, Watcher, probes_and_flows, run_transient
 from femheat.solvers.time.stepping import StepSequence
@@ -36,6 +37,7 @@ _WIDE_SHIFT, _TIGHTER = 0.02, 10  # across a switch, between runs that choose th
 _FELT, _TRIES = (1e-5, 1e-2), 4  # the change of the results, for which a shift is sought in so many tries
 _LOOSER, _LOOSE = 4, 1e-3  # the steps that carry derivatives, which need fewer digits; unless they are loose already
 _OF_THE_STEPS, _NOISE_AT_A_SWITCH = 0.08, 1e-3  # the first, of their tolerance
+_RAMP = 2e-3  # of the range of temperatures: a switch is widened so, for the steps to see how it moves
 _WORK_TO_CARRY = 150  # evaluations of a residual, for each sudden change; and three for each output or kink
 
 
@@ -43,8 +45,9 @@ def slopes_in_time(setup: Setup, keys: Keys, progress: Progress, reach: float, w
     """`progress` is that of the finished run. `reach` scales the shift between whole runs."""
     assert setup.schedule
     found: Found = {}
+    tolerance = setup.schedule.tolerance
     names, carried = list(setup.system.values.scope.parameters), []
-    is_switched = any(jumps_with_temperature(phase.system) for phase in setup.phases)
+    is_switched = any(not own.is_ramped for phase in setup.phases for own in switches_in(phase.system))
     is_exact = progress.is_exact and progress.spread < _WIDEST_SPREAD
     is_quick = is_exact and 2 * len(names) * progress.work < _work_of_carrying(setup, len(names))
     setup = replace(setup, schedule=replace(setup.schedule, by_modes=is_exact))
@@ -56,7 +59,7 @@ def slopes_in_time(setup: Setup, keys: Keys, progress: Progress, reach: float, w
             if is_switched:
                 found[name] = Slopes(_across_a_switch(variation, keys, reach), _NOISE_AT_A_SWITCH)
             elif is_quick or variation.moves_times or variation.retraces:
-                noise = _OF_THE_STEPS * setup.schedule.tolerance * (not is_exact)  # type: ignore[union-attr]
+                noise = RETRACING_NOISE if variation.retraces else _OF_THE_STEPS * tolerance * (not is_exact)
                 found[name] = Slopes(_between_runs(variation, keys, reach, is_exact), noise)
             else:
                 for stage in range(len(setup.phases)):
@@ -64,8 +67,9 @@ def slopes_in_time(setup: Setup, keys: Keys, progress: Progress, reach: float, w
                 carried.append(variation)
         except (TopologyChanges, FemheatError) as error:
             found[name] = error
+    ramp = max(reach * _RAMP * (progress.clock.highest - progress.clock.lowest), setup.ramp)
     try:
-        return found | (_carried(setup, carried, keys, watcher) if carried else {})
+        return found | (_carried(replace(setup, ramp=ramp), carried, keys, watcher) if carried else {})
     except SolveError as error:  # the results themselves are good
         return found | {variation.name: error for variation in carried}
 
@@ -86,10 +90,14 @@ def _carried(setup: Setup, variations: Sequence[Variation], keys: Keys, watcher:
     if not setup.system.values.at("time").get("tolerance") and not setup.phases[0].has_fronts:
         tolerance *= _LOOSER if tolerance < _LOOSE else 1
     setup = replace(setup, phases=[_blurred(phase) for phase in setup.phases])
-    setup = with_values(setup, values_for(setup, {}), {}) if setup.phases[0].smoothing else setup
+    setup = with_values(setup, values_for(setup, {}), {})
+    schedules = [schedule, *(own for variation in variations for own in variation.schedules_ahead())]
+    times: dict[str, Any] = {
+        key: np.unique(np.concatenate([getattr(own, key) for own in schedules])) for key in ("kinks", "jumps", "turns")
+    }
     carrier = Carrier(setup, variations := [Variation(setup, variation.name) for variation in variations])
-    stepped = replace(setup, schedule=replace(schedule, tolerance=tolerance, by_modes=False))
-    run_transient(stepped, None, Audience(watcher, is_reported=False, observer=carrier))
+    stepped = replace(setup, schedule=replace(schedule, tolerance=tolerance, by_modes=False, **times))
+    run_transient(stepped, None, Audience(watcher, is_reported=False, observer=carrier, judge=carrier.judge))
     absent = {"probes": np.full(len(variations), np.nan), "heat_flow": np.zeros(len(variations))}
     table = np.array([[row.get(key, absent[key[0]]) for row in carrier.rows] for key in keys])
     return {
@@ -125,7 +133,7 @@ def _between_runs(variation: Variation, keys: Keys, reach: float, is_exact: bool
     shift = reach * variation.size * (RETRACING_STEP if variation.retraces else fraction)
     for _ in range(_TRIES):
         slopes, felt = _central(variation, shift, run)
-        is_too_short = felt < _FELT[0] and not (variation.value or variation.moves)
+        is_too_short = felt < _FELT[0] and not (variation.moves or not variation.is_zero)
         if variation.retraces or not (is_too_short or felt > _FELT[1] * reach):
             break
         shift *= float(np.clip(reach * _SHIFT / (felt + 1e-300), 1e-5, 1e5))

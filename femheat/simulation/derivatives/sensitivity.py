@@ -19,7 +19,7 @@ from femheat.simulation.accuracy.transient import Solved
 from femheat.simulation.derivatives.doubts import untrusted
 from femheat.simulation.derivatives.in_time import Found, Slopes, slopes_in_time
 from femheat.simulation.derivatives.linearisation import Linearisation
-from femheat.simulation.derivatives.variation import Variation
+from femheat.simulation.derivatives.variation import RETRACING_NOISE, Variation
 from femheat.simulation.transient_run import Watcher
 from femheat.values.values import Values
 
@@ -46,7 +46,7 @@ def steady_sensitivity(solution: Solution, comparison: Comparison | None, result
                 rows = linear.slopes(variation := Variation(own.setup, name), len(names))
                 if is_doubted and (why := untrusted(linear, variation, rows)):
                     raise SolveError(f"parameters.{name}", why, "")
-                found[name] = Slopes(rows[len(own.mesh.regions) :])
+                found[name] = Slopes(rows[len(own.mesh.regions) :], RETRACING_NOISE * variation.retraces)
             except (TopologyChanges, FemheatError) as error:
                 found[name] = error
         return found
@@ -83,6 +83,8 @@ def _complete(
     derivatives, errors = {}, {}
     for name, parameter in parameters.items():
         own, check = found[name], checks[name] if checks else None
+        if isinstance(own, Slopes) and not np.isfinite(own.table[np.isfinite(readings)]).all():
+            own = SolveError(name, "a formula's slope by it is infinite", "")
         if isinstance(own, Exception):
             why = own.cause if isinstance(own, FemheatError) else "faces or times that coincide would part"
             warnings.append(f"parameters.{name}: has no derivative here: {why}.")

@@ -1,6 +1,6 @@
 """A set-up with one parameter shifted a little. The mesh is moved, never made anew, so differences carry no noise."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -19,19 +19,25 @@ from femheat.problem.schedule import Schedule, read_schedule
 from femheat.problem.starts import read_starts
 from femheat.simulation.setup import Setup, points_of
 from femheat.values.coefficient import Coefficient
-from femheat.values.quantities import TEMPERATURE
+from femheat.values.quantities import HEAT_FLOW, TEMPERATURE
 from femheat.values.values import Values
 
 RETRACING_STEP = 1e-2  # of a parameter that moves an enclosure
+RETRACING_NOISE = 0.01  # of the derivatives by it
 _PROBING = 1e-4  # of a parameter, to find how the shape moves with it
 _SLIGHT = 1e-7  # of one that leaves the shape alone: far less than a melting range, beside its temperature
+_SMALL, _NEGLIGIBLE = 1e-3, 1e-6  # a parameter, and the change in every value, below which it counts as 0
+_NOTICEABLE = {TEMPERATURE: 1.0, "W/m²": 1.0, "W/m³": 1.0, "W/m²K": 0.01, HEAT_FLOW: 1e-6, "": 1e-3}
+_MANY_TURNS = 100
 _FELT, _TRIES = (1e-9, 1e-5), 4  # the change of a value, for which a shift is sought in so many tries
 
 
 def values_for(setup: Setup, shifts: Mapping[str, float]) -> Values:
     values = resolve(setup.system.problem, shifts)
     blurs = {name: own.blur for name, own in setup.phases[0].smoothing.items() if own.is_blurred}
-    return for_stepping(setup.system.problem, values, setup.schedule.end, blurs) if setup.schedule else values
+    return (
+        for_stepping(setup.system.problem, values, setup.schedule.end, blurs, setup.ramp) if setup.schedule else values
+    )
 
 
 def with_values(setup: Setup, values: Values, spaces: Mapping[Space, Space]) -> Setup:
@@ -52,13 +58,24 @@ class Variation:
         self.setup, self.name, system = setup, name, setup.system
         self.problem, self.values = system.problem, system.values
         self.value = self.values.scope.parameters[name].value
-        self.size = abs(self.value)
+        self.is_zero = not self.value or self._is_negligible()
+        self.size = 0.0 if self.is_zero else abs(self.value)
         shaping = [value for key, value in self.values.table.items() if key[0] == "geometry" or value.quantity.endless]
         self.moves = any(name in value.parameters for value in shaping) or self._switches()
         # Rays that meet other faces change the view factors by leaps, so a moved enclosure needs a wide step.
         self.retraces = self.moves and bool(system.cavities) and setup.mesh.dim > 1
         if not self.size:  # a parameter of zero has no size of its own
             self.size = 1e-2 * (setup.mesh.extent / self.values.scope.metres if self.moves else 1.0)
+
+    def _is_negligible(self) -> bool:
+        """Whether it is as good as 0, as is the round-off of a difference: doubling it changes no value."""
+        if abs(self.value) > _SMALL:
+            return False
+        try:
+            felt = self._felt(abs(self.value), {**_NOTICEABLE, "m": 0.01 * self.setup.mesh.extent})
+        except InputError:
+            return False
+        return felt is not None and felt < _NEGLIGIBLE
 
     def _switches(self) -> bool:
         """Whether it moves a place where a value switches, and with it a line of the grid."""
@@ -131,14 +148,18 @@ class Variation:
         shift = _SLIGHT * (max(self.size, 1.0) if self.is_temperature else self.size)
         for _ in range(0 if self.is_temperature else _TRIES):
             with suppress(InputError):
-                if (felt := self._felt(shift)) is not None and not _FELT[0] < felt < _FELT[1]:
+                if (
+                    (felt := self._felt(shift, {})) is not None
+                    and (felt or self.is_zero)
+                    and not _FELT[0] < felt < _FELT[1]
+                ):
                     shift *= float(np.clip(_SLIGHT / (felt + 1e-300), 1e-4, 1e4))
                     continue
             break
         return self.either_side(shift)
 
-    def _felt(self, shift: float) -> float | None:
-        """The largest change of a value, over its size; None if the shift is to stay, since that tells nothing."""
+    def _felt(self, shift: float, least: Mapping[str, float]) -> float | None:
+        """The largest change of a value, over its size or the `least` for its unit; None if none tells."""
         points, schedule = self.setup.mesh.points, self.setup.schedule
         state = dict(zip(self.values.scope.coordinates, points[:: len(points) // 50 + 1].T[:, :, None, None]))
         state |= {
@@ -149,8 +170,9 @@ class Variation:
         for key, value in self.values.table.items():
             if self.name in value.parameters and not (value.formula and value.formula.switches):
                 before, after = (np.nan_to_num(own.function(state, False)[0]) for own in (value, shifted[key]))
-                felt += [np.abs(after - before).max() / np.abs(before).max()] if np.any(before) else []
-        return float(max(felt)) if felt and (max(felt) or not self.value) else None
+                size = max(np.abs(before).max(), least.get(value.quantity.unit, 0.0))
+                felt += [np.abs(after - before).max() / size] if 0 < size < np.inf else []
+        return float(max(felt)) if felt else None
 
     @property
     def is_temperature(self) -> bool:
@@ -167,10 +189,21 @@ class Variation:
     @cached_property
     def moves_times(self) -> bool:
         """Whether it moves an output, the end of a stage, or a kink or jump of some value."""
-        before = self.setup.schedule
-        after = self._schedule(self._values(_PROBING * self.size)) if before else None
+        if not self.setup.schedule:
+            return False
+        # A pulse whose height is 0 has no kinks yet, but those that it gets stay where they are.
+        once, twice = (self._schedule(self._values(times * _PROBING * self.size)) for times in (1, 2))
         keys = ("ends", "outputs", "kinks", "jumps", "step")
-        return any(not np.array_equal(getattr(before, key), getattr(after, key)) for key in keys if before)
+        return any(not np.array_equal(getattr(once, key), getattr(twice, key)) for key in keys)
+
+    def schedules_ahead(self) -> Iterator[Schedule]:
+        """Where it is 0, those with the kinks and turns that it brings as it grows. Its derivatives have them now."""
+        for shift in (1e-2, 1e2, 1e6) if self.is_zero and not self.moves else ():
+            with suppress(InputError):
+                if (schedule := self._schedule(self._values(shift * self.size))) and not self.moves_times:
+                    yield schedule
+                    if len(schedule.turns) > _MANY_TURNS:  # it is a frequency, not a height
+                        return
 
 
 def _is_timed(value: Coefficient) -> bool:

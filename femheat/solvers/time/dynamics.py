@@ -11,6 +11,7 @@ from scipy.linalg.blas import daxpy
 
 from femheat.arrays import Array, Sparse
 from femheat.errors import RangeError, SolveError
+from femheat.fem.switching import switches_in
 from femheat.fem.system import Residual, System
 from femheat.fem.terms.conduction import Conduction
 from femheat.fem.terms.kirchhoff import KirchhoffConduction
@@ -24,7 +25,7 @@ from femheat.linalg.solvers import SMALL, LinearSolver, is_small, prepare
 from femheat.solvers.equations import SteadyEquations
 from femheat.solvers.nonlinear import iterate
 from femheat.solvers.steady import settings_of
-from femheat.values.coefficient import Coefficient
+from femheat.solvers.time.leaps import Lookout
 
 _SAME_WEIGHT = 1e-10  # steps that differ by round-off share a factorisation
 _KEPT_SOLVERS = 3  # beside the latest: steps to outputs alternate between a few lengths
@@ -46,14 +47,6 @@ class State:
     exact: bool = True  # false at a start, where `stored` is that of the given state and the field only resembles it
 
 
-def switching(system: System) -> list[Coefficient]:
-    """The sources, fluxes and films that compare T with something."""
-    laws = (law for term in system.terms if not isinstance(term, Conduction) for law in term.coefficients)
-    return [
-        law for law in dict.fromkeys(laws) if law.formula and "T" in law.variables and law.formula.switches_with("T")
-    ]
-
-
 class Dynamics:
     """`solves` is how many solves one matrix is expected to serve."""
 
@@ -62,9 +55,10 @@ class Dynamics:
         self.settings = settings_of(system)
         self.plain_storage = not any(term.nonlinear for term in storage)
         self.has_fronts = has_fronts or any(term.melts for term in storage)
-        self.switches = bool(switching(system))
+        self.switches = [own.law for own in switches_in(system) if not isinstance(own.term, Conduction)]
         # An old matrix may be far too steep, and its corrections would then look converged.
-        self._is_kinked = self.has_fronts or self.switches
+        self._is_kinked = self.has_fronts or bool(self.switches)
+        self.lookout = Lookout(system)
         self.evaluations = 0  # of the residual: a measure of work that does not depend on the machine
         self.linear = self.plain_storage and not any(term.nonlinear or term.timed for term in system.terms)
         self._fixed = [

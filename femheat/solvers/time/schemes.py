@@ -37,6 +37,7 @@ class Step:
     implicit: Sequence[State] = ()  # the states that were solved for, in turn
     theta: float | None = None  # of a step that is not Kværnø's
     length: float = 0.0
+    leap: float = 0.0  # the most that laws of T could have done to a temperature, between those of the stages
     # Of a stretch of many steps: the outputs within it, and the times at which its values were least and greatest.
     outputs: Outputs | None = None
     passed: Collection[float] = ()
@@ -67,8 +68,13 @@ def adaptive_step(dynamics: Dynamics, start: State, rate: Array, end: float, len
         error = np.maximum(
             np.abs(error), np.abs(dynamics.prepared(weight, start, False).solve(difference, _ERROR_SOLVE))
         )
+    unseen, leap = dynamics.lookout.unseen(start.temperature, states[-1].temperature, end), 0.0
+    if unseen is not None:
+        leap = np.abs(
+            dynamics.solver(weight, states[-1]).solve(length * dynamics.unknowns.restrict(unseen), _ERROR_SOLVE)
+        ).max(initial=0)
     supplied = [(length * share, state) for share, state in zip((*ROWS[-1], GAMMA), states)]
-    return Step(states[-1], rates[-1], supplied, error, states[1:], length=length)
+    return Step(states[-1], rates[-1], supplied, error, states[1:], length=length, leap=float(leap))
 
 
 def explicit_limit(dynamics: Dynamics, state: State) -> float:

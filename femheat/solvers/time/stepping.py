@@ -1,7 +1,7 @@
 """Chooses the steps through one stage: fixed ones, or adaptive ones under a tolerance."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,7 +31,14 @@ _MOST_STRETCH = 1.15  # the last length is kept up to so many times the wish
 # dimension for each node of each cell.
 _WORK_OF_A_CALL, _WORK_OF_A_TERM = 1.6e-4, 1e-4
 _WORK_OF_A_NODE = {1: 3e-8, 2: 1e-7, 3: 1e-7}
+# A judge shortens no step below this part of the way between two marks, or of the time since a sudden change.
+_OF_A_LEG, _OF_THE_AGE = 0.02, 1e-5
+_LEAST_LEAP = 1e-5  # of the range of temperatures
+_LENIENCE = 3  # on the tolerance, for a judge
 _MOST_SLACK = 30  # the factor on the tolerance just after a sudden change
+
+
+Judge = Callable[[Step], float]  # a second opinion on an adaptive step: the error of something else, over its size
 
 
 @dataclass
@@ -67,7 +74,9 @@ class Stepper:
         self._stops = np.unique(stops[(stops > clock.time) & (stops <= end)])
         self._sudden = set(schedule.jumps.tolist()) | set(schedule.ends[:-1].tolist())
         self._limit: float | None = None
-        self._watchdog = Watchdog(dynamics.system, schedule)
+        self._watchdog = Watchdog(dynamics.switches, schedule)
+        self.judge: Judge | None = None
+        self._marks = np.unique(np.r_[0, stops, schedule.turns])
 
     @property
     def work(self) -> tuple[float, float]:
@@ -162,6 +171,9 @@ class Stepper:
                 end, scale = self.seen_from(reached, -1), clock.scale(state.temperature)
                 step = adaptive_step(dynamics, state, rate, end, length, scale)
                 excess = self._excess(step, reached)
+                # Unlike the others, this error does not fade with time, and no step is too short for it.
+                if (leap := step.leap / (max(self.schedule.tolerance, _LEAST_LEAP) * scale)) > 1:
+                    excess, shortest = max(excess, leap), 0.0
             except SolveError as error:
                 failure, excess = error, math.inf
             else:
@@ -242,6 +254,14 @@ class Stepper:
         wait = min(outputs[np.searchsorted(outputs, reached)], self.end) - clock.since
         slack = min(math.sqrt(wait / (reached - clock.since)), _MOST_SLACK)
         excess = float(error / (self.schedule.tolerance * slack * clock.scale(step.state.temperature)))
+        if self.judge and excess <= 1:
+            # What grows from nothing always has a large error beside its size, so there is a limit to this.
+            ahead = np.searchsorted(self._marks, reached)
+            least = max(
+                _OF_A_LEG * (self._marks[ahead] - self._marks[ahead - 1]), _OF_THE_AGE * (reached - clock.since)
+            )
+            judged = self.judge(step) / (_LENIENCE * self.schedule.tolerance * slack)
+            excess = max(excess, min(judged, (_SAFETY * step.length / least) ** 3))
         return excess if math.isfinite(excess) else math.inf
 
 

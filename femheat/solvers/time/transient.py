@@ -18,7 +18,7 @@ from femheat.solvers.time.dynamics import Dynamics, State
 from femheat.solvers.time.initial import Start, extremes, first_state
 from femheat.solvers.time.ledger import Ledger
 from femheat.solvers.time.schemes import Step
-from femheat.solvers.time.stepping import Clock, Stepper, StepSequence
+from femheat.solvers.time.stepping import Clock, Judge, Stepper, StepSequence
 from femheat.values.coefficient import Coefficient
 
 _FORGET_EVERY = 16  # steps; unless it is linear, a run resumes only where the solver keeps nothing from earlier steps
@@ -73,7 +73,11 @@ class Snapshot:
 
 
 def march(
-    phases: Sequence[Phase], schedule: Schedule, progress: Progress, sequence: StepSequence | None = None
+    phases: Sequence[Phase],
+    schedule: Schedule,
+    progress: Progress,
+    sequence: StepSequence | None = None,
+    judge: Judge | None = None,
 ) -> Iterator[Snapshot]:
     """Carry `progress` to the end, and report after each step."""
     while progress.stage < len(phases):
@@ -81,6 +85,7 @@ def march(
         resumed = "temperature" in progress.arrays
         starts = {} if resumed else _starts(phase, progress)
         stepper = _stepper(phase, schedule, progress)
+        stepper.judge = judge
         if resumed:
             state = _resume(stepper, progress)
         else:

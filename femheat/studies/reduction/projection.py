@@ -24,6 +24,7 @@ _DEPENDENT = 1e-9  # a vector adds nothing to a basis if less of it is new; just
 _MOVES_HELD = 1e-6  # of a steady response's size: more than this on a held face is no round-off
 _STEADY_MOMENTS, _SHIFTED_MOMENTS = 4, 3  # Krylov vectors for each input: without a shift, and at each shift
 _SHIFTS_PER_DECADE = 1.5  # of the band; each costs a new solver
+_CLOSER = 2.5  # times as many for a held input, whose heat flow grows with the frequency
 _FREQUENCIES = 60  # at which the small model is compared with the reference
 _INSTANT = 1e-5  # of the fastest time: the time constant of a held input's state, far outside the band
 # An output that hardly moves is judged beside the others of its kind:
@@ -75,11 +76,12 @@ class Projected:
         c = self.by_shape + self.by_rate @ a
         return a, -a @ self.lag, c, self.gain - c @ self.lag
 
-    def respond(self, omegas: Array) -> tuple[Array, Array]:
-        """States and outputs at each angular frequency, with a column for each input."""
+    def respond(self, omegas: Array, instant: float = 0.0) -> tuple[Array, Array]:
+        """States and outputs at each angular frequency, with a column for each input. See `state_space`."""
         a, b, c, d = self.matrices()
         states = np.linalg.solve(1j * omegas[:, None, None] * np.eye(len(a)) - a, b[None])
-        return states, c @ states + d + 1j * omegas[:, None, None] * (self.storing - self.by_rate @ self.lag)
+        rates = 1j * omegas / (1 + 1j * omegas * instant)
+        return states, c @ states + d + rates[:, None, None] * (self.storing - self.by_rate @ self.lag)
 
     def state_space(self, held: Array, instant: float) -> tuple[Array, Array, Array, Array]:
         """The heat that a held face takes follows du/dt. Each `held` input gets one very quick state to supply that."""
@@ -182,7 +184,7 @@ def project(
     krylov.extend(linear.solve, _STEADY_MOMENTS)
     is_strict = fastest is not None
     slowest, fastest = krylov.band(fastest)
-    shifts = max(2, round(_SHIFTS_PER_DECADE * np.log10(slowest / fastest)) + 1)
+    shifts = max(2, round(_SHIFTS_PER_DECADE * (_CLOSER if held.any() else 1) * np.log10(slowest / fastest)) + 1)
     for delay in np.geomspace(slowest / 3, fastest / 3, shifts):
         krylov.extend(Implicit(dynamics, delay, 0.0).linearise(linear.temperature, exact=True).solve, _SHIFTED_MOMENTS)
     shapes = krylov.shapes()
@@ -224,9 +226,11 @@ def _choose(
     best_error = np.inf
     while True:
         model = reference.within(small.vectors)
-        approximate, outputs = model.respond(omegas)
+        approximate, outputs = model.respond(omegas, _INSTANT / omegas[-1])
         output_errors = (np.abs(outputs - exact) / size).max(axis=1)
-        state_errors = np.linalg.norm(small.vectors @ approximate - states, axis=1) / state_size
+        state_errors = (
+            np.linalg.norm(small.vectors @ (approximate - model.lag) - (states - reference.lag), axis=1) / state_size
+        )
         errors = np.maximum(output_errors, state_errors)
         if model.is_stable and (best is None or errors.max() < best_error):
             best, best_error = small.vectors, float(errors.max())
