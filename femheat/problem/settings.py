@@ -31,7 +31,7 @@ class Local(Statement):
 
 
 class MeshSettings(Statement):
-    """A steady run refines its cells until its readings are within `tolerance`, or it has `max_unknowns`.
+    """A run refines its cells until its readings are within `tolerance`, or it has `max_unknowns`.
 
     With a `size`, or a mesh file, there is no default tolerance: that mesh is used, and its error estimated. With
     `estimate` false there is neither. The `method` is a graded grid, or gmsh's unstructured cells.

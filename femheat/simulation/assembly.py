@@ -17,10 +17,7 @@ _STAGES = 3  # solves in an adaptive step
 def choose_assembly(plan: Plan, mesh: Mesh) -> Assembly:
     if plan.problem.solver.assembly:
         return plan.problem.solver.assembly
-    is_nonlinear = any(
-        "T" in value.variables or value.key.endswith(("emissivity", "latent_heat")) for value in plan.values
-    )
-    iterations = _ITERATIONS if is_nonlinear or plan.problem.enclosures else 1
+    iterations = _ITERATIONS if plan.is_nonlinear or plan.problem.enclosures else 1
     nodes, terms = mesh.cells.shape[1], len(plan.problem.regions) + len(plan.problem.boundaries)
     matrices = iterations * nodes**2
     vectors = iterations * nodes * _solves(plan.schedule) if plan.schedule else 0

@@ -53,6 +53,10 @@ class Plan:
         return refines_by_default(self.problem) and not self.is_mesh_fixed
 
     @property
+    def is_nonlinear(self) -> bool:
+        return any("T" in value.variables or value.key.endswith(("emissivity", "latent_heat")) for value in self.values)
+
+    @property
     def starts_coarse(self) -> bool:
         """Whether refinement starts from few cells. In 1d many are cheap, and each mesh of an enclosure is dear."""
         is_long = self.schedule is not None and len(self.schedule.outputs) + len(self.schedule.kinks) > _MANY_STOPS

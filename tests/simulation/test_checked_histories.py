@@ -174,6 +174,7 @@ def test_a_sudden_cryogenic_start_does_not_blame_the_law():
 def test_a_run_resumes_in_any_round(tmp_path, calls):
     parts, boundaries = [fh.Part("a", x=[0, 0.05], y=[0, 0.03])], {"left": held(300), "bottom": cooled(9000, 20)}
     problem = composite("2d", parts, {"a": STEEL}, boundaries, time={"initial": 20, "end": 5, "outputs": [1, 5]})
+    problem = problem.replace(mesh={"order": 2})
     seen = []
     whole = fh.solve(problem, progress=lambda now, end: seen.append(now))
     starts = np.flatnonzero(np.equal(seen, 0))
@@ -189,3 +190,41 @@ def test_a_run_resumes_in_any_round(tmp_path, calls):
     resumed = fh.solve(problem, tmp_path, resume=True)
     assert covered(resumed.regions["a"]["mean"], whole.error["regions"]["a"]["mean"], whole.regions["a"]["mean"])
     assert resumed.at([0.01, 0.01]) == approx(whole.at([0.01, 0.01]), abs=0.3) and resumed.warnings == whole.warnings
+
+
+@pytest.mark.parametrize("time", [{}, {"tolerance": 1e-3}])
+@pytest.mark.parametrize(
+    ("source", "stop"),
+    [
+        ("0 if 55 < T < 56 else 2e5", 55),
+        ({"T": [0, 55, 55.5, 56, 900], "value": [2e5, 2e5, -2e5, 2e5, 2e5]}, 55.25),
+        ("2e5 * (1 - 2*exp(-((T - 56)/0.3)^2)) + 0*t", 56 - 0.3 * np.sqrt(np.log(2))),
+        (lambda T: np.where((T > 55) & (T < 56), 0, 2e5), 55),
+    ],
+)
+def test_no_window_in_the_temperature_is_stepped_over(source, stop, time):
+    keys = {"time": {"initial": 20, "end": 2000, "outputs": [2000]} | time, "mesh": {"size": 0.01}}
+    assert fh.solve(wall({"a": (0.01, STEEL | {"source": source})}, **keys)).regions["a"]["mean"] == approx(
+        [stop], abs=0.03
+    )
+
+
+@pytest.mark.parametrize(("latent", "liquid"), [(334e3, 0.6), (334e3, 2.2), (1e-6, 0.25)])
+def test_the_bars_cover_a_front_within_the_first_cells(latent, liquid):
+    """Ice that thaws is Neumann's problem with the sign of T turned."""
+    exact = Freezing(Material(liquid, 2.1e6), Material(2.2, 2.1e6), 1000 * latent, -1.5, 0, 18)
+    material = ice(latent_heat=latent) | {"conductivity": f"2.2 if T < 0 else {liquid}"}
+    material = material if latent > 1 else {key: material[key] for key in ("conductivity", "density", "specific_heat")}
+    keys = {"time": {"initial": -18, "end": 3000, "every": 300}, "mesh": {"size": 0.006}}
+    result = fh.solve(wall({"a": (np.inf, material)}, held(1.5), **keys))
+    flows = [-exact.heat_flow(t) for t in result.times[1:]]
+    assert covered(result.heat_flow["left"][1:], result.error["heat_flow"]["left"][1:], flows)
+
+
+@pytest.mark.slow
+def test_a_brief_spot_in_a_long_run_is_no_stall():
+    flux = fh.Boundary(flux="4e6 * exp(-((t - 300)/0.01)^2 - ((y - 0.025)/0.002)^2)")
+    result = fh.solve(
+        wall({"a": (0.01, STEEL)}, flux, model="2d", time={"initial": 20, "end": 2000, "outputs": [2000]})
+    )
+    assert result.energy["stored"] == approx(80 * np.pi, rel=1e-3) and result.error

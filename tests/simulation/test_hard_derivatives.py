@@ -132,3 +132,58 @@ def test_a_small_models_error_includes_that_of_its_mesh(mesh):
     rise = model.step("q", 1e6, [1e-6]).outputs["probes.junction"][0]
     miss = abs(rise / (2e6 * np.sqrt(1e-6 / np.pi / 2.4e8)) - 1)
     assert (model.error > miss / 2 and any("mesh:" in warning for warning in model.warnings)) if mesh else miss < 2e-3
+
+
+@pytest.mark.parametrize(
+    ("air", "flux", "exact"),
+    [
+        ("20 + a*sin(t/100)", 0, (np.sin(15) - 4 * np.cos(15) + 4 * np.exp(-3.75)) / 17),
+        (20, "a * exp(-((t - 700)/0.5)^2)", 0.5 * np.sqrt(np.pi) / 2e4 * np.exp(-2)),
+        (20, "a * (700 < t < 701)", np.exp(-799.5 / 400) / 2e4),
+    ],
+)
+def test_the_steps_of_a_body_at_rest_follow_its_derivatives(air, flux, exact):
+    keys = {"time": {"initial": 20, "end": 1500, "outputs": [1500]}, "probes": {"p": [0]}, "parameters": {"a": 0}}
+    problem = wall({"a": (0.01, LUMP)}, cooled("50 + 0*T", air), fh.Boundary(flux=flux), mesh={"size": 0.01}, **keys)
+    assert derivatives(problem, "probes", "p")[0]["a"] == approx([exact], rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "flux",
+    [
+        {"T": [0, "limit", "limit + 0.001", 900], "value": [4e3, 4e3, 1e3, 1e3]},
+        "2500 + 1500 * max(-1, min(1, (limit - T)/0.001))",
+        lambda T, limit: np.where(limit > T, 4e3, 1e3),
+    ],
+)
+def test_however_a_switch_is_written(flux):
+    keys = {"time": {"initial": 20, "end": 500, "outputs": [500]}, "probes": {"p": [0]}, "mesh": {"size": 0.01}}
+    problem = wall({"a": (0.01, LUMP)}, fh.Boundary(flux=flux), parameters={"limit": 60}, **keys)
+    assert derivatives(problem, "probes", "p")[0]["limit"] == approx([0.75], rel=1e-2)
+
+
+def test_a_threshold_in_a_python_function():
+    problem = wall(
+        {"a": (0.05, lambda T, point: np.where(point > T, 2.2, 0.6))}, held(12), held(-7), parameters={"point": 1}
+    )
+    assert derivatives(problem, "heat_flow", "left")[0]["point"] == approx(32, rel=1e-4)
+
+
+def test_a_parameter_that_is_round_off_counts_as_zero():
+    keys = {"time": {"initial": 90, "end": 400, "outputs": [400]}, "probes": {"p": [0]}, "mesh": {"size": 0.01}}
+    lump = LUMP | {"conductivity": 1e4}
+    problem = wall({"a": (0.01, lump)}, cooled(50, "air"), parameters={"air": "0.3 - 3*0.1"}, **keys)
+    assert derivatives(problem, "probes", "p")[0]["air"] == approx([1 - np.exp(-1)], rel=1e-3)
+
+
+def test_an_infinite_slope_is_explained():
+    problem = wall({"a": (0.1, 2)}, held(90), cooled("5 + 4*sqrt(wind)", 20), parameters={"wind": 0})
+    found, _, warnings = derivatives(problem, "heat_flow", "left")
+    assert np.isnan(found["wind"]) and any("infinite" in warning for warning in warnings)
+
+
+def test_a_small_model_holds_the_flow_of_a_held_face_at_its_fastest():
+    keys = {"parameters": {"face": 0}, "reduce": {"fastest": 0.2}}
+    model = fh.reduce(wall({"a": (0.1, {"conductivity": 1.3, "heat_capacity": 1.8e6})}, held("face"), held(0), **keys))
+    found = model.frequency_response("face", [5 / 2 / np.pi])["heat_flow.left"][0]
+    assert abs(found / np.sqrt(5j * 1.3 * 1.8e6) - 1) < max(2 * model.error, 1e-4)

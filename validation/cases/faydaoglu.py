@@ -129,11 +129,11 @@ def half_space_orders() -> Iterator[Finding]:
 def half_spaces_in_2d_and_3d() -> Iterator[Finding]:
     """The contact with α = 1.7 across a strip and a bar, which are longer than heat travels in a minute.
 
-    The strip has the default mesh. The bar has cells of 1 mm, because its default mesh is too slow for this suite.
+    The whole field is held to four digits, where a default mesh would be refined for its readings alone.
     """
     exact = _contact(3)
     run = Run(exact.laminate.cut(0.07), exact.temperature, [20, 60])
-    yield replace(run, model="2d").four_digits("2d")
+    yield replace(run, model="2d", size=0.001).four_digits("2d, cells of 1 mm")
     yield replace(run, model="3d", size=0.001).four_digits("3d, cells of 1 mm")
 
 

@@ -83,7 +83,8 @@ def goal_in_time(plan: Plan, cells: Mesh, is_steep: bool = False) -> Goal:
     tolerance = None if problem.is_explicit else goal.tolerance
     is_free = plan.chooses_cells and order is None
     if is_free:
-        is_fine = dim == 2 and not problem.enclosures and (tolerance or 1) < _CUBIC_IN_3D
+        is_cheap = not plan.is_nonlinear or (tolerance or 1) < _CUBIC_IN_3D
+        is_fine = dim == 2 and not problem.enclosures and is_cheap
         order = 1 if has_fronts else 3 if is_fine else 2
     order = order or 2
     is_dear = unknowns_at(cells, 2 * order if has_fronts else order + 1) > DEAR_IN_TIME[dim]

@@ -24,6 +24,7 @@ from femheat.solvers.time.schemes import GAMMA, ROWS, Step
 from femheat.solvers.time.transient import Snapshot, storage_of
 from femheat.values.coefficient import Coefficient
 
+_SMALLEST = 0.01  # of the usual size of a derivative: a smaller one is judged by that
 _SOLVE, _ROUGHLY = 1e-5, 0.1  # the tolerances of an iterative solve, and of one for an error
 
 
@@ -43,13 +44,15 @@ class Carrier:
     _dynamics: Dynamics
     _now: _Slopes
 
-    def __init__(self, setup: Setup, variations: Sequence[Variation]) -> None:
+    def __init__(self, setup: Setup, variations: Sequence[Variation], span: float) -> None:
+        """`span` is the range of the run's temperatures."""
         self.rows: list[dict[tuple[str, str], Array]] = []
         self._setup, self._variations = setup, variations
         self._left: dict[str, Array] = {}  # by region, the derivatives at its cells' nodes as its last stage ended
         self._stage = -1
         self._judged: tuple[Step, _Slopes, Array] | None = None
-        self._largest = np.full(len(variations), 1e-300)
+        usual = [1.0 if own.is_temperature else 0.0 if own.is_zero else span / own.size for own in variations]
+        self._largest, self._has_scale = _SMALLEST * np.array(usual) + 1e-300, np.array(usual) > 0
 
     def __call__(self, snapshot: Snapshot, track: Track) -> None:
         if snapshot.step:
@@ -136,7 +139,7 @@ class Carrier:
             product += np.column_stack([coupling(field) for field in fields.T])
         return product
 
-    def judge(self, step: Step) -> float:
+    def judge(self, step: Step) -> tuple[float, float]:
         """The largest error of the derivatives in an adaptive step, each over the largest that it has been."""
         before, unknowns = self._now, self._dynamics.unknowns
         stages, rates, weight = [before], [self._rate], GAMMA * step.length
@@ -147,7 +150,9 @@ class Carrier:
         self._judged = step, stages[-1], rates[-1]
         errors = np.abs(solve_each(self._solver, unknowns.restrict(stages[-1].stored - stages[-2].stored), _ROUGHLY))
         errors = errors.mean(axis=0) if self._dynamics.has_fronts else errors.max(axis=0, initial=0)
-        return float(np.max(errors / np.maximum(self._largest, np.abs(stages[-1].temperature).max(axis=0))))
+        errors /= np.maximum(self._largest, np.abs(stages[-1].temperature).max(axis=0))
+        is_firm = self._has_scale & (not self._dynamics.has_fronts)
+        return float(errors[is_firm].max(initial=0)), float(errors.max())
 
     def _follow(self, step: Step) -> None:
         before, length = self._now, step.length

@@ -37,7 +37,7 @@ _WIDE_SHIFT, _TIGHTER = 0.02, 10  # across a switch, between runs that choose th
 _FELT, _TRIES = (1e-5, 1e-2), 4  # the change of the results, for which a shift is sought in so many tries
 _LOOSER, _LOOSE = 4, 1e-3  # the steps that carry derivatives, which need fewer digits; unless they are loose already
 _OF_THE_STEPS, _NOISE_AT_A_SWITCH = 0.08, 1e-3  # the first, of their tolerance
-_RAMP = 2e-3  # of the range of temperatures: a switch is widened so, for the steps to see how it moves
+_RAMP = 1e-3  # of the range of temperatures: a switch is widened so, for the steps to see how it moves
 _WORK_TO_CARRY = 150  # evaluations of a residual, for each sudden change; and three for each output or kink
 
 
@@ -67,9 +67,10 @@ def slopes_in_time(setup: Setup, keys: Keys, progress: Progress, reach: float, w
                 carried.append(variation)
         except (TopologyChanges, FemheatError) as error:
             found[name] = error
-    ramp = max(reach * _RAMP * (progress.clock.highest - progress.clock.lowest), setup.ramp)
+    span = progress.clock.highest - progress.clock.lowest
+    ramp = max(reach * _RAMP * span, setup.ramp)
     try:
-        return found | (_carried(replace(setup, ramp=ramp), carried, keys, watcher) if carried else {})
+        return found | (_carried(replace(setup, ramp=ramp), carried, keys, span, watcher) if carried else {})
     except SolveError as error:  # the results themselves are good
         return found | {variation.name: error for variation in carried}
 
@@ -83,7 +84,7 @@ def _work_of_carrying(setup: Setup, parameters: int) -> float:
     return solves * (2 + parameters / 2) * (3e-4 + 1e-7 * setup.mesh.cells.size)
 
 
-def _carried(setup: Setup, variations: Sequence[Variation], keys: Keys, watcher: Watcher | None) -> Found:
+def _carried(setup: Setup, variations: Sequence[Variation], keys: Keys, span: float, watcher: Watcher | None) -> Found:
     schedule = setup.schedule
     assert schedule
     tolerance = schedule.tolerance
@@ -95,7 +96,7 @@ def _carried(setup: Setup, variations: Sequence[Variation], keys: Keys, watcher:
     times: dict[str, Any] = {
         key: np.unique(np.concatenate([getattr(own, key) for own in schedules])) for key in ("kinks", "jumps", "turns")
     }
-    carrier = Carrier(setup, variations := [Variation(setup, variation.name) for variation in variations])
+    carrier = Carrier(setup, variations := [Variation(setup, variation.name) for variation in variations], span)
     stepped = replace(setup, schedule=replace(schedule, tolerance=tolerance, by_modes=False, **times))
     run_transient(stepped, None, Audience(watcher, is_reported=False, observer=carrier, judge=carrier.judge))
     absent = {"probes": np.full(len(variations), np.nan), "heat_flow": np.zeros(len(variations))}

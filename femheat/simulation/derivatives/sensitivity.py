@@ -26,7 +26,7 @@ from femheat.values.values import Values
 _ROUND_OFF = 1e-9  # of the largest result of its kind
 # A difference may vanish by chance, and counts as no less than these parts of the largest of its kind:
 _OF_OTHERS, _NOISE = 0.15, 3e-7  # of the differences, and of the derivatives
-_NOISE_AT_FRONTS = 3e-3  # what is left of their ripple, and the bias of their blur, may cancel in a difference
+_NOISE_AT_FRONTS = 2e-3  # what is left of their ripple, and the bias of their blur, may cancel in a difference
 _OF_ALL_TIMES = 0.3  # of the largest relative difference at any output, where fronts make derivatives ripple
 _LEAST_LEFT = 0.45  # what is left in the better solution, over the difference
 _TRUSTED = 0.1  # of the largest derivative of its kind by that parameter: with a larger error it is withheld

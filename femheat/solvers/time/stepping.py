@@ -31,14 +31,16 @@ _MOST_STRETCH = 1.15  # the last length is kept up to so many times the wish
 # dimension for each node of each cell.
 _WORK_OF_A_CALL, _WORK_OF_A_TERM = 1.6e-4, 1e-4
 _WORK_OF_A_NODE = {1: 3e-8, 2: 1e-7, 3: 1e-7}
-# A judge shortens no step below this part of the way between two marks, or of the time since a sudden change.
-_OF_A_LEG, _OF_THE_AGE = 0.02, 1e-5
+# A judge shortens no step below these parts of the way between two marks: for a firm opinion, and for a loose one.
+_OF_A_LEG = (1e-5, 0.02)
 _LEAST_LEAP = 1e-5  # of the range of temperatures
 _LENIENCE = 3  # on the tolerance, for a judge
 _MOST_SLACK = 30  # the factor on the tolerance just after a sudden change
 
 
-Judge = Callable[[Step], float]  # a second opinion on an adaptive step: the error of something else, over its size
+# A second opinion on an adaptive step: the errors of other things, over their sizes. The first is firm. The second is
+# loose, being of what ripples or grows from nothing, and so always has a large error beside its size.
+Judge = Callable[[Step], tuple[float, float]]
 
 
 @dataclass
@@ -255,13 +257,11 @@ class Stepper:
         slack = min(math.sqrt(wait / (reached - clock.since)), _MOST_SLACK)
         excess = float(error / (self.schedule.tolerance * slack * clock.scale(step.state.temperature)))
         if self.judge and excess <= 1:
-            # What grows from nothing always has a large error beside its size, so there is a limit to this.
             ahead = np.searchsorted(self._marks, reached)
-            least = max(
-                _OF_A_LEG * (self._marks[ahead] - self._marks[ahead - 1]), _OF_THE_AGE * (reached - clock.since)
-            )
-            judged = self.judge(step) / (_LENIENCE * self.schedule.tolerance * slack)
-            excess = max(excess, min(judged, (_SAFETY * step.length / least) ** 3))
+            leg = self._marks[ahead] - self._marks[ahead - 1]
+            for error, least in zip(self.judge(step), _OF_A_LEG):
+                most = (_SAFETY * step.length / max(least * leg, ASIDE * reached)) ** 3
+                excess = max(excess, min(error / (_LENIENCE * self.schedule.tolerance * slack), most))
         return excess if math.isfinite(excess) else math.inf
 
 

@@ -186,7 +186,10 @@ def project(
     slowest, fastest = krylov.band(fastest)
     shifts = max(2, round(_SHIFTS_PER_DECADE * (_CLOSER if held.any() else 1) * np.log10(slowest / fastest)) + 1)
     for delay in np.geomspace(slowest / 3, fastest / 3, shifts):
-        krylov.extend(Implicit(dynamics, delay, 0.0).linearise(linear.temperature, exact=True).solve, _SHIFTED_MOMENTS)
+        krylov.extend(
+            Implicit(dynamics, delay, 0.0).linearise(linear.temperature, exact=True).solve,
+            _SHIFTED_MOMENTS + bool(held.any()),
+        )
     shapes = krylov.shapes()
     reference = krylov.model(shapes, gain)
 
