@@ -30,7 +30,7 @@ def problem(
     parts = [fh.Part(name, x=list(segment.span), **across) for name, segment in named.items()]
     return fh.Problem(
         geometry=fh.Composite(model="2d" if width else "1d", parts=parts),
-        mesh=fh.MeshSettings(size=size, order=1 if step else 2),
+        mesh=fh.MeshSettings(size=size, order=1 if step else 2, estimate=not step),
         regions={name: _region(each) for name, each in named.items()},
         time=fh.Time(every=every, step=step, scheme="explicit" if step else None),
         stages=[_stage(name, each) for name, each in named.items()],

@@ -88,7 +88,8 @@ def _carried(setup: Setup, variations: Sequence[Variation], keys: Keys, span: fl
     schedule = setup.schedule
     assert schedule
     tolerance = schedule.tolerance
-    if not setup.system.values.at("time").get("tolerance") and not setup.phases[0].has_fronts:
+    has_switches = any(switches_in(phase.system) for phase in setup.phases)
+    if not (setup.system.values.at("time").get("tolerance") or setup.phases[0].has_fronts or has_switches):
         tolerance *= _LOOSER if tolerance < _LOOSE else 1
     setup = replace(setup, phases=[_blurred(phase) for phase in setup.phases])
     setup = with_values(setup, values_for(setup, {}), {})
@@ -101,10 +102,8 @@ def _carried(setup: Setup, variations: Sequence[Variation], keys: Keys, span: fl
     run_transient(stepped, None, Audience(watcher, is_reported=False, observer=carrier, judge=carrier.judge))
     absent = {"probes": np.full(len(variations), np.nan), "heat_flow": np.zeros(len(variations))}
     table = np.array([[row.get(key, absent[key[0]]) for row in carrier.rows] for key in keys])
-    return {
-        variation.name: Slopes(table[..., index], _OF_THE_STEPS * tolerance)
-        for index, variation in enumerate(variations)
-    }
+    noise = max(_OF_THE_STEPS * tolerance, _NOISE_AT_A_SWITCH * has_switches)
+    return {variation.name: Slopes(table[..., index], noise) for index, variation in enumerate(variations)}
 
 
 def _blurred(phase: Phase) -> Phase:
