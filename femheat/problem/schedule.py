@@ -16,6 +16,7 @@ MAX_OUTPUTS, MAX_STEPS = 200_000, 100_000_000
 _STEPS_FOR_FORMS = 1000  # halves of the longest step, where a form reads t and so may switch at any time
 DEFAULT_TOLERANCE = 1e-5
 _DEFAULT_OUTPUTS = 20
+_BUSY = 4  # turns, about as many as a pulse has
 _SHORTEST_SWING = 1e-4  # of the run: by the first rules, turns that lie closer do not count towards the briefest time
 
 
@@ -52,9 +53,10 @@ class Schedule:
     def samples(self) -> list[float]:
         """A few times spread over the run, and within its first pulses."""
         events = np.r_[0, self.kinks[:6], self.end]
-        busiest = self.turns[np.argsort(self.turns[4:] - self.turns[:-4])[:1] + 2]
-        spread = self.turns[(len(self.turns) * np.array([0.25, 0.5, 0.75])).astype(int)] if len(self.turns) else []
-        return list(dict.fromkeys([*((events[1:] + events[:-1]) / 2).tolist(), 0.0, self.end, *busiest, *spread]))
+        times = [*((events[1:] + events[:-1]) / 2).tolist(), 0.0, self.end]
+        if len(turns := self.turns) > 2 * _BUSY:  # and where it changes most quickly
+            times += [float(turns[np.argmin(turns[_BUSY:] - turns[:-_BUSY]) + _BUSY // 2]), float(np.median(turns))]
+        return times
 
 
 def read_schedule(problem: Problem, values: Values, points_of: PointsOf | None = None) -> Schedule:
