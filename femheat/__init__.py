@@ -16,6 +16,8 @@ if TYPE_CHECKING:
         Contact,
         Convection,
         Enclosure,
+        Fluid,
+        Inflow,
         Loss,
         Melting,
         Place,
@@ -23,12 +25,15 @@ if TYPE_CHECKING:
         Region,
     )
     from femheat.problem.problem import Problem
-    from femheat.problem.settings import Local, MeshSettings, Output, Probe, Reduce, Solver
+    from femheat.problem.questions import Data, Fit, Line
+    from femheat.problem.settings import Impedance, Local, MeshSettings, Output, Probe, Reduce, Solver
     from femheat.problem.shapes import Composite, Cylinder, Layer, MeshFile, Part, Sphere, Wall
-    from femheat.problem.timing import Stage, Time
+    from femheat.problem.timing import Control, Stage, Time
     from femheat.results.result import Result
     from femheat.simulation.inspection import check
     from femheat.simulation.solve import solve
+    from femheat.studies.fitting.fit import fit
+    from femheat.studies.fitting.fitted import Fitted
     from femheat.studies.reduction.model import Model, Response, load_model
     from femheat.studies.reduction.reduce import reduce
     from femheat.studies.sweeps.sweep import Sweep, sweep
@@ -49,12 +54,15 @@ _MODULES = {
     "errors": "FemheatError InputError MeshError SolveError",
     "examples": "example",
     "problem.casefile": "load",
-    "problem.physics": "Boundary Contact Convection Enclosure Loss Melting Place Radiation Region",
+    "problem.physics": "Boundary Contact Convection Enclosure Fluid Inflow Loss Melting Place Radiation Region",
     "problem.problem": "Problem",
     "values.quantities": "Table",
-    "problem.settings": "Local MeshSettings Output Probe Reduce Solver",
+    "problem.settings": "Impedance Local MeshSettings Output Probe Reduce Solver",
     "problem.shapes": "Composite Cylinder Layer MeshFile Part Sphere Wall",
-    "problem.timing": "Stage Time",
+    "problem.timing": "Control Stage Time",
+    "problem.questions": "Data Fit Line",
+    "studies.fitting.fit": "fit",
+    "studies.fitting.fitted": "Fitted",
     "results.result": "Result",
     "simulation.solve": "solve",
 }
@@ -62,14 +70,22 @@ __all__ = [
     "Boundary",
     "Composite",
     "Contact",
+    "Control",
     "Convection",
     "Cylinder",
+    "Data",
     "Enclosure",
     "FemheatError",
+    "Fit",
+    "Fitted",
+    "Fluid",
     "Form",
+    "Impedance",
+    "Inflow",
     "InputError",
     "Layer",
     "Length",
+    "Line",
     "Local",
     "Loss",
     "Melting",
@@ -100,6 +116,7 @@ __all__ = [
     "builder",
     "check",
     "example",
+    "fit",
     "load",
     "load_builders",
     "load_model",

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import femheat
-from femheat.cli import commands, reduce, sweep
+from femheat.cli import commands, fit, reduce, sweep
 from femheat.cli.common import complain
 from femheat.cli.interrupt import interruption
 from femheat.errors import FemheatError, InputError
@@ -22,6 +22,7 @@ for command in (
     commands.example,
     commands.check,
     commands.view,
+    fit.fit,
     reduce.reduce,
     sweep.sweep,
     commands.schema,

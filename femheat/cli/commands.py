@@ -26,6 +26,7 @@ from femheat.cli.common import (
 from femheat.errors import InputError
 from femheat.output import files, terminal
 from femheat.output.starter import starter_case
+from femheat.problem.problem import Problem
 from femheat.problem.shapes import MESH_ENDINGS, MeshFile
 
 
@@ -45,7 +46,7 @@ def run(
     from femheat.simulation.solve import claim_for_run, solve_reusing
 
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
-    pictures = _pictures_of(problem.transient, sensitivity) if plot else {}
+    pictures = _pictures_of(problem, sensitivity) if plot else {}
     with claim_for_run(problem, folder, resume, list(pictures)) as claimed:
         assert claimed
         with progress_bar("Stepping", resumable=problem.transient) as show:
@@ -65,10 +66,12 @@ def run(
         terminal.say(console, f"Results are in {folder}")
 
 
-def _pictures_of(transient: bool, sensitivity: bool) -> dict[str, str]:
+def _pictures_of(problem: Problem, sensitivity: bool) -> dict[str, str]:
     """Each file, with the method of a result that draws it."""
     pictures = {files.PICTURE: "plot"}
-    if transient:
+    if problem.lines:
+        pictures[files.LINES_PICTURE] = "plot_lines"
+    if problem.transient:
         pictures[files.HISTORY_PICTURE] = "plot_history"
     if sensitivity:
         pictures[files.TORNADO] = "plot_elasticities"

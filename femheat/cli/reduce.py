@@ -45,8 +45,11 @@ def reduce(
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
     history = _history(problem, simulate) if simulate else None
     step = _step(problem, verify) if verify else None
+    has_impedance = bool(problem.reduce and problem.reduce.impedance)
     wanted = {
         files.MODEL: True,
+        files.NETWORK: has_impedance,
+        files.IMPEDANCE_PICTURE: plot and has_impedance,
         files.RESPONSE: simulate,
         files.RESPONSE_PICTURE: plot and simulate,
         files.STEP_PICTURE: plot,
@@ -58,7 +61,7 @@ def reduce(
         with progress_bar("Verifying", resumable=False) as show:
             model = femheat.reduce(problem, step, show)
         with claimed.replacing() as aside:
-            files.write_json(aside / files.MODEL, model.summary())
+            model._write(aside)
             if history:
                 _write_response(model.simulate(*history), aside, plot)
             if plot:
@@ -72,6 +75,8 @@ def reduce(
     else:
         print_model(Console(), model.summary(), model.gain)
         terminal.say(Console(), f"\nThe model is in {folder / files.MODEL}")
+        if has_impedance:
+            terminal.say(Console(), f"Its networks for SPICE are in {folder / files.NETWORK}")
         if history:
             terminal.say(Console(), f"The simulated deviations from the steady state are in {folder / files.RESPONSE}")
 
@@ -124,6 +129,8 @@ def _draw(model: "femheat.Model", folder: Path) -> None:
 
     model.plot_steps(folder / files.STEP_PICTURE)
     model.plot_frequencies(folder / files.FREQUENCY_PICTURE)
+    if model.impedance:
+        model.plot_impedance(folder / files.IMPEDANCE_PICTURE)
     if checked := model.verification:
         small = model.step(checked["input"], checked["step"], checked["times"])
         title = f"Step of {checked['step']:g} in {checked['input']}: small model (lines), full (dots)"

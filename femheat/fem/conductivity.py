@@ -1,13 +1,14 @@
-"""A region's conductivity, as scalars that multiply fixed matrices: λ = Σ λ_k(T, t, x) · E_k."""
+"""A region's conductivity, as scalars that multiply matrices: λ = Σ λ_k(T, t, x) · E_k(x)."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from femheat.arrays import Array
 from femheat.errors import InputError, RangeError
+from femheat.fem.axes import Turning, directions
 from femheat.fem.mapping import Matrix, scale_of
+from femheat.problem.problem import Problem
 from femheat.values.coefficient import Coefficient, Variables
 from femheat.values.values import Values
 
@@ -15,20 +16,26 @@ from femheat.values.values import Values
 @dataclass(frozen=True)
 class Conductivity:
     key: str
-    parts: list[tuple[Coefficient, Array]]
+    parts: list[tuple[Coefficient, Any]]  # each with its Direction
     mirrored: list[tuple[Coefficient, Coefficient]]  # entries that must be equal
 
     @property
     def coefficients(self) -> list[Coefficient]:
         return [coefficient for coefficient, _ in self.parts]
 
+    @property
+    def is_spatial(self) -> bool:
+        return any(coefficient.spatial or isinstance(direction, Turning) for coefficient, direction in self.parts)
+
     def flux(self, state: Variables, gradient: list[Any]) -> list[Any]:
         """−λ grad T in W/m², component by component."""
         flux: list[Any] = [0.0] * len(gradient)
         for coefficient, direction in self.parts:
             value = coefficient(state)
-            for row, column in zip(*np.nonzero(direction)):
-                flux[row] = flux[row] - value * gradient[column]
+            matrix = direction.at(state) if isinstance(direction, Turning) else direction
+            for row, column in np.ndindex(matrix.shape[:2]):
+                if np.any(matrix[row, column]):
+                    flux[row] = flux[row] - value * matrix[row, column] * gradient[column]
         return flux
 
     def check(self, state: Variables) -> None:
@@ -50,16 +57,20 @@ class Conductivity:
         return all(np.min(scale_of([row[:size] for row in rows[:size]])) > 0 for size in range(1, len(rows) + 1))
 
 
-def read_conductivity(region: Values) -> Conductivity:
-    axes = region.scope.coordinates
-    count, entries = len(axes), region.at("conductivity")
+def read_conductivity(problem: Problem, values: Values, name: str) -> Conductivity:
+    axes = values.scope.coordinates
+    count, entries = len(axes), values.at("regions", name, "conductivity")
+    for entry in (entry for entry in entries if entry.controls):
+        raise InputError(entry.key, "cannot follow a control", "Let a contact resistance or a film follow it.")
+    if problem.regions[name].axes is not None:
+        return Conductivity(entries.key, list(zip(entries, directions(problem, values, name))), [])
     unit, given = np.eye(count), len(list(entries))
     if (scalar := entries.get()) is not None:
         return Conductivity(entries.key, [(scalar, unit)], [])
     if given == count and all(entries.get(k) is not None for k in range(count)):
         return Conductivity(entries.key, [(entries[k], np.diag(unit[k])) for k in range(count)], [])
     if given != count**2 or any(entries.get(i, k) is None for i in range(count) for k in range(count)):
-        remedy = f"Give one value, one for entry of {', '.join(axes)}, or a {count} × {count} matrix."
+        remedy = f"Give one value, one for each of {', '.join(axes)}, or a {count} × {count} matrix."
         raise InputError(entries.key, "has the wrong number of entries for this model", remedy)
     pairs = [(i, k) for i in range(count) for k in range(i, count)]
     parts = [(entries.at(i)[k], np.maximum(np.outer(unit[i], unit[k]), np.outer(unit[k], unit[i]))) for i, k in pairs]

@@ -1,7 +1,7 @@
 """Quadrature over a set of cells or faces."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -29,6 +29,7 @@ class Domain:
     degree: int
     curved: Array  # for each simplex, whether it needs more than its vertices
     cells: Array  # for each simplex, the cell that it is, or is a face of
+    size: int  # of a nodal field: the mesh's nodes, and then the fluids
     lumped: bool = False
     depth: float = 1.0  # of the cells of an envelope
 
@@ -59,9 +60,13 @@ class Domain:
             measure *= self.mesh.weight(points[:, 0][nodes] @ rule.values.T)
         return measure @ rule.values if self.lumped else measure
 
+    def part(self, is_kept: Any) -> "Domain":
+        """Some of its simplices."""
+        return replace(self, nodes=self.nodes[is_kept], curved=self.curved[is_kept], cells=self.cells[is_kept])
+
     def shares(self) -> Array:
         """∫ φ for every node of the mesh. It keeps nothing, where `load` keeps the measure."""
-        shares = np.zeros(len(self.mesh.points))
+        shares = np.zeros(self.size)
         for part in chunks(len(self.nodes)):
             np.add.at(shares, self.nodes[part].ravel(), (self._measure(part) @ self.shapes).ravel())
         return shares
@@ -95,7 +100,7 @@ class Domain:
 
     def load(self, density: Any) -> Array:
         """∫ density · φ for every node of the mesh."""
-        return np.bincount(self.nodes.ravel(), self.moments(density).ravel(), len(self.mesh.points))
+        return np.bincount(self.nodes.ravel(), self.moments(density).ravel(), self.size)
 
     def masses(self, coefficient: Any) -> Iterator[Block]:
         """∫ coefficient · φ_i φ_j."""

@@ -34,7 +34,7 @@ def nodal_flux(
     mesh, nodes = space.mesh, space.mesh.cells[cells]
     gradient, back = nodal_gradient(space, cells, temperature)
     state = {"t": time, "T": temperature[nodes]}
-    if any(coefficient.spatial for coefficient in law.coefficients):
+    if law.is_spatial:
         for name, column in zip(space.coordinates, mesh.points.T):
             at = column[nodes]
             state[name] = at + _INWARDS * (at.mean(axis=1, keepdims=True) - at)

@@ -46,25 +46,48 @@ def locate(space: Space, points: Array, regions: Sequence[str | None], keys: Seq
         return Located(csr_matrix((0, space.size)), np.zeros(0, int), np.zeros((0, mesh.dim)), np.zeros(0))
     points = mesh.outline.onto(points)
     wanted = np.array([-1 if name is None else mesh.regions.index(name) for name in regions], int)
-    point, cell, allowed = _candidates(space, points)
-    keep = (wanted[point] < 0) | (wanted[point] == mesh.tags[cell])
-    point, cell, allowed = point[keep], cell[keep], allowed[keep]
-    radius = mesh.outline.radius(points)
-    reference, gap = _invert(space, cell, points[point])
-    if radius is not None:
-        reference, gap = _aim_at_radius(space, cell, points[point], radius[point], reference, gap)
-    near = gap <= allowed
-    point, cell, reference, gap = point[near], cell[near], reference[near], gap[near]
+    point, cell, reference, gap = _near_cells(space, points, wanted)
     if (lost := np.setdiff1d(np.arange(count), point)).size:
         raise _outside(space, points[lost[0]], regions[lost[0]], keys[lost[0]])
-    ranked = np.lexsort((gap, point))
-    best = ranked[np.searchsorted(point[ranked], np.arange(count))]
+    best = _nearest(point, gap)
     if space.jumps:
-        blur = _ROUND_OFF * mesh.extent + (_BLUR * space.bulges[cell] if radius is None else 0.0)
+        blur = _ROUND_OFF * mesh.extent + (_BLUR * space.bulges[cell] if mesh.outline.radius(points) is None else 0.0)
         as_near = gap <= gap[best][point] + blur
         _refuse_jumps(space, point[as_near], cell[as_near], cell[best], keys)
     moved = np.where((gap[best] > _FEW_DIGITS * mesh.extent) & mesh.outline.faceted, gap[best], 0.0)
     return Located(interpolation(space, cell[best], reference[best]), cell[best], reference[best], moved)
+
+
+def holding(space: Space, points: Array, wanted: Array | None = None) -> tuple[Array, Sparse]:
+    """The tag of each point's region, or −1 outside the body; and the weights. `wanted` has tags, or −1 for any."""
+    mesh = space.mesh
+    wanted = np.full(len(points), -1) if wanted is None else wanted
+    point, cell, reference, gap = _near_cells(space, mesh.outline.onto(points), wanted)
+    if mesh.outline.faceted and (wanted < 0).all():  # a line must see where the body ends
+        point, cell, reference, gap = (part[gap <= _FEW_DIGITS * mesh.extent] for part in (point, cell, reference, gap))
+    best, tags = _nearest(point, gap), np.full(len(points), -1)
+    tags[point[best]] = mesh.tags[cell[best]]
+    spread = csr_matrix((np.ones(len(best)), (point[best], np.arange(len(best)))), (len(points), len(best)))
+    return tags, spread @ interpolation(space, cell[best], reference[best])
+
+
+def _near_cells(space: Space, points: Array, wanted: Array) -> tuple[Array, Array, Array, Array]:
+    """Pairs of a point and a cell that holds it, or nearly; its own coordinates there, and its distance."""
+    mesh = space.mesh
+    point, cell, allowed = _candidates(space, points)
+    keep = (wanted[point] < 0) | (wanted[point] == mesh.tags[cell])
+    point, cell, allowed = point[keep], cell[keep], allowed[keep]
+    reference, gap = _invert(space, cell, points[point])
+    if len(point) and (radius := mesh.outline.radius(points)) is not None:
+        reference, gap = _aim_at_radius(space, cell, points[point], radius[point], reference, gap)
+    near = gap <= allowed
+    return point[near], cell[near], reference[near], gap[near]
+
+
+def _nearest(point: Array, gap: Array) -> Array:
+    """For each point that has any, the pair with the least gap."""
+    ranked = np.lexsort((gap, point))
+    return ranked[np.unique(point[ranked], return_index=True)[1]]
 
 
 def _aim_at_radius(
@@ -111,7 +134,9 @@ def follow(found: Located, space: Space, moved: Space, shifts: Array) -> Located
     """
     if not len(found.cells) or (moved is space and not shifts.any()):
         return found
-    reference = _invert(moved, found.cells, found.weights @ space.mesh.points + shifts, found.reference)[0]
+    reference = _invert(
+        moved, found.cells, found.weights[:, : space.solid] @ space.mesh.points + shifts, found.reference
+    )[0]
     return replace(found, weights=interpolation(moved, found.cells, reference), reference=reference)
 
 

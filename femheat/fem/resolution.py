@@ -15,6 +15,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import FemheatError
 from femheat.fem import element
+from femheat.fem.axes import Turning
 from femheat.fem.domain import Domain
 from femheat.fem.mapping import jacobian, scale_of
 from femheat.fem.peaks import Density, search
@@ -73,7 +74,7 @@ def misses(system: System, times: Sequence[float], starts: Mapping[str, object] 
     """Before a solve. T is taken a little above the case's highest temperature, where a loss does not vanish."""
     highest = system.values.levels[-1]
     pairs = list(_values_of(system))
-    pairs += [(system.space.region(name), own) for name, own in (starts or {}).items() if isinstance(own, Coefficient)]
+    pairs += [(system.space.stores[name], own) for name, own in (starts or {}).items() if isinstance(own, Coefficient)]
     for domain, value in pairs:
         for time in (times if "t" in value.variables else times[:1]) if value.spatial else ():
             fixed = {"t": time, "T": np.float64(highest + 1e-3 * (1 + abs(highest)))}
@@ -157,7 +158,7 @@ def _conductivities(density: Density, system: System) -> Array:
         inside = mesh.cells[domain.cells[own]]
         state = {**density.fixed, **{key: column[inside].mean(axis=1) for key, column in density.columns.items()}}
         for value, direction in system.conductivities[name].parts:
-            if own.any() and direction.trace():
+            if own.any() and (isinstance(direction, Turning) or direction.trace()):
                 least[own] = np.fmin(least[own], np.abs(value.function(state, False)[0]))
     return least
 

@@ -1,6 +1,7 @@
 """The mesh as the equations see it. Nothing here depends on a coefficient, so variants of a problem can share it."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -19,6 +20,8 @@ from femheat.linalg.solvers import SMALL
 from femheat.machine import release_memory
 from femheat.mesh.connect import place
 from femheat.mesh.mesh import Mesh
+from femheat.mesh.orders import transfer
+from femheat.problem.fluids import fluid_key
 
 Kept = TypeVar("Kept")
 _FRONTS = {1: 19, 2: 8, 3: 6}  # by dimension, the degree of a rule that can place a front of melting in a cell
@@ -26,10 +29,19 @@ _COMPILED_FROM = 3_000_000  # entries of cell matrices, from which compiled loop
 
 
 class Space:
-    """`jumps` names the pairs of regions between which the temperature may jump; there the nodes are doubled."""
+    """`jumps` names the pairs of regions between which the temperature may jump; there the nodes are doubled.
+
+    A nodal field has the mesh's nodes, and then one temperature for each of the `fluids`. Those come with the
+    boundaries that they wet.
+    """
 
     def __init__(
-        self, mesh: Mesh, coordinates: Sequence[str], jumps: Collection[Sequence[str]] = (), lumped: bool = False
+        self,
+        mesh: Mesh,
+        coordinates: Sequence[str],
+        jumps: Collection[Sequence[str]] = (),
+        lumped: bool = False,
+        fluids: Mapping[str, Collection[str]] | None = None,
     ) -> None:
         self.coordinates, self.lumped = coordinates, lumped
         self.mesh, self.original = mesh, np.arange(len(mesh.points), dtype=np.int32)
@@ -40,7 +52,12 @@ class Space:
         if self.jumps:
             faces = np.concatenate([self.interfaces[min(pair), max(pair)] for pair in self.jumps])
             self.mesh, self.original = split_nodes(mesh, mesh.face_nodes(faces).ravel())
-        self.size = len(self.mesh.points)
+        self._wetting = fluids = fluids or {}
+        self.solid = len(self.mesh.points)
+        self.fluids = {name: self.solid + index for index, name in enumerate(fluids)}  # with their nodes
+        self.size = self.solid + len(fluids)
+        if fluids:
+            self.original = np.r_[self.original, len(mesh.points) + np.arange(len(fluids), dtype=np.int32)]
         self.bulges = self.mesh.bulges(self.mesh.cells)
         self._refuse_inverted()
 
@@ -103,7 +120,16 @@ class Space:
         degree = self.mass_degree if degree is None else degree
         depth = float(mesh.weight(0.0)) if mesh.symmetry == "plane" else 1.0
         return Domain(
-            mesh, self.coordinates, mesh.cells[cells], mesh.dim, degree, self.bulges[cells] > 0, cells, lumped, depth
+            mesh,
+            self.coordinates,
+            mesh.cells[cells],
+            mesh.dim,
+            degree,
+            self.bulges[cells] > 0,
+            cells,
+            self.size,
+            lumped,
+            depth,
         )
 
     def faces(self, faces: Array, degree: int | None = None) -> Domain:
@@ -118,6 +144,7 @@ class Space:
             degree,
             curved,
             mesh.face_cells(faces),
+            self.size,
             lumped,
         )
 
@@ -129,6 +156,26 @@ class Space:
                 lambda: self.cells(self.mesh.region_cells(name), max(_FRONTS[self.mesh.dim], self.mass_degree)),
             )
         return self.keep(("region", name), lambda: self.cells(self.mesh.region_cells(name)))
+
+    def fluid(self, name: str) -> Domain:
+        """One point of measure 1, so that the terms of a region serve for a fluid too."""
+
+        def make() -> Domain:
+            nowhere = np.broadcast_to(0.0, (self.size, len(self.coordinates)))
+            mesh, node = replace(self.mesh, points=nowhere, symmetry="plane"), np.array([[self.fluids[name]]])
+            return Domain(mesh, self.coordinates, node, 0, 1, np.zeros(1, bool), np.zeros(1, int), self.size)
+
+        return self.keep(("fluid", name), make)
+
+    @property
+    def stores(self) -> dict[str, Domain]:
+        """All that holds heat: the regions by their names, and the fluids by their keys."""
+        regions = {name: self.region(name) for name in self.mesh.regions}
+        return regions | {fluid_key(name): self.fluid(name) for name in self.fluids}
+
+    def carried_from(self, other: "Space", nodal: Array) -> Array:
+        """A field of another order on the same cells."""
+        return np.r_[transfer(nodal, other.mesh, self.mesh), nodal[other.solid :]]
 
     def patch(self, index: int) -> Domain:
         return self.keep(("patch", index), lambda: self.faces(self.patches[index][1]))
@@ -186,6 +233,9 @@ class Space:
             mesh.cells,
             *(np.hstack([mesh.face_nodes(side), nodes_across(mesh, self.original, side)]) for side in faces),
         ]
+        for name, node in self.fluids.items():
+            wetted = [mesh.boundaries[boundary] for boundary in self._wetting[name] if boundary in mesh.boundaries]
+            groups += [self.fluid(name).nodes, *(with_node(mesh.face_nodes(faces), node) for faces in wetted)]
         is_large = mesh.cells.size * mesh.cells.shape[1] >= _COMPILED_FROM
         if mesh.dim == 3:  # where the solver loads the compiled loops in any case
             is_large = self.size > (MANY_ROWS if mesh.order > 2 else 2 * SMALL[3])
@@ -198,7 +248,12 @@ class Space:
 
     def moved(self, mesh: Mesh) -> "Space":
         """The same cells and unknowns, with the nodes elsewhere."""
-        other = Space(mesh, self.coordinates, lumped=self.lumped)
+        other = Space(mesh, self.coordinates, lumped=self.lumped, fluids=self._wetting)
         other.bulges = np.maximum(other.bulges, self.bulges)
         other.original, other.jumps = self.original, self.jumps
         return other
+
+
+def with_node(nodes: Array, node: int) -> Array:
+    """Each row with one more."""
+    return np.column_stack([nodes, np.full(len(nodes), node, nodes.dtype)])

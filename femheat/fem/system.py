@@ -1,9 +1,10 @@
 """The discrete system: one residual and one tangent, from which every solver and analysis works."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from femheat.arrays import Array, Sparse
 from femheat.fem.conductivity import read_conductivity
 from femheat.fem.oscillation import oscillation_warnings
 from femheat.fem.space import Space
-from femheat.fem.terms.catalogue import boundary_terms, contact_terms, held_patches, region_terms
+from femheat.fem.terms.catalogue import boundary_terms, contact_terms, fluid_terms, held_patches, region_terms
 from femheat.fem.terms.radiation import cavities
+from femheat.fem.terms.storage import Storage
 from femheat.fem.terms.term import Heat, Term
 from femheat.fem.terms.user_forms import user_terms
 from femheat.fem.terms.weak_forms import through_forms
@@ -42,16 +44,43 @@ class Outputs:
     temperatures: Array
     nodal: Array
     heats: Array  # what each term supplies
+    warming: Array | None = None  # dT/dt, in a run in time
+    levels: Array | None = None  # of the controls
+    storage: Sequence[Storage] = ()
 
     @classmethod
     def of(cls, time: float, seen: float, temperature: Array, residual: Residual) -> "Outputs":
         heats = np.array([[heat.net for heat in residual.heats]])
         return cls(np.array([time]), np.array([seen]), temperature[None], residual.nodal[None], heats)
 
+    @property
+    def _arrays(self) -> dict[str, Any]:
+        return {name: rows for name, rows in vars(self).items() if isinstance(rows, np.ndarray)}
+
+    def rows(self, chosen: Any) -> "Outputs":
+        return replace(self, **{name: rows[chosen] for name, rows in self._arrays.items()})
+
+    def mixed(self, weights: Array) -> "Outputs":
+        """A weighted mean of the rows, for each row of `weights`. What all rows have alike keeps its last digit."""
+        return replace(self, **{name: rows[-1] + weights @ (rows - rows[-1]) for name, rows in self._arrays.items()})
+
+    @staticmethod
+    def joined(parts: Sequence["Outputs"]) -> "Outputs":
+        arrays: dict[str, Any] = {
+            name: np.concatenate([vars(part)[name] for part in parts]) for name in parts[0]._arrays
+        }
+        return replace(parts[0], **arrays)
+
 
 def conditions(boundaries: Mapping[str, Boundary], values: Values) -> dict[str, Values]:
     """The values of each boundary that is not insulated."""
     return {name: values.at("boundaries", name) for name, boundary in boundaries.items() if not boundary.insulated}
+
+
+def _fluid_at(problem: Problem, condition: Values) -> str | None:
+    *table, _, name = condition.prefix
+    convection = (problem.stages[int(table[1])] if table else problem).boundaries[str(name)].convection
+    return convection.fluid if convection else None
 
 
 class System:
@@ -63,12 +92,14 @@ class System:
         self.problem, self.values, self.space = problem, values, space
         self.boundaries, self.assembly = boundaries, assembly
         self._through_forms: dict[Term, Term] = {}
-        self.conductivities = {name: read_conductivity(values.at("regions", name)) for name in space.mesh.regions}
+        self.conductivities = {name: read_conductivity(problem, values, name) for name in space.mesh.regions}
         self.terms: list[Term] = []
         for name, conductivity in self.conductivities.items():
             self.terms += region_terms(space, name, values.at("regions", name), conductivity)
         for name, condition in self.boundaries.items():
-            self.terms += boundary_terms(space, name, condition)
+            self.terms += boundary_terms(space, name, condition, _fluid_at(problem, condition))
+        for name in space.fluids:
+            self.terms += fluid_terms(space, name, values.at("fluids", name))
         contacts, self.joints = contact_terms(space, problem, values)
         self.terms += contacts
         forms = (user_terms(space, form, values.at("forms", index)) for index, form in enumerate(problem.forms))
@@ -83,6 +114,14 @@ class System:
             self.warnings += cavity.warnings
         self.unknowns = Unknowns(space, self.joints, held)
         self.nonlinear = any(term.nonlinear for term in self.terms)
+
+    @cached_property
+    def acting_patches(self) -> set[int]:
+        """Those that are not insulated."""
+        return {*self.unknowns.held, *(term.account.patch for term in self.terms if term.account.patch is not None)}
+
+    def is_insulated(self, boundary: str) -> bool:
+        return self.acting_patches.isdisjoint(self.space.patches_of(boundary))
 
     def assembled(self, term: Term) -> Term:
         """What gives the term's residual and matrices: the term itself on the tabulated route, or else its forms."""

@@ -39,7 +39,7 @@ class Unknowns:
         classes, self.held_class = np.unique(share.indices[share.indptr[self.held_nodes]], return_inverse=True)
         free = np.ones(share.shape[1], bool)
         free[classes] = False
-        self.count = int(free.sum())
+        self.count, self.border = int(free.sum()), len(space.fluids)
         self.test, self.held_test = space.keep((key, tuple(held)), lambda: (share[:, free], share[:, classes]))
         self.tied = bool(space.jumps) and (share.shape[0] != share.shape[1] or bool(np.any(self.scale != 1)))
         # For each unknown, one node that has exactly its value, times the scale.
@@ -102,7 +102,9 @@ class Unknowns:
         if mesh.outline.radius(mesh.points[:1]) is not None:  # round layers part cleanly along their radii too
             radii = mesh.outline.across(mesh.points).astype(np.float32)[mesh.cells[:, : mesh.dim + 1]]
             low, high = np.vstack([low, radii.min(axis=1)]), np.vstack([high, radii.max(axis=1)])
-        return Graph(self.split(full).free, mesh.dim, mesh.cells, low, high, original, original[self.nodes])
+        pattern, solid = self.split(full).free, self.count - self.border
+        pattern = pattern[:solid, :solid] if self.border else pattern
+        return Graph(pattern, mesh.dim, mesh.cells, low, high, original, original[self.nodes[:solid]])
 
     def reactions(self, residual: Array) -> Array:
         """The heat that enters at each class of held nodes."""
@@ -199,17 +201,19 @@ class Unknowns:
         mesh = self.space.mesh
         if mesh.order == 1:
             return None
+        solid = self.count - self.border
+        nodes, test = self.nodes[:solid], self.test[: self.space.solid, :solid] if self.border else self.test
         if mesh.order > 2:
             lowest = replace(mesh, cells=mesh.cells[:, : mesh.dim + 1])
             is_vertex = np.zeros(self.space.size, bool)
             is_vertex[lowest.cells] = True
-            return carry_between(lowest, mesh)[self.nodes] @ self.test[:, is_vertex[self.nodes]]
+            return carry_between(lowest, mesh)[nodes] @ test[:, is_vertex[nodes]]
         ends = np.repeat(np.arange(self.space.size, dtype=np.int32)[:, None], 2, axis=1)
         for part in chunks(len(mesh.cells)):
             cells = mesh.cells[part]
             a, b = (cells.take(end, axis=1) for end in np.transpose(EDGES[mesh.dim]))
             ends[cells[:, mesh.dim + 1 :], 0], ends[cells[:, mesh.dim + 1 :], 1] = np.minimum(a, b), np.maximum(a, b)
-        ends = ends.take(self.nodes, axis=0)
+        ends = ends.take(nodes, axis=0)
         starts = np.arange(0, ends.size + 1, 2)
-        between = csr_matrix((np.full(ends.size, 0.5), ends.ravel(), starts), shape=(self.count, self.space.size))
-        return between @ self.test[:, ends[:, 0] == ends[:, 1]]
+        between = csr_matrix((np.full(ends.size, 0.5), ends.ravel(), starts), shape=(solid, self.space.solid))
+        return between @ test[:, ends[:, 0] == ends[:, 1]]

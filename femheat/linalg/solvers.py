@@ -22,6 +22,8 @@ _MOST_OPERATIONS = 2e12  # about a minute
 _MOST_OF_HIGH_ORDER = 250_000  # unknowns, beyond which a factorisation is not even worth weighing
 _MANY_SOLVES = 20  # with one matrix, which repay a factorisation
 _MOST_FOR_SUPERLU = 150_000  # unknowns in 3d, as a last resort
+# Tolerances of the inner solves. A complement is the small difference of large terms, and magnifies their errors.
+_OF_THE_BORDER, _BESIDE_A_BORDER = 1e-11, 1e-7
 _FLAT = 0.4  # of the unknowns: if more are in clusters, the cells are flat
 _OPERATIONS_PER_UNKNOWN = 1.5e6  # a factorisation within this costs what multigrid does on a mesh of flat cells
 
@@ -74,6 +76,29 @@ class Scaled:
         return self.factors * self.other.approximate(load)
 
 
+class Bordered:
+    """For a matrix whose last few rows and columns are dense, by their Schur complement. `inner` solves the rest."""
+
+    def __init__(self, matrix: Sparse, count: int, inner: LinearSolver) -> None:
+        self._inner, self._count, self._rows = inner, count, matrix[count:, :count]
+        self._responses = solve_each(inner, matrix[:count, count:].toarray(), _OF_THE_BORDER)
+        try:
+            self._inverse = np.linalg.inv(matrix[count:, count:].toarray() - self._rows @ self._responses)
+        except np.linalg.LinAlgError:
+            raise singular() from None
+
+    def _solved(self, load: Array, solve: Operator) -> Array:
+        inside = solve(load[: self._count])
+        border = self._inverse @ (load[self._count :] - self._rows @ inside)
+        return np.r_[inside - self._responses @ border, border]
+
+    def solve(self, load: Array, tolerance: float) -> Array:
+        return self._solved(load, lambda part: self._inner.solve(part, min(tolerance, _BESIDE_A_BORDER)))
+
+    def approximate(self, load: Array) -> Array:
+        return self._solved(load, self._inner.approximate)
+
+
 def solve_each(solver: LinearSolver, loads: Array, tolerance: float) -> Array:
     """For each column."""
     if isinstance(solver, Direct | Banded):
@@ -96,6 +121,10 @@ def prepare(
     dim, serves_many = unknowns.dim, solves > _MANY_SOLVES
     if unknowns.count <= SMALL[dim] / (4 if serves_many else 1) or (not symmetric and dim < 3):
         return Direct(matrix, symmetric)
+    if unknowns.border and matrix.shape[0] == unknowns.count:
+        count = unknowns.count - unknowns.border
+        likeness = (lambda: network()[:count, :count]) if network else None
+        return Bordered(matrix, count, prepare(matrix[:count, :count], unknowns, symmetric, solves, likeness))
     if dim < 3 and (solver := _factorise(matrix, unknowns, np.inf)):
         return solver
     if network and dim == 3 and unknowns.order > 2 and not is_large(matrix):

@@ -21,6 +21,7 @@ class Graph:
 
 class Structure(Protocol):
     count: int  # of the unknowns
+    border: int  # so many of them, the last, lie nowhere and are coupled to many; all else here is of the others
     dim: int  # of the cells
     order: int  # of their shape functions
     dissection: Any  # an order of elimination, kept here by the solver that finds it

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +20,8 @@ FORMAT = 1  # of every file but checkpoints and the journals of sweeps, which ha
 
 SUMMARY, FIELD, PICTURE, TORNADO = "summary.json", "field.vtu", "temperature.png", "elasticity.png"
 SERIES, STEPS, HISTORY, HISTORY_PICTURE = "field.pvd", "field.steps", "history.csv", "history.png"
+LINES, FIT, FIT_PICTURE, RESIDUALS = "lines.csv", "fit.json", "fit.png", "residuals.csv"
+LINES_PICTURE, NETWORK, IMPEDANCE_PICTURE = "lines.png", "network.cir", "impedance.png"
 CHECKPOINT, UNFINISHED = "checkpoint.npz", "unfinished.femheat"
 MODEL, RESPONSE, RESPONSE_PICTURE = "model.json", "response.csv", "response.png"
 STEP_PICTURE, FREQUENCY_PICTURE, VERIFICATION_PICTURE = "step.png", "frequency.png", "verification.png"
@@ -41,8 +44,28 @@ class FileSet:
         return self.marker, *self.others
 
 
-RUN = FileSet(SUMMARY, (FIELD, PICTURE, SERIES, STEPS, HISTORY, HISTORY_PICTURE, TORNADO, CHECKPOINT))
-REDUCTION = FileSet(MODEL, (STEP_PICTURE, FREQUENCY_PICTURE, VERIFICATION_PICTURE, RESPONSE, RESPONSE_PICTURE))
+RUN = FileSet(
+    SUMMARY,
+    (
+        FIELD,
+        PICTURE,
+        SERIES,
+        STEPS,
+        HISTORY,
+        HISTORY_PICTURE,
+        TORNADO,
+        CHECKPOINT,
+        LINES,
+        LINES_PICTURE,
+        FIT,
+        FIT_PICTURE,
+        RESIDUALS,
+    ),
+)
+REDUCTION = FileSet(
+    MODEL,
+    (STEP_PICTURE, FREQUENCY_PICTURE, VERIFICATION_PICTURE, RESPONSE, RESPONSE_PICTURE, NETWORK, IMPEDANCE_PICTURE),
+)
 SWEEP = FileSet(SWEEP_TABLE, (JOURNAL, SWEEP_PICTURE))
 
 
@@ -115,6 +138,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
     return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def inert(cell: Any) -> Any:
+    """For a table. A spreadsheet would run text that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]", cell) else cell
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:

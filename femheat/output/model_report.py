@@ -7,7 +7,8 @@ import numpy as np
 from rich.console import Console
 
 from femheat.output.pictures.figures import degrees
-from femheat.output.terminal import DERIVATIVE_SCALE, number, print_table, say
+from femheat.output.terminal import DERIVATIVE_SCALE, number, per, print_table, say
+from femheat.values.units import per_kelvin
 
 
 def print_model(console: Console, model: Mapping[str, Any], gain: Any) -> None:
@@ -22,6 +23,8 @@ def print_model(console: Console, model: Mapping[str, Any], gain: Any) -> None:
         _print_bodies(console, model["network"]["bodies"], degrees(model["temperature_unit"]), flow_unit)
         _print_links(console, model["network"]["links"], flow_unit)
     _print_gains(console, model, gain)
+    if "impedance" in model:
+        _print_networks(console, model)
     if verification := model.get("verification"):
         _print_verification(console, verification)
 
@@ -33,9 +36,26 @@ def _print_gains(console: Console, model: Mapping[str, Any], gain: Any) -> None:
     rows = []
     for (name, steady), row in zip(outputs.items(), gain):
         unit = model["heat_flow_unit"] if name.startswith("heat_flow.") else degrees(model["temperature_unit"])
-        gains = [number(value, scale, digits=5) for value, scale in zip(row, scales)]
+        change = "K" if unit == "°C" else unit
+        gains = [f"{number(value, scale, digits=5)} {change}" for value, scale in zip(row, scales)]
         rows.append([f"{name} ({unit})", number(steady, largest_output), *gains])
-    print_table(console, ["Output", "Steady value", *(f"Gain from {name}" for name in model["inputs"])], rows)
+    headers = [per(f"Gain from {name}", model["input_units"][name], name) for name in model["inputs"]]
+    print_table(console, ["Output", "Steady value", *headers], rows)
+
+
+def _print_networks(console: Console, model: Mapping[str, Any]) -> None:
+    impedance, foster, cauer = (model[key] for key in ("impedance", "foster", "cauer"))
+    unit = per("K", model["input_units"][impedance["input"]], impedance["input"])
+    say(console, f"\nImpedance of {impedance['output']}: {number(impedance['steady'], digits=4)} {unit} when steady")
+    if impedance["error"]:
+        worst = np.max(np.array(impedance["error"]) / np.maximum(impedance["values"], 1e-300))
+        within = f"{100 * worst:.2g} %" if worst < 1 else f"{number(max(impedance['error']), digits=2)} {unit}"
+        say(console, f"The networks are within {within} of it from {number(impedance['times'][0], digits=3)} s on")
+    columns = foster["resistances"], foster["time_constants"], cauer["resistances"], cauer["capacitances"]
+    power = model["input_units"][impedance["input"]] or ""
+    capacity = per_kelvin(power).replace("W", "J") if power.startswith("W") else "τ/R"
+    rows = [[number(value, digits=4) for value in row] for row in zip(*columns)]
+    print_table(console, [f"Foster R ({unit})", "Foster τ (s)", f"Cauer R ({unit})", f"Cauer C ({capacity})"], rows, 0)
 
 
 def _print_verification(console: Console, verification: Mapping[str, Any]) -> None:
@@ -45,12 +65,8 @@ def _print_verification(console: Console, verification: Mapping[str, Any]) -> No
     say(console, f"the error is {percent:.2g} % of the response (in {worst}), and the speed-up {speed_up:,.0f}")
 
 
-def _per_kelvin(flow_unit: str) -> str:
-    return "W/K" if flow_unit == "W" else f"{flow_unit}K"
-
-
 def _print_bodies(console: Console, bodies: Mapping[str, Any], unit: str, flow_unit: str) -> None:
-    capacity_unit = _per_kelvin(flow_unit).replace("W", "J")
+    capacity_unit = per_kelvin(flow_unit).replace("W", "J")
     headers = [
         "Body",
         f"Capacity ({capacity_unit})",
@@ -77,7 +93,7 @@ def _print_links(console: Console, links: Iterable[Mapping[str, Any]], flow_unit
         "To",
         "Link",
         f"Model's power ({flow_unit})",
-        f"Coefficient, each end ({_per_kelvin(flow_unit)})",
+        f"Coefficient, each end ({per_kelvin(flow_unit)})",
     ]
     rows = [
         [

@@ -13,9 +13,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from femheat.output import files
+from femheat.values.keys import GROUPS
 
 _STAMP = re.compile(rb"<!-- femheat format \d+ -->")
-_RESULT_COLUMN = re.compile(r"(probes|heat_flow|sources|regions|boundaries)\..+", re.DOTALL)
+_RESULT_COLUMN = re.compile(rf"({'|'.join(GROUPS)})\..+", re.DOTALL)
 _PIXELS_PER_METRE = 5512  # 140 dots per inch, at which the charts are saved
 _SCREENSHOT = (1100, 800)  # pixels of a 3d picture
 _STAMP_REACH = 100  # bytes from either end of a file, within which the stamp lies

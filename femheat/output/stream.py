@@ -65,12 +65,17 @@ class Stream:
         self._count += len(rows)
 
 
-def read_rows(folder: Path, count: int, width: int) -> list[Array]:
-    """The first rows of the history."""
+def read_rows(folder: Path, count: int, header: Sequence[str]) -> list[Array]:
+    """The first rows of the history. A column that an earlier femheat did not write is NaN."""
     try:
         with (folder / files.HISTORY).open(newline="", encoding="utf-8") as file:
-            lines = list(csv.reader(file))[1 : count + 1]
-        return list(np.array([[float(cell or "nan") for cell in line] for line in lines]).reshape(count, width))
+            written, *lines = list(csv.reader(file))[: count + 1]
+        rows = np.full((count, len(header)), np.nan)
+        numbers = np.array([[float(cell or "nan") for cell in line] for line in lines]).reshape(count, len(written))
+        if written != header[: len(written)]:
+            raise ValueError(written)
+        rows[:, : len(written)] = numbers
+        return list(rows)
     except (OSError, ValueError):
         raise InputError(
             str(folder / files.HISTORY), "is missing, or was changed", "Run again without --resume."

@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from femheat.output.pictures.figures import degrees
+from femheat.values.keys import ASKED_FOR, GROUPS, kind_of
 from femheat.values.statement import printable
 
 
@@ -30,8 +31,10 @@ _ROUND_OFF = 1e-11  # of the scale beside which a number is printed
 DERIVATIVE_SCALE = 1e4  # widens that for gains and elasticities, which print as 0 below 1e-7 of their scale
 _HISTORY_ROWS, _HISTORY_COLUMNS, _HISTORY_TEMPERATURES = 12, 6, 3  # to fit a terminal; history.csv has them all
 _MOST_DIGITS = 6  # of a value, however small its error
+_PLACE_DIGITS = 3  # of a position, beside the body's size
 _SMALLEST_PLACE = -7  # beyond so many decimals, an exponent reads better
-_READINGS = ("probes", "heat_flow", "sources", "regions", "boundaries", "error", "derivative", "elasticity")
+_READINGS = (*GROUPS, "error", "derivative", "elasticity")
+_MOST_CROSSINGS = 12  # pairs of regions; summary.json has them all
 
 
 def number(value: float | None, scale: float = 0.0, digits: int = 6) -> str:
@@ -67,6 +70,8 @@ def print_summary(console: Console, summary: dict[str, Any]) -> None:
         _print_history(console, summary)
         say(console, f"\nAt the end, t = {number(summary['times'][-1])} s:")
         _print_state(console, summary | {group: _last(summary[group]) for group in _READINGS if group in summary})
+        _print_events(console, summary)
+        _print_peaks(console, summary)
         _print_energy(console, summary)
     else:
         iterations = f", {summary['iterations']} iterations" if summary["iterations"] > 1 else ""
@@ -81,18 +86,39 @@ def _last(reading: Any) -> Any:
     return reading[-1] if isinstance(reading, list) else reading
 
 
+def _print_events(console: Console, summary: Mapping[str, Any]) -> None:
+    rows = [
+        [name, "never" if time is None else _supported(summary, ("events", name), bar=True)]
+        for name, time in summary["events"].items()
+    ]
+    print_table(console, ["Event", "First at (s)"], rows)
+
+
+def _print_peaks(console: Console, summary: Mapping[str, Any]) -> None:
+    unit, rows = degrees(summary["temperature_unit"]), []
+    for group in ("readings", "probes", "fluids", "regions"):
+        for name in summary.get("peaks", {}).get(group, ()):
+            keys = [("peaks", group, name, key) for key in ("min", "min_time", "max", "max_time")]
+            words = name if group == "readings" else f"{name} ({unit})"
+            rows.append([words, *(_supported(summary, key, bar=key[3] == "max") for key in keys)])
+    print_table(console, ["Over all steps", "Lowest", "at (s)", "Highest", "at (s)"], rows)
+
+
 def _print_energy(console: Console, summary: Mapping[str, Any]) -> None:
-    largest, unit = max(map(abs, summary["energy"].values())), summary["heat_flow_unit"].replace("W", "J")
-    boundaries, sources, stored = (
-        _supported(summary, ("energy", key), largest) for key in ("boundaries", "sources", "stored")
-    )
+    keys, unit = ("boundaries", "sources", "stored"), summary["heat_flow_unit"].replace("W", "J")
+    largest = max(abs(summary["energy"][key]) for key in keys)
+    boundaries, sources, stored = (_supported(summary, ("energy", key), largest) for key in keys)
+    entered = [name for name, energy in summary["energy"].get("by_boundary", {}).items() if energy]
+    rows = [[name, _supported(summary, ("energy", "by_boundary", name), largest, bar=True)] for name in entered]
+    print_table(console, ["Boundary", f"Energy in, over the run ({unit})"], rows)
+    console.print()
     say(console, f"Energy ({unit}): {boundaries} through boundaries, {sources} from sources, {stored} stored")
 
 
 def _print_history(console: Console, summary: Mapping[str, Any]) -> None:
     unit, flow_unit = degrees(summary["temperature_unit"]), summary["heat_flow_unit"]
     means = {f"{name}, mean": ("regions", name, "mean") for name in summary["regions"]}
-    probes = {name: ("probes", name) for name in summary["probes"]}
+    probes = {name: (group, name) for group in ("probes", "fluids") for name in summary[group]}
     temperatures = [(f"{name} ({unit})", key) for name, key in (probes or means).items()]
     flows = [(f"{name} ({flow_unit})", ("heat_flow", name)) for name, own in summary["heat_flow"].items() if any(own)]
     headers, keys = zip(*[("Time (s)", ("times",)), *temperatures[:_HISTORY_TEMPERATURES], *flows][:_HISTORY_COLUMNS])
@@ -110,11 +136,23 @@ def _print_state(console: Console, summary: Mapping[str, Any]) -> None:
     _print_boundaries_and_regions(console, summary, largest_flow, hottest)
     sources = [[name, _supported(summary, ("sources", name), largest_flow)] for name in summary["sources"]]
     print_table(console, ["Source, less loss", f"Total power ({summary['heat_flow_unit']})"], sources)
+    _print_flows_in_detail(console, summary, largest_flow)
     _print_layers(console, summary, hottest)
-    probes = [[name, _supported(summary, ("probes", name), hottest, bar=True)] for name in summary["probes"]]
-    print_table(console, ["Probe", f"Temperature ({degrees(summary['temperature_unit'])})"], probes)
+    temperature = f"Temperature ({degrees(summary['temperature_unit'])})"
+    for group, headers, scale in (
+        ("probes", ["Probe", temperature], hottest),
+        ("fluids", ["Fluid", temperature], hottest),
+        ("readings", ["Reading", "Value"], 0.0),
+    ):
+        print_table(
+            console, headers, [[name, _supported(summary, (group, name), scale, bar=True)] for name in summary[group]]
+        )
+    print_table(
+        console, ["Control", "Level"], [[name, _supported(summary, ("controls", name))] for name in summary["controls"]]
+    )
     _print_elasticities(console, summary)
     console.print()
+    _print_hottest_point(console, summary)
     _print_overall_values(console, summary)
 
 
@@ -124,8 +162,12 @@ def _supported(summary: Mapping[str, Any], key: Sequence[str | int], scale: floa
     for part in key:
         value = value[part]  # type: ignore[index]
         error = error.get(part) if isinstance(error, dict) else error and error[part]
+    return rounded(value, error, scale, bar)  # type: ignore[arg-type]
+
+
+def rounded(value: float | None, error: float | None, scale: float = 0.0, bar: bool = False) -> str:
     if not (isinstance(value, float) and error):
-        return number(value, scale)  # type: ignore[arg-type]
+        return number(value, scale)
     size = math.floor(math.log10(max(abs(value), _ROUND_OFF * scale, error)))
     place = max(math.floor(math.log10(error)), size - _MOST_DIGITS + 1)
     rounded_error = math.ceil(error / 10.0**place) * 10.0**place
@@ -162,6 +204,30 @@ def _print_boundaries_and_regions(
     print_table(console, ["Region", *extremes, f"Volume ({units.volume})"], rows)
 
 
+def _print_flows_in_detail(console: Console, summary: Mapping[str, Any], largest_flow: float) -> None:
+    """Where they say more than the heat flows do."""
+    unit, kinds = summary["heat_flow_unit"], ("convection", "radiation", "flux")
+    mixed = [name for name, parts in summary["heat_flow_parts"].items() if sum(map(bool, parts.values())) > 1]
+    rows = [
+        [name, *(_supported(summary, ("heat_flow_parts", name, kind), largest_flow) for kind in kinds)]
+        for name in mixed
+    ]
+    print_table(console, ["Boundary", *(f"By {kind} ({unit})" for kind in kinds)], rows)
+    flows = {(a, b): flow for a, own in summary["interface_flow"].items() for b, flow in own.items() if (flow or 0) > 0}
+    pairs = [] if "thermal_resistance" in summary else sorted(flows, key=lambda pair: -flows[pair])[:_MOST_CROSSINGS]
+    rows = [[*pair, _supported(summary, ("interface_flow", *pair), largest_flow, bar=True)] for pair in pairs]
+    print_table(console, ["From", "Into", f"Heat flow ({unit})"], rows, names=2)
+
+
+def _print_hottest_point(console: Console, summary: Mapping[str, Any]) -> None:
+    regions = {name: own for name, own in summary["regions"].items() if own["max"] is not None}
+    name = max(regions, key=lambda name: regions[name]["max"])
+    size = max(summary["size"])
+    places = (number(round(at / size, _PLACE_DIGITS) * size, size, _PLACE_DIGITS) for at in regions[name]["max_at"])
+    where = ", ".join(f"{axis} = {at}" for axis, at in zip(summary["coordinates"], places))
+    say(console, f"Hottest point: in {name}, at {where} m")
+
+
 def _print_layers(console: Console, summary: Mapping[str, Any], hottest: float) -> None:
     unit = degrees(summary["temperature_unit"])
     rows = [
@@ -177,16 +243,33 @@ def _print_layers(console: Console, summary: Mapping[str, Any], hottest: float) 
 
 def _print_elasticities(console: Console, summary: Mapping[str, Any]) -> None:
     rows = []
-    for group, outputs in summary.get("elasticity", {}).items():
-        for name, elasticities in outputs.items():
-            derivatives = summary["derivative"][group][name]
-            if not any(derivatives.values()):
+    for group in ASKED_FOR:
+        for name, elasticities in summary.get("elasticity", {}).get(group, {}).items():
+            if not any(summary["derivative"][group][name].values()):
                 continue
             for index, (parameter, elasticity) in enumerate(elasticities.items()):
                 output = f"{group}.{name}" if index == 0 else ""
                 derivative = _supported(summary, ("derivative", group, name, parameter), bar=True)
-                rows.append([output, parameter, number(elasticity, DERIVATIVE_SCALE, digits=4), derivative])
-    print_table(console, ["Output", "Parameter", "Elasticity", "Derivative"], rows, names=2)
+                unit = per(
+                    unit_of(summary, f"{group}.{name}", is_change=True),
+                    summary["parameter_units"][parameter],
+                    parameter,
+                )
+                rows.append([output, parameter, number(elasticity, DERIVATIVE_SCALE, digits=4), derivative, unit])
+    print_table(console, ["Output", "Parameter", "Elasticity", "Derivative", "Unit"], rows, names=2)
+
+
+def unit_of(summary: Mapping[str, Any], path: str, is_change: bool = False) -> str:
+    """Of a result, or of a change in it. A formula has none that femheat knows."""
+    (group, *rest), flow = path.split("."), summary["heat_flow_unit"]
+    units = {"temperature": "K" if is_change else degrees(summary["temperature_unit"]), "flow": flow, "time": "s"}
+    units |= {"energy": flow.replace("W", "J")}
+    return "W/m²K" if path == "u_value" else units.get(kind_of((group, *rest[:1], *rest[-1:])), "")
+
+
+def per(unit: str, of_parameter: str | None, parameter: str) -> str:
+    """The unit of a derivative. That of a parameter may be unknown, or none."""
+    return unit if of_parameter == "" else f"{unit} per {of_parameter or f'unit of {parameter}'}".strip()
 
 
 def _print_overall_values(console: Console, summary: Mapping[str, Any]) -> None:

@@ -38,8 +38,8 @@ def _joined(found: Iterator[Changes]) -> Changes:
 def changes_of(values: Values, end: float, points_of: PointsOf | None) -> Changes:
     """Without `points_of`, only the switches of a formula of both t and position are found."""
     found: list[Changes] = []
-    for key, value in values.table.items():
-        if "t" in value.variables:
+    for key, given in values.table.items():
+        for value in (value for value in given.unsteered or [given] if "t" in value.variables):
             found += _changes(value, values, end, points_of(key) if points_of and value.spatial else None)
     return _joined(iter(found))
 

@@ -1,14 +1,17 @@
 """Checks across the tables of a problem. They run before meshing, and again when the mesh has told its names."""
 
 from collections.abc import Collection
+from itertools import product
 
-from femheat.errors import InputError, choices
+from femheat.errors import InputError, choices, shorten
+from femheat.problem.fluids import check_fluids
 from femheat.problem.forms import names_read
 from femheat.problem.physics import EMISSIVITY
 from femheat.problem.problem import Problem
 from femheat.problem.settings import Probe
 from femheat.problem.shapes import MeshFile
-from femheat.values.statement import dotted
+from femheat.values.quantities import STEADY
+from femheat.values.statement import Key, dotted
 from femheat.values.values import Values
 
 
@@ -43,9 +46,67 @@ def check_problem(problem: Problem, values: Values) -> None:
         if count != len(geometry.coordinates):
             cause = f"has {count} coordinates, and this model has {len(geometry.coordinates)}"
             raise InputError(dotted(("probes", name)), cause, f"Give [{', '.join(geometry.coordinates)}].")
+    for name, end in product(problem.lines, ("from_", "to")):
+        if len(values.at("lines", name).numbers(end)) != len(geometry.coordinates):
+            cause = "is no point of this model"
+            raise InputError(dotted(("lines", name, end)), cause, f"Give [{', '.join(geometry.coordinates)}].")
+        if end == "to" and values.at("lines", name).numbers("from_") == values.at("lines", name).numbers(end):
+            raise InputError(dotted(("lines", name, end)), "is where the line starts", "For one point, use a probe.")
+    check_fluids(problem)
+    _check_controls(problem, values)
+    _check_events(problem)
     for value in values:
         if "t" in value.variables and not problem.transient:
             raise InputError(value.key, "depends on t, but the case is steady", "Add a [time] table, or remove t.")
+
+
+def _check_controls(problem: Problem, values: Values) -> None:
+    for name, control in problem.controls.items():
+        key, sensors = dotted(("controls", name)), [*problem.probes, *problem.fluids]
+        if not problem.transient:
+            raise InputError(
+                key, "needs a run in time", "Add a [time] table. For a steady power, use [fit] with a target."
+            )
+        if problem.is_periodic:
+            remedy = "Run several periods from a temperature, and read the last."
+            raise InputError(key, "has a rhythm of its own, so no periodic state can be found directly", remedy)
+        if (count := sensors.count(control.sensor)) != 1 and sensor_key(problem, name) is None:
+            cause = f"there is no probe or fluid {control.sensor!r}" if not count else "names both a probe and a fluid"
+            remedy = choices(control.sensor, sensors, "sensors") if not count else f'Write "probes.{control.sensor}".'
+            raise InputError(f"{key}.sensor", cause, remedy)
+        own = values.at("controls", name)
+        if own.number("gain") == 0:
+            raise InputError(f"{key}.gain", "must not be zero", "It is positive to heat, and negative to cool.")
+        if control.on_below is not None and own.number("initial") not in (None, 0, 1):
+            raise InputError(f"{key}.initial", "must be 0 or 1 for a thermostat", "Correct the value.")
+        for value in (value for value in own if value.controls):
+            raise InputError(value.key, "cannot follow a control", "Give a temperature, or a formula of t.")
+
+
+def sensor_key(problem: Problem, control: str) -> Key | None:
+    """Its name alone will do, unless a probe and a fluid share it."""
+    sensor = problem.controls[control].sensor
+    keys = [(group, name) for group in ("probes", "fluids") for name in getattr(problem, group)]
+    found = [key for key in keys if sensor == key[1]] or [key for key in keys if sensor == ".".join(key)]
+    return found[0] if len(found) == 1 else None
+
+
+def _check_events(problem: Problem) -> None:
+    for event in problem.events if not problem.transient else ():
+        raise InputError(dotted(("events", event)), "needs a run in time", "Add a [time] table.")
+    untils = {"time.until": problem.time.until if problem.time else None}
+    untils |= {f"stages[{index}].until": stage.until for index, stage in enumerate(problem.stages)}
+    for key, name in untils.items():
+        if name is not None and name not in problem.events:
+            remedy = choices(name, problem.events, "events") + ' Name one as in [events] done = "probes.core > 70".'
+            raise InputError(key, f"there is no event {shorten(name)}", remedy)
+        if name is not None and problem.is_periodic:
+            raise InputError(key, "cannot be combined with a periodic state, whose period is fixed", "Remove it.")
+    for index, stage in enumerate(problem.stages if problem.is_periodic else ()):
+        if stage.regions is not None and set(stage.regions) != set(problem.regions):
+            raise InputError(
+                f"stages[{index}].regions", "a periodic state needs all regions all the time", "Remove it."
+            )
 
 
 def refines_by_default(problem: Problem) -> bool:
@@ -109,6 +170,17 @@ def idle_settings(problem: Problem, values: Values) -> list[str]:
     for name, region in problem.regions.items():
         if region.initial is not None and not problem.transient:
             warnings.append(f"regions.{name}.initial: has no effect on a steady state. Add a [time] table.")
+    for name, fluid in problem.fluids.items():
+        if fluid.initial is not None and not problem.transient:
+            warnings.append(f"fluids.{name}.initial: has no effect on a steady state. Add a [time] table.")
+    steered = frozenset().union(*(value.controls for value in values))
+    warnings += [f"controls.{name}: no value uses it." for name in values.scope.dials if name not in steered]
+    if STEADY in (problem.time and problem.time.initial, *(stage.initial for stage in problem.stages[:1])):
+        warnings += [
+            f"controls.{name}.initial: the steady start has this thermostat off. Set this key to 0 or 1."
+            for name, control in problem.controls.items()
+            if control.on_below is not None and control.initial is None
+        ]
     for name, boundary in problem.boundaries.items():
         if problem.stages and not boundary.insulated and all(name in stage.boundaries for stage in problem.stages):
             warnings.append(f"boundaries.{name}: every stage replaces it.")

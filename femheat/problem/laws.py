@@ -33,7 +33,7 @@ def for_stepping(
     for key, law in values.table.items():
         if "T" not in law.variables or key[0] == "forms":
             continue
-        if key[0] != "regions" or key[2] not in _MATERIAL:
+        if key[0] not in ("regions", "fluids") or key[2] not in _MATERIAL:
             table[key] = _ramped(law, ramp)
             continue
         if math.isfinite(low) or math.isfinite(high):
@@ -51,18 +51,18 @@ def reachable(problem: Problem, values: Values, end: float) -> tuple[float, floa
     low, high = math.inf, -math.inf
     for key, value in values.table.items():
         if key[-1] in _SUPPLIES:
-            least, most = _extremes(value, end)
+            least, most = extremes_of(value, end)
             low, high = -math.inf if least < 0 else low, math.inf if most > 0 else high
-        elif value.quantity.unit == TEMPERATURE and key[-2] != "melting":
-            least, most = _extremes(value, end)
+        elif value.quantity.unit == TEMPERATURE and key[-2] != "melting" and key[0] != "controls":
+            least, most = extremes_of(value, end)
             low, high = min(low, least), max(high, most)
     return (low, high) if low <= high else (-math.inf, math.inf)
 
 
-def _extremes(value: Coefficient, end: float) -> tuple[float, float]:
+def extremes_of(value: Coefficient, end: float) -> tuple[float, float]:
     if value.constant:
         return float(value), float(value)
-    if value.bounds is None:
+    if value.bounds is None or value.controls:
         return -math.inf, math.inf
     least, most = value.bounds(dict.fromkeys(value.variables, (-math.inf, math.inf)) | {"t": (0.0, end)})
     return float(least), float(most)

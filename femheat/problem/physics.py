@@ -1,5 +1,7 @@
 """Materials, boundary conditions and contacts. Heat flows are positive into the body."""
 
+import math
+import re
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
@@ -7,12 +9,16 @@ from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from femheat.errors import InputError
 from femheat.values.quantities import (
+    CAPACITY,
+    CONDUCTANCE,
     EXTENT,
     HEAT_FLOW,
     INITIAL,
     OUTSIDE_TEMPERATURE,
+    POSITION,
     TEMPERATURE,
     Number,
+    Numbers,
     Quantity,
     Tensor,
     Value,
@@ -40,11 +46,29 @@ class Melting(Statement):
     start: Literal["solid", "liquid"] | None = None
 
 
+ROUND_AXES = ("cylindrical", "spherical")
+
+
+def _check_axes(axes: Any) -> float | str:
+    """An angle with its unit becomes degrees."""
+    if isinstance(axes, str) and (found := re.fullmatch(r"\s*([-+]?[\d.]*\d)\s*(°|deg|degrees?|rad)\s*", axes)):
+        return math.degrees(float(found[1])) if found[2] == "rad" else float(found[1])
+    if isinstance(axes, str) and axes.strip().casefold() in ROUND_AXES:
+        return axes.strip().casefold()
+    return check_number(axes)
+
+
+Axes = Annotated[float | str, PlainValidator(_check_axes), WithJsonSchema({"type": ["number", "string"]})]
+
+
 class Region(Statement):
     """A material: C ∂T/∂t = div(λ grad T) + source − loss.
 
     `conductivity` λ is one value, one for each axis, or a symmetric matrix. `power` is a source given as a total.
     C is `heat_capacity`, or `density` times `specific_heat`.
+
+    `axes` turns a list of conductivities: "cylindrical" or "spherical" about `axes_center`, or in 2d by so many degrees
+    anticlockwise.
     """
 
     conductivity: Annotated[Tensor, Quantity("W/mK", 0, above=True, varies="Ttx")]
@@ -56,9 +80,17 @@ class Region(Statement):
     loss: Loss | None = None
     initial: Annotated[Value | None, INITIAL] = None
     melting: Melting | None = None
+    axes: Annotated[Axes | None, Quantity("")] = None
+    axes_center: Annotated[Numbers | None, POSITION] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.axes is not None and not (
+            isinstance(self.conductivity, tuple) and not any(isinstance(row, tuple) for row in self.conductivity)
+        ):
+            raise InputError("axes", "needs a list of conductivities, one for each axis", "Give one, or remove this.")
+        if self.axes_center is not None and self.axes not in ROUND_AXES:
+            raise InputError("axes_center", "needs cylindrical or spherical axes", "Remove it.")
         self._one_of("source", "power")
         self._one_of("heat_capacity", "specific_heat")
         if self.melting is None:
@@ -69,16 +101,37 @@ class Region(Statement):
 
 
 class Convection(Statement):
-    """A flux h · (ambient − T) into the body, in W/m². `resistance` is 1/h."""
+    """A flux h · (ambient − T) into the body, in W/m². `resistance` is 1/h.
+
+    A `fluid` takes the place of the ambient, and loses what the body gains.
+    """
 
     h: Annotated[Value | None, Quantity("W/m²K", 0, varies="Ttx")] = None
     resistance: Annotated[Value | None, Quantity("m²K/W", 0, above=True, varies="Ttx")] = None
-    ambient: Annotated[Value, OUTSIDE_TEMPERATURE]
+    ambient: Annotated[Value | None, OUTSIDE_TEMPERATURE] = None
+    fluid: Name | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._one_of("h", "resistance", required=True)
+        self._one_of("ambient", "fluid", required=True)
         return self
+
+
+class Inflow(Statement):
+    """A stream that enters at `temperature` and leaves mixed. `rate` is its mass flow times its specific heat."""
+
+    rate: Annotated[Value, Quantity(CONDUCTANCE, 0, varies="Tt")]
+    temperature: Annotated[Value, Quantity(TEMPERATURE, varies="t")]
+
+
+class Fluid(Statement):
+    """A well-mixed fluid or room: heat_capacity · dT/dt = power + rate · (inflow − T) − what it gives the body."""
+
+    heat_capacity: Annotated[Value | None, Quantity(CAPACITY, 0, above=True, varies="T")] = None
+    power: Annotated[Value | None, Quantity(HEAT_FLOW, varies="Tt")] = None
+    inflow: Inflow | None = None
+    initial: Annotated[Number | None, INITIAL] = None
 
 
 EMISSIVITY = Quantity("", 0, high=1, varies="Ttx")
@@ -89,16 +142,6 @@ class Radiation(Statement):
 
     emissivity: Annotated[Value, EMISSIVITY]
     ambient: Annotated[Value, OUTSIDE_TEMPERATURE]
-
-
-class Enclosure(Statement):
-    """Grey, diffuse surfaces that radiate to each other: each boundary with its emissivity.
-
-    With an `ambient` it is open, and what misses the surfaces goes to black surroundings at that temperature.
-    """
-
-    surfaces: Annotated[Named[Value], Field(min_length=1), EMISSIVITY]
-    ambient: Annotated[Value | None, Quantity(TEMPERATURE, varies="t")] = None
 
 
 def _check_span(span: Any) -> Any:
@@ -131,14 +174,35 @@ class Place(Statement):
         return self
 
 
+class Enclosure(Statement):
+    """Grey, diffuse surfaces that radiate to each other: each boundary with its emissivity.
+
+    With an `ambient` it is open, and what misses the surfaces goes to black surroundings at that temperature.
+    `mirrors` are planes of symmetry, beyond which the body goes on as its own image.
+    """
+
+    surfaces: Annotated[Named[Value], Field(min_length=1), EMISSIVITY]
+    ambient: Annotated[Value | None, Quantity(TEMPERATURE, varies="t")] = None
+    mirrors: Many[Place] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for index, mirror in enumerate(self.mirrors):
+            spans = [span for _, span in mirror if span is not None]
+            if len(spans) > 1 or isinstance(spans[0], tuple) or mirror.r is not None:
+                raise InputError(f"mirrors[{index}]", "must be one plane of x, y or z", "For example: { x = 0 }.")
+        return self
+
+
 class Boundary(Statement):
     """A held temperature, or any sum of a flux (W/m², into the body), convection and radiation; or else insulated.
 
-    `on` makes a new boundary of the surface faces in those places.
+    `power` is a uniform flux, given as its total. `on` makes a new boundary of the surface faces in those places.
     """
 
     temperature: Annotated[Value | None, OUTSIDE_TEMPERATURE] = None
     flux: Annotated[Value | None, Quantity("W/m²", varies="Ttx")] = None
+    power: Annotated[Value | None, Quantity(HEAT_FLOW, varies="t")] = None
     convection: Convection | None = None
     radiation: Radiation | None = None
     on: Many[Place] | None = None
@@ -149,7 +213,8 @@ class Boundary(Statement):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for name in ("flux", "convection", "radiation"):
+        self._one_of("flux", "power")
+        for name in ("flux", "power", "convection", "radiation"):
             self._one_of("temperature", name)
         if self.on is not None and not self.on:
             raise InputError("on", "lists no place", "For example: on = [{ x = 0, y = [0.1, 0.2] }].")

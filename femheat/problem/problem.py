@@ -9,12 +9,13 @@ from pydantic.json_schema import SkipJsonSchema
 from femheat.errors import InputError, choices, shorten
 from femheat.problem.forms import Form
 from femheat.problem.kinds import make_geometry
-from femheat.problem.physics import Boundary, Contact, Enclosure, Region
+from femheat.problem.physics import Boundary, Contact, Enclosure, Fluid, Region
+from femheat.problem.questions import Fit, Line
 from femheat.problem.resolving import check_overrides
 from femheat.problem.settings import MeshSettings, Output, Probe, ProbeOrPoint, Reduce, Solver
 from femheat.problem.shapes import Composite, Cylinder, Geometry, MeshFile, Sphere, Wall
-from femheat.problem.timing import Stage, Time
-from femheat.values.quantities import Number, Table
+from femheat.problem.timing import Control, Stage, Time
+from femheat.values.quantities import PERIODIC, Number, Table
 from femheat.values.statement import FrozenDict, Many, Named, Statement
 
 
@@ -44,6 +45,7 @@ class Problem(Statement):
     mesh: MeshSettings = Field(default_factory=MeshSettings)
     regions: Named[Region] = Field(default_factory=FrozenDict)
     boundaries: Named[Boundary] = Field(default_factory=FrozenDict)
+    fluids: Named[Fluid] = Field(default_factory=FrozenDict)
     contacts: Many[Contact] = ()
     enclosures: Many[Enclosure] = ()
     forms: SkipJsonSchema[Many[Form]] = ()
@@ -51,8 +53,13 @@ class Problem(Statement):
         probes: Mapping[str, Probe | Sequence[float | str]] = Field(default_factory=FrozenDict)
     else:
         probes: Named[ProbeOrPoint] = Field(default_factory=FrozenDict)
+    lines: Named[Line] = Field(default_factory=FrozenDict)
+    readings: Named[str] = Field(default_factory=FrozenDict)
     time: Time | None = None
     stages: Many[Stage] = ()
+    events: Named[str] = Field(default_factory=FrozenDict)
+    controls: Named[Control] = Field(default_factory=FrozenDict)
+    fit: Fit | None = None
     solver: Solver = Field(default_factory=Solver)
     reduce: Reduce | None = None
     output: Output = Field(default_factory=Output)
@@ -64,6 +71,10 @@ class Problem(Statement):
     @property
     def transient(self) -> bool:
         return self.time is not None or bool(self.stages)
+
+    @property
+    def is_periodic(self) -> bool:
+        return self.time is not None and self.time.initial == PERIODIC
 
     def with_parameters(self, /, **values: float | str) -> Self:
         """A copy with other values for some parameters."""

@@ -7,9 +7,11 @@ from typing import Any, Protocol
 from femheat.errors import InputError
 from femheat.problem.builder import Built
 from femheat.problem.forms import Form, names_read
+from femheat.problem.physics import ROUND_AXES
 from femheat.problem.shapes import Geometry
 from femheat.values.coefficient import Coefficient
-from femheat.values.quantities import ANYTHING, INITIAL, STEADY, Quantity, Table
+from femheat.values.expression import Expression, read_expression
+from femheat.values.quantities import ANYTHING, PERIODIC, STEADY, Quantity, Table
 from femheat.values.scope import Scope, Units
 from femheat.values.statement import Key, Statement, dotted
 from femheat.values.values import Values
@@ -29,12 +31,16 @@ class Case(Protocol):
     @property
     def length_unit(self) -> str: ...
     @property
+    def controls(self) -> Mapping[str, Any]: ...
+    @property
     def transient(self) -> bool: ...
 
 
 def scope_of(problem: Case, shifts: Mapping[str, float] | None = None) -> Scope:
     units = Units(problem.temperature_unit, problem.length_unit, problem.geometry.heat_flow_unit)
-    return Scope(problem.geometry.coordinates, units, problem.parameters, problem.tables, shifts or {})
+    return Scope(
+        problem.geometry.coordinates, units, problem.parameters, problem.tables, shifts or {}, problem.controls
+    )
 
 
 def resolve(problem: Case, shifts: Mapping[str, float] | None = None) -> Values:
@@ -49,12 +55,12 @@ def resolve(problem: Case, shifts: Mapping[str, float] | None = None) -> Values:
         elif isinstance(node, Mapping):
             for name, child in node.items():
                 visit(child, (*key, name), quantity)
-        elif quantity is not None and node is not None and not (quantity == INITIAL and node == STEADY):
+        elif quantity is not None and node is not None and not _is_word(node, key):
             if key[-3:-2] == ("conductivity",) and isinstance(key[-2], int) and key[-2] != key[-1]:
                 quantity = replace(quantity, low=-float("inf"))  # off the diagonal, any sign will do
             table[key] = scope.bind(node, quantity, dotted(key))
         elif isinstance(node, Form):  # what it reads are values too, so that all who ask know what it depends on
-            known = ["T", *scope.parameters, *scope.tables, *(["t"] if problem.transient else [])]
+            known = ["T", *scope.parameters, *scope.tables, *scope.dials, *(["t"] if problem.transient else [])]
             for name in sorted(names_read(node).intersection(known)):
                 table[(*key, name)] = scope.bind(name, ANYTHING, dotted(key))
         elif isinstance(node, Built):
@@ -66,9 +72,26 @@ def resolve(problem: Case, shifts: Mapping[str, float] | None = None) -> Values:
                 visit(getattr(node, name), (*key, name), marks[0] if marks else None)
 
     for name, node in vars(problem).items():
-        if name != "tables":  # they are values only where a formula uses them
+        if name not in ("tables", "fit"):  # a table is a value only where a formula uses it, and a fit reads its own
             visit(node, (name,), None)
+    for group in ("readings", "events"):
+        for name, expression in expressions(problem, scope, group).items():
+            scope.warnings += [f"{expression.key}: {doubt}"] if (doubt := expression.formula.doubt) else []
+            for used in sorted(expression.names - {"t"}):
+                table[group, name, used] = scope.bind(used, Quantity(ANYTHING.unit, varies="t"), expression.key)
     return Values(scope, table)
+
+
+def expressions(problem: Case, scope: Scope, group: str) -> dict[str, Expression]:
+    """Of the readings, or of the events."""
+    taken, controls = frozenset({*scope.parameters, *scope.tables}), frozenset(scope.dials)
+    texts = getattr(problem, group).items()
+    return {name: read_expression(text, dotted((group, name)), taken, controls) for name, text in texts}
+
+
+def _is_word(node: Any, key: Key) -> bool:
+    """Whether a word stands where a value might."""
+    return isinstance(node, str) and node in {"initial": (STEADY, PERIODIC), "axes": ROUND_AXES}.get(str(key[-1]), ())
 
 
 def check_overrides(problem: Case, changed: Case) -> None:

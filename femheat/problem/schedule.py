@@ -9,13 +9,16 @@ from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.problem.changes import SAME_TIME, Changes, PointsOf, changes_of, sampled_changes, snap
 from femheat.problem.problem import Problem
-from femheat.values.course import ASIDE
+from femheat.problem.timing import DataTime
+from femheat.values.course import ASIDE, course_of
 from femheat.values.values import Values
 
 MAX_OUTPUTS, MAX_STEPS = 200_000, 100_000_000
 _STEPS_FOR_FORMS = 1000  # halves of the longest step, where a form reads t and so may switch at any time
 DEFAULT_TOLERANCE = 1e-5
 _DEFAULT_OUTPUTS = 20
+_LOOKS_AT_A_PERIOD, _SAME_AT_BOTH_ENDS = 1001, 0.01  # the second, of a value's range
+_MOST_LANDINGS = 50  # times of data, each of which costs a step; more are read off the steps' paths
 _BUSY = 4  # turns, about as many as a pulse has
 _SHORTEST_SWING = 1e-4  # of the run: by the first rules, turns that lie closer do not count towards the briefest time
 
@@ -33,6 +36,7 @@ class Schedule:
     tolerance: float
     shortest: float = 0.0  # adaptive steps are not made shorter for the sake of their error
     by_modes: bool = True  # whether a linear system may be stepped through its modes
+    lands: bool = True  # whether steps end at the outputs; otherwise those are read off their paths
 
     @property
     def end(self) -> float:
@@ -79,6 +83,8 @@ def _schedule(problem: Problem, values: Values, changes: Changes) -> Schedule:
     if step is not None and end / step > MAX_STEPS:
         raise InputError("time.step", f"would need {end / step:.2g} steps", f"The limit is {MAX_STEPS:.0e}.")
     outputs, (kinks, jumps, turns) = _outputs(time, end, step), changes
+    if isinstance(problem.time, DataTime):
+        outputs = np.r_[problem.time.times[problem.time.times < end * (1 - 1e-12)], end]
     if step is None and values.at("forms").variables & {"t"}:
         turns = np.union1d(turns, np.linspace(0, end, _STEPS_FOR_FORMS))
     fixed = np.unique(np.r_[0, ends, outputs])
@@ -93,7 +99,9 @@ def _schedule(problem: Problem, values: Values, changes: Changes) -> Schedule:
     if any(curve.jumps_at_start for value in values for curve in value.curves):
         jumps = np.r_[0, jumps]
     tolerance = time.number("tolerance") or DEFAULT_TOLERANCE
-    return Schedule(ends, snap(outputs, ends, SAME_TIME * end), kinks[kinks < end], jumps, turns, step, tolerance)
+    outputs, kinks = snap(outputs, ends, SAME_TIME * end), kinks[kinks < end]
+    lands = not isinstance(problem.time, DataTime) or (len(outputs) <= _MOST_LANDINGS and step is None)
+    return Schedule(ends, outputs, kinks, jumps, turns, step, tolerance, lands=lands)
 
 
 def _ends(problem: Problem, values: Values) -> Array:
@@ -126,3 +134,17 @@ def _outputs(time: Values, end: float, step: float | None) -> Array:
             raise InputError("time.every", f"gives {end / every:.2g} outputs", f"The limit is {MAX_OUTPUTS:,}.")
         times = np.array([float(f"{count * every:.15g}") for count in range(math.ceil(end / every))])
     return np.r_[times[times < end * (1 - 1e-12)], end]
+
+
+def unrepeated(values: Values, schedule: Schedule) -> list[str]:
+    """Warnings of smooth values whose own period is not the run's."""
+    warnings, times = [], np.linspace(0, schedule.end, _LOOKS_AT_A_PERIOD)
+    for value in (value for value in values if value.variables == {"t"}):
+        seen = np.broadcast_to(value({"t": times}), times.shape)
+        is_apart = abs(seen[-1] - seen[0]) > _SAME_AT_BOTH_ENDS * np.ptp(seen)
+        if is_apart and not len(course_of(value, schedule.end).jumps):
+            warnings.append(
+                f"{value.key}: is {seen[0]:.4g} at the start and {seen[-1]:.4g} at the end, so it jumps as each period "
+                "begins. Check that time.end is its period."
+            )
+    return warnings

@@ -6,9 +6,16 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from femheat.problem.kinds import STANDARD
 from femheat.problem.problem import Problem
-from femheat.values.quantities import HEAT_FLOW, TEMPERATURE, Quantity
+from femheat.values.quantities import CAPACITY, CONDUCTANCE, HEAT_FLOW, TEMPERATURE, Quantity
+from femheat.values.statement import dotted
 
-_UNITS = {TEMPERATURE: "temperature_unit", HEAT_FLOW: "the model's heat-flow unit", "m": "length_unit"}
+_UNITS = {
+    TEMPERATURE: "temperature_unit",
+    HEAT_FLOW: "the model's heat-flow unit",
+    CONDUCTANCE: "the model's heat-flow unit per kelvin",
+    CAPACITY: "J/K, per metre or square metre as heat flows are",
+    "m": "length_unit",
+}
 _VARIABLES = {"T": "T", "t": "t", "x": "position"}
 
 
@@ -30,6 +37,9 @@ class _ForToml(GenerateJsonSchema):
             for mark in field.metadata:
                 if isinstance(mark, Quantity):
                     table["properties"][name]["description"] = _describe(mark)
+        table["properties"] = {dotted([name]): entry for name, entry in table["properties"].items()}
+        if "required" in table:
+            table["required"] = [dotted([name]) for name in table["required"]]
         if schema["cls"] in STANDARD.values():
             table["required"] = ["kind", *table["required"]]
         return table

@@ -66,11 +66,19 @@ class Solver(Statement):
     max_iterations: Annotated[StrictInt, Field(ge=1, le=100_000)] = 100
 
 
+class Impedance(Statement):
+    """The rise of the temperature `output`, such as "probes.die", after a unit step in the parameter `input`."""
+
+    input: Name
+    output: str
+
+
 class Reduce(Statement):
     """How to make a small dynamic model. `inputs` are parameters; by default, all those of the physics.
 
     `lumped` gives one state to each of `bodies`; by default every region is one. `projection` adds states until it is
-    within `tolerance` of the linearised system for changes that take `fastest` seconds or longer.
+    within `tolerance` of the linearised system for changes that take `fastest` seconds or longer. `impedance` adds
+    thermal networks.
     """
 
     method: Literal["lumped", "projection"] | None = None
@@ -78,6 +86,7 @@ class Reduce(Statement):
     inputs: Annotated[Many[Name], Field(min_length=1)] | None = None
     tolerance: Annotated[Number | None, TOLERANCE] = None
     fastest: Annotated[Number | None, Quantity("s", 0, above=True)] = None
+    impedance: Impedance | None = None
 
     @property
     def chosen(self) -> str:

@@ -25,7 +25,12 @@ _THICKEST_WALL = 50.0  # metres
 
 def likely_slips(problem: Problem, values: Values) -> list[str]:
     """Warnings."""
-    warnings = [*_in_kelvin(values), *_in_millimetres(problem, values), *_swapped_surfaces(values)]
+    warnings = [
+        *_in_kelvin(values),
+        *_in_millimetres(problem, values),
+        *_swapped_surfaces(values),
+        *_in_radians(values),
+    ]
     if values.levels[-1] + values.scope.offset > _CRYOGENIC:
         for name in problem.regions:
             warnings += _in_kilojoules(values.at("regions", name))
@@ -74,6 +79,12 @@ def _in_kelvin(values: Values) -> Iterator[str]:
                     f'{value.key}: {float(value):g} is read as °C. If it is in kelvin, write "{float(value):g} K", '
                     'or set temperature_unit = "K".'
                 )
+
+
+def _in_radians(values: Values) -> Iterator[str]:
+    for key, value in values.table.items():
+        if key[2:] == ("axes",) and value.formula and "pi" in value.formula.text and "180" not in value.formula.text:
+            yield f"{value.key}: {float(value):g} is read in degrees. If it is in radians, multiply it by 180/pi."
 
 
 def _swapped_surfaces(values: Values) -> Iterator[str]:

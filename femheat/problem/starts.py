@@ -1,28 +1,32 @@
 """Which initial temperature each region takes, and in which stage."""
 
 from femheat.errors import InputError
+from femheat.problem.fluids import fluid_key
 from femheat.problem.problem import Problem
 from femheat.values.coefficient import Coefficient
-from femheat.values.quantities import STEADY
+from femheat.values.quantities import PERIODIC, STEADY
 from femheat.values.statement import Key, dotted
 from femheat.values.values import Values
 
 
 def read_starts(problem: Problem, values: Values) -> tuple[list[dict[str, Coefficient | None]], list[str]]:
-    """For each stage, the regions that start anew and their temperatures; None is the steady state. Also warnings.
+    """For each stage, the regions that start anew and their temperatures; None is a state to be found. Also warnings.
 
     A region's own `initial` comes first, then its stage's, then that of [time]. One that returns takes its stage's, or
     else goes on from where it left.
     """
     offers = _offers(problem)
+    _check_periodic(problem, offers)
     starts, unused = [], set(offers)
     seen: set[str] = set()
     before: set[str] = set()
     for index, regions in enumerate([stage.regions for stage in problem.stages] or [None]):
-        active, start = regions or list(problem.regions), {}
+        active, start = [*(regions or problem.regions), *map(fluid_key, problem.fluids)], {}
         for name in active:
             if name not in before and (key := _choose(offers, name, index, returns=name in seen)):
-                start[name] = values.get(*key, "initial")
+                start[name] = given = values.get(*_table_of(problem, key), "initial")
+                if given and given.spatial and name not in problem.regions:
+                    raise InputError(f"{name}.initial", f"is missing, and {given.key} depends on position", "Add it.")
                 unused.discard(key)
         starts.append(start)
         seen, before = seen | set(active), set(active)
@@ -31,9 +35,25 @@ def read_starts(problem: Problem, values: Values) -> tuple[list[dict[str, Coeffi
     return starts, _report_unused(unused)
 
 
+def _check_periodic(problem: Problem, offers: dict[Key, object]) -> None:
+    for key in (key for key in offers if key != ("time",)):
+        name = dotted((*_table_of(problem, key), "initial"))
+        if offers[key] == PERIODIC:
+            raise InputError(name, "only the whole case can be periodic", 'Put initial = "periodic" in [time].')
+        if problem.is_periodic:
+            raise InputError(name, "has no use, since the periodic state has its own start", "Remove it.")
+
+
+def _table_of(problem: Problem, key: Key) -> Key:
+    """A fluid stands among the regions here, but has a table of its own."""
+    is_fluid = key[0] == "regions" and key[1] not in problem.regions
+    return ("fluids", str(key[1]).partition(".")[2]) if is_fluid else key
+
+
 def _offers(problem: Problem) -> dict[Key, object]:
     """Each `initial` that is given, by the key of its table."""
     offers: dict[Key, object] = {("regions", name): region.initial for name, region in problem.regions.items()}
+    offers |= {("regions", fluid_key(name)): fluid.initial for name, fluid in problem.fluids.items()}
     offers[("time",)] = problem.time and problem.time.initial
     offers |= {("stages", index): stage.initial for index, stage in enumerate(problem.stages)}
     return {key: offer for key, offer in offers.items() if offer is not None}
@@ -50,7 +70,7 @@ def _choose(offers: dict[Key, object], region: str, stage: int, returns: bool) -
             return key
     if returns:
         return None
-    cause = f"is missing, and the region {region!r} has none"
+    cause = f"is missing, and {region!r} has none"
     raise InputError("time.initial", cause, 'Give a temperature, or "steady".')
 
 

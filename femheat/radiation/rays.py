@@ -1,6 +1,6 @@
 """Diffuse rays from faces of a mesh, traced by Embree. They follow a fixed low-discrepancy sequence, and so repeat."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import MeshError
 from femheat.mesh.mesh import Mesh
+from femheat.radiation.mirrors import Mirror, reflected
 
 ESCAPED, STRAYED = -1, -2  # a stray ray started just behind a neighbouring face, and says nothing
 _SECTORS = 180  # into which an axisymmetric surface is revolved
@@ -15,6 +16,8 @@ _LIFT = 2e-6  # of the body's size: Embree works in single precision
 _RAYS = {2: 1_500_000, 3: 8_000_000}  # from all faces together, by the mesh's dimension; twice that if revolved
 _FEWEST_POWER, _MOST_POWER = 10, 17  # a face sends 2**power rays: Sobol's points are balanced in powers of two
 _VOLLEY_RAYS = 2**17  # traced at a time, so that memory stays flat
+_MOST_REFLECTIONS = 2000  # between two mirrors; the few rays that need more run nearly along their normal
+_BEYOND_THE_BODY = 1.01  # in its own size, from its centre
 _SOBOL_STEPS = 2**30  # the samples are whole numbers below this, so that XOR can shift them
 _PRISM_ENDS = (-1.0, 1.1)  # in z, of a plane section's walls, on either side of the rays at z = 0
 # The flat pieces of a face, by its number of nodes and its dimension.
@@ -39,7 +42,7 @@ class Volley:
 class Tracer:
     """The whole surface of the body, since any of it may cast a shadow."""
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, mirrors: Sequence[Mirror] = ()) -> None:
         try:
             from embreex import mesh_construction, rtcore_scene
         except ImportError as error:
@@ -49,6 +52,11 @@ class Tracer:
         if self._revolved:
             self._centre[0] = 0.0  # the axis must stay where it is
         self._size = float(np.abs(mesh.points - self._centre).max())
+        # A little inside the true planes, so that no ray slips through the seam between a face and its image.
+        self._mirrors = [
+            Mirror(axis, (position - self._centre[axis]) / self._size - outward * _LIFT / 2, outward)
+            for axis, position, outward in mirrors
+        ]
         points, nodes = (mesh.points - self._centre) / self._size, mesh.face_nodes(self.surface)
         self._pieces = points[nodes[:, _PIECES[nodes.shape[1], mesh.dim - 1]]]  # (faces, pieces, corners, axes)
         normals, whole = _normals(self._pieces), _normals(points[nodes[:, : mesh.dim]])
@@ -89,20 +97,35 @@ class Tracer:
         for start in range(0, len(sources), batch):
             faces = slice(start, start + batch)
             origins, directions = self._launch(sources[faces], ((samples ^ shifts[faces]) + 0.5) / _SOBOL_STEPS)
-            hits = self._hits(origins, directions)
+            hits = self._followed(origins.reshape(-1, 3), directions.reshape(-1, 3)).reshape(origins.shape[:2])
             in_metres = origins[..., : self._dim] * self._size + self._centre
             yield Volley(faces, hits, in_metres, directions[..., : self._dim])
 
+    def _followed(self, origins: Array, directions: Array) -> Array:
+        """The face that each ray meets in the end, through any mirrors."""
+        hits = self._hits(origins, directions)
+        flying = np.flatnonzero(hits == ESCAPED)
+        origins, directions = origins[flying], directions[flying]
+        for _ in range(_MOST_REFLECTIONS if self._mirrors else 0):
+            arrives, origins, directions = reflected(self._mirrors, origins, directions)
+            is_near = _may_return(origins, directions, self._mirrors)
+            flying, origins, directions = flying[arrives][is_near], origins[is_near], directions[is_near]
+            if not len(flying):
+                return hits
+            hits[flying] = met = self._hits(origins, directions)
+            flying, origins, directions = (part[met == ESCAPED] for part in (flying, origins, directions))
+        hits[flying] = STRAYED if self._mirrors else ESCAPED
+        return hits
+
     def _hits(self, origins: Array, directions: Array) -> Array:
         """The face that each ray meets, or ESCAPED or STRAYED."""
-        flat = [np.ascontiguousarray(vectors.reshape(-1, 3), np.float32) for vectors in (origins, directions)]
-        triangle = self._scene.run(*flat).reshape(origins.shape[:2])
+        triangle = self._scene.run(*(np.ascontiguousarray(vectors, np.float32) for vectors in (origins, directions)))
         piece, within = np.divmod(triangle, self._per_piece)
         normal = self._normals.reshape(-1, self._dim)[piece]
         if self._revolved:
             angle = within // 2 * (2 * np.pi / _SECTORS)  # two triangles to a sector
             normal = np.stack([normal[..., 0] * np.cos(angle), normal[..., 1], normal[..., 0] * np.sin(angle)], axis=-1)
-        facing = np.einsum("fri,fri->fr", normal, directions[..., : normal.shape[2]]) < 0
+        facing = np.einsum("ri,ri->r", normal, directions[:, : normal.shape[1]]) < 0
         return np.where(triangle < 0, ESCAPED, np.where(facing, piece // self._areas.shape[1], STRAYED))
 
     def _launch(self, faces: Array, random: Array) -> tuple[Array, Array]:
@@ -138,6 +161,14 @@ class Tracer:
         sine, turn = np.sqrt(random[..., 1, None]), 2 * np.pi * random[..., 2, None]
         sideways = np.cos(turn) * tangent + np.sin(turn) * np.cross(normal, tangent)
         return sine * sideways + np.sqrt(1 - sine**2) * normal
+
+
+def _may_return(origins: Array, directions: Array, mirrors: Sequence[Mirror]) -> Array:
+    """Whether each ray is still within the body's box, or heads for it or for a mirror, along every axis."""
+    is_leaving = (np.abs(origins) > _BEYOND_THE_BODY) & (origins * directions > 0)
+    for axis, _, outward in mirrors:
+        is_leaving[:, axis] &= directions[:, axis] * outward < 0
+    return np.count_nonzero(is_leaving, axis=1) == 0
 
 
 def _normals(corners: Array) -> Array:

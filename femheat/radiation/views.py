@@ -1,6 +1,6 @@
 """View factors between faces. They obey reciprocity and sum to one, to round-off."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.mesh.connect import place
 from femheat.mesh.mesh import Mesh
+from femheat.radiation.mirrors import Mirror
 from femheat.radiation.rays import ESCAPED, STRAYED, Tracer
 
 MAX_FACES = 12_000  # the matrices are dense: 1.2 GB each at this size
@@ -39,16 +40,20 @@ class _Columns:
         self.of_hit[ESCAPED], self.of_hit[STRAYED] = self.surroundings, self.strays
 
 
-def find_views(mesh: Mesh, faces: Array, area_of: Callable[[Array], Array], is_open: bool, key: str) -> Views:
+def find_views(
+    mesh: Mesh, faces: Array, area_of: Callable[[Array], Array], is_open: bool, key: str, mirrors: Sequence[Mirror] = ()
+) -> Views:
     if (mesh.twins[faces] >= 0).any():
         raise InputError(key, "holds faces inside the body, which cannot radiate", "List outer surfaces only.")
     _check_count(len(faces), key)
-    tracer = Tracer(mesh) if mesh.dim > 1 else None
+    tracer = Tracer(mesh, mirrors) if mesh.dim > 1 else None
     surface = mesh.surface()
     while True:
         sources = np.searchsorted(surface, faces)
         columns, areas = _Columns(sources, len(surface)), area_of(faces)
-        shares, seen, leak = _trace(tracer, sources, columns) if tracer else _along_line(mesh, sources, columns)
+        shares, seen, leak = (
+            _trace(tracer, sources, columns) if tracer else _along_line(mesh, sources, columns, mirrors)
+        )
         first_lost = columns.unlisted if is_open else columns.surroundings
         lost = areas @ shares[:, first_lost : columns.strays].sum(axis=1) / areas.sum()
         if lost <= _ROUND_OFF_LEAK:
@@ -84,7 +89,7 @@ def _trace(tracer: Tracer, sources: Array, columns: _Columns) -> tuple[Array, Ar
     return shares / rays, np.unique(np.concatenate(seen)), leak
 
 
-def _along_line(mesh: Mesh, sources: Array, columns: _Columns) -> tuple[Array, Array, str]:
+def _along_line(mesh: Mesh, sources: Array, columns: _Columns, mirrors: Sequence[Mirror]) -> tuple[Array, Array, str]:
     """In 1d, exactly. A face sees the next one; a hollow round one also sees itself, past the smaller one within."""
     surface = mesh.surface()
     position, forward = mesh.points[mesh.face_nodes(surface)[:, 0], 0], surface % 2 == 0
@@ -93,7 +98,8 @@ def _along_line(mesh: Mesh, sources: Array, columns: _Columns) -> tuple[Array, A
         ahead = (position - position[face]) * (1 if forward[face] else -1)
         facing = np.flatnonzero((ahead > 0) & (forward != forward[face]))
         hollow = mesh.symmetry != "plane" and not forward[face]
-        beyond = face if hollow else ESCAPED  # what it sees with nothing in the way
+        is_mirrored = any(mirror.outward == (1 if forward[face] else -1) for mirror in mirrors)
+        beyond = face if hollow or is_mirrored else ESCAPED  # what it sees with nothing in the way
         other = int(facing[np.argmin(ahead[facing])]) if len(facing) else beyond
         share = float(mesh.weight(position[other]) / mesh.weight(position[face])) if hollow else 1.0
         shares[row, columns.of_hit[other]] += share

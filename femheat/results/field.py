@@ -51,10 +51,10 @@ class Field:
         slopes = nodal_gradient(space, cells, self.temperature)[0][axis]
         if found is None:
             slope = np.bincount(mesh.cells.ravel(), slopes.ravel()) / np.bincount(mesh.cells.ravel())
-            at, temperature = mesh.points[:, axis], self.temperature
+            at, temperature = mesh.points[:, axis], self.temperature[: space.solid]
         else:
             slope = np.sum(found.weights.data.reshape(slopes.shape) * slopes, axis=1)
-            at, temperature = found.weights @ mesh.points[:, axis], found.weights @ self.temperature
+            at, temperature = found.weights[:, : space.solid] @ mesh.points[:, axis], found.weights @ self.temperature
         elasticity = slope * at / np.where(temperature == 0, np.nan, temperature)
         return float(elasticity[0]) if np.ndim(points) == 1 else elasticity
 

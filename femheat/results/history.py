@@ -1,67 +1,62 @@
 """The readings of a transient run, as one table with a row for each output."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from femheat.arrays import Array
+from femheat.fem.system import System
+from femheat.results.formulas import TIME
 from femheat.results.readings import Readout
+from femheat.values.keys import Flat, kind_of, path_of
+from femheat.values.statement import Key
 
-Column = tuple[str, ...]
-_EXTREMES = ("min", "mean", "max")
+# As history.csv has its columns. Those of format 1 come first.
+_ORDER = ("probes", "heat_flow", "sources", "regions", "boundaries", "fluids", "controls", "readings")
 
 
 class History:
-    """What a stage lacks is NaN in its rows, but for heat flows and sources, which are 0."""
+    """What a stage lacks is NaN in its rows, but for heat flows, which are 0."""
 
-    def __init__(self, readouts: Sequence[Readout], sources: Iterable[str]) -> None:
-        spaces = [readout.space for readout in readouts]
+    def __init__(self, readouts: Sequence[Readout], systems: Sequence[System]) -> None:
+        formulas = readouts[0].formulas
+        keys = dict.fromkeys(key for readout, system in zip(readouts, systems) for key in readout.keys(system))
+        keys |= dict.fromkeys(filter(formulas.is_instant, formulas.readings))
+        self.columns: list[Key] = [TIME, *sorted(keys, key=_rank)]
+        self._coordinates = readouts[0].space.coordinates
         # Where stages differ, a region has its last volume and a boundary its first area.
-        volumes = {name: float(space.volumes(name)[1].sum()) for space in spaces for name in space.mesh.regions}
-        areas = {
-            name: float(space.areas(name)[1].sum()) for space in reversed(spaces) for name in space.mesh.boundaries
-        }
-        boundaries = list(dict.fromkeys(name for space in spaces for name in space.mesh.boundaries))
-        self._sizes = {"regions": ("volume", volumes), "boundaries": ("area", areas)}
-        self.columns: list[Column] = [("time",), *(("probes", name) for name in readouts[0].names)]
-        self.columns += [("heat_flow", name) for name in boundaries] + [
-            ("sources", name) for name in dict.fromkeys(sources)
-        ]
-        self.columns += [
-            (group, name, key)
-            for group, names in (("regions", volumes), ("boundaries", boundaries))
-            for name in names
-            for key in _EXTREMES
-        ]
+        self.sizes: Flat = {}
+        for key, size in (item for readout in readouts for item in readout.sizes.items()):
+            self.sizes[key] = size if key[0] == "regions" else self.sizes.get(key, size)
         self.rows: list[np.ndarray] = []
 
     @property
     def header(self) -> list[str]:
-        return [".".join(column) for column in self.columns]
+        return [column_name(key, self._coordinates) for key in self.columns]
 
-    def table(self, times: Array, readings: Mapping[Any, Array]) -> Array:
+    def table(self, readings: Flat) -> Array:
         """The rows of some outputs."""
-        table = np.empty((len(times), len(self.columns)))
-        table[:, 0] = times
-        for index, key in enumerate(self.columns[1:], 1):
-            table[:, index] = readings.get(key, 0.0 if key[0] in ("heat_flow", "sources") else np.nan)
+        table = np.empty((len(readings[TIME]), len(self.columns)))
+        for index, key in enumerate(self.columns):
+            table[:, index] = readings[key] if key in readings else 0.0 if kind_of(key) == "flow" else np.nan
         return table
 
-    def as_tree(self, table: Array) -> dict[str, Any]:
-        """In the shape of a steady result's readings, with an array along the outputs for each number."""
-        found: dict[str, Any] = {group: {} for group in ("probes", "heat_flow", "sources", "regions", "boundaries")}
-        for (group, name, *key), values in zip(self.columns[1:], np.ascontiguousarray(table.T[1:])):
-            if key:
-                found[group].setdefault(name, {})[key[0]] = values
-            else:
-                found[group][name] = values
-        return found
+    def by_key(self, table: Array) -> Flat:
+        return dict(zip(self.columns, np.ascontiguousarray(table.T)))
 
-    def readings(self) -> dict[str, Any]:
-        table = np.array(self.rows)
-        found = {"times": table[:, 0].copy(), **self.as_tree(table)}
-        for group, (measure, sizes) in self._sizes.items():
-            for name, size in sizes.items():
-                found[group][name][measure] = size
-        return found
+
+def column_name(key: Key, coordinates: Sequence[str]) -> str:
+    """A position ends with its coordinate."""
+    is_position = key[2:3] in (("min_at",), ("max_at",)) and kind_of(key) == "position"
+    return path_of((*key[:-1], coordinates[int(key[-1])]) if is_position else key)
+
+
+def _rank(key: Key) -> int:
+    if kind_of(key) == "position":
+        return len(_ORDER) + 1
+    return _ORDER.index(str(key[0])) if key[0] in _ORDER else len(_ORDER)
+
+
+def aligned(own: int, wanted: int) -> Array:
+    """Which of so many outputs stand for those of another run, which an event may have ended one sooner or later."""
+    return np.r_[np.arange(wanted - 1).clip(0, own - 1), own - 1].astype(int)

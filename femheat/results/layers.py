@@ -1,7 +1,5 @@
 """What engineers ask of a layered shape: temperatures between layers, resistance, U-value, equivalent conductivity."""
 
-from typing import Any
-
 import numpy as np
 
 from femheat.arrays import Array
@@ -9,39 +7,48 @@ from femheat.fem.flows import is_uniform
 from femheat.fem.locate import locate
 from femheat.fem.system import System
 from femheat.fem.terms.exchange import Exchange
+from femheat.fem.terms.film import Film
 from femheat.geometry.standard.layouts import layer_edges
 from femheat.problem.shapes import Cylinder, Layered, Wall
+from femheat.values.keys import Flat
 
 _ON_EDGE = 1e-11  # of a layer's far coordinate: how far round-off may move a node from a face
 _LEAST_DROP = 1e-4  # of the field's span: a smaller drop from face to face gives no resistance worth reporting
 _SAME_AMBIENT = 1e-9  # ambients that differ by round-off count as one
 
 
-def through_layers(system: System, temperature: Array, readings: dict[str, Any]) -> dict[str, Any]:
+def of_layers(system: System, temperature: Array) -> Flat:
+    """The name, the thickness and the two face temperatures of each."""
     shape = system.problem.geometry
     if not isinstance(shape, Layered) or shape.model == "surface":
         return {}
     edges = layer_edges(shape, system.values.at("geometry"))
-    layers = [
-        {
-            "name": layer.name,
-            "thickness": float(end - start),
-            "temperatures": _face_means(system, temperature, start, end),
-        }
-        for layer, start, end in zip(shape.layers, edges, edges[1:])
-        if not layer.void
-    ]
-    found: dict[str, Any] = {"layers": layers}
+    solid = [(layer.name, start, end) for layer, start, end in zip(shape.layers, edges, edges[1:]) if not layer.void]
+    found: Flat = {}
+    for index, (name, start, end) in enumerate(solid):
+        found |= {("layers", index, "name"): name, ("layers", index, "thickness"): float(end - start)}
+        means = _face_means(system, temperature, start, end)
+        found |= {("layers", index, "temperatures", side): mean for side, mean in enumerate(means)}
+    return found
+
+
+def through_layers(system: System, temperature: Array, readings: Flat) -> Flat:
+    """The resistance, the U-value and the equivalent conductivity, where they mean something."""
+    shape = system.problem.geometry
+    if not isinstance(shape, Layered) or shape.model == "surface":
+        return {}
     if not _passes_straight_through(system, shape, temperature, readings):
-        return found
-    flow, area = readings["heat_flow"][shape.faces[0]], readings["boundaries"][shape.faces[1]]["area"]
-    surfaces = [readings["boundaries"][face]["mean"] for face in shape.faces]
-    found["thermal_resistance"] = resistance = (surfaces[0] - surfaces[1]) / flow
-    inside, outside = (_surroundings(system, face, mean) for face, mean in zip(shape.faces, surfaces))
+        return {}
+    flow, area = readings["heat_flow", shape.faces[0]], readings["boundaries", shape.faces[1], "area"]
+    surfaces = [readings["boundaries", face, "mean"] for face in shape.faces]
+    resistance = (surfaces[0] - surfaces[1]) / flow
+    found: Flat = {("thermal_resistance",): resistance}
+    inside, outside = (_surroundings(system, temperature, face, mean) for face, mean in zip(shape.faces, surfaces))
     if inside is not None and outside is not None and inside != outside:
-        found["u_value"] = flow / area / (inside - outside)
+        found["u_value",] = flow / area / (inside - outside)
     if not system.values.at("geometry").number("eccentricity"):
-        found["equivalent_conductivity"] = _plane_thickness(shape, edges[0], edges[-1]) / area / resistance
+        first, *_, last = layer_edges(shape, system.values.at("geometry"))
+        found["equivalent_conductivity",] = _plane_thickness(shape, first, last) / area / resistance
     return found
 
 
@@ -72,24 +79,25 @@ def _face_means(system: System, temperature: Array, start: float, end: float) ->
     return means
 
 
-def _passes_straight_through(system: System, shape: Layered, temperature: Array, readings: dict[str, Any]) -> bool:
+def _passes_straight_through(system: System, shape: Layered, temperature: Array, readings: Flat) -> bool:
     """A resistance means something only if all the heat that enters by one face leaves by the other."""
-    flows = readings["heat_flow"]
+    flows = {key[1]: flow for key, flow in readings.items() if key[0] == "heat_flow"}
     if not set(shape.faces) <= set(flows) or is_uniform(temperature) or any(layer.void for layer in shape.layers):
         return False
     if any(joint.ratio != 1 for joint in system.joints.values()):
         return False
     if any(boundary.on for boundary in system.problem.boundaries.values()):
         return False
-    others = [flow for name, flow in flows.items() if name not in shape.faces] + list(readings["sources"].values())
-    first, last = (readings["boundaries"][face]["mean"] for face in shape.faces)
+    others = [flow for name, flow in flows.items() if name not in shape.faces]
+    others += [power for key, power in readings.items() if key[0] == "sources"]
+    first, last = (readings["boundaries", face, "mean"] for face in shape.faces)
     return not any(others) and flows[shape.faces[0]] != 0 and abs(first - last) > _LEAST_DROP * np.ptp(temperature)
 
 
-def _surroundings(system: System, face: str, surface: float) -> float | None:
+def _surroundings(system: System, temperature: Array, face: str, surface: float) -> float | None:
     """The one temperature that drives the heat through a face, if there is one."""
     conditions = system.boundaries.get(face)
-    if conditions is None or conditions.get("flux") or system.cavities:
+    if conditions is None or conditions.get("flux") or conditions.get("power") or system.cavities:
         return None
     if conditions.get("temperature"):
         return surface
@@ -100,6 +108,9 @@ def _surroundings(system: System, face: str, surface: float) -> float | None:
         )
         for term in system.terms
         if isinstance(term, Exchange) and term.ambient and term.account.patch in system.space.patches_of(face)
+    ]
+    ambients += [
+        temperature[term.node] for term in system.terms if isinstance(term, Film) and term.account.name == face
     ]
     if ambients and np.allclose(ambients, ambients[0], rtol=_SAME_AMBIENT, atol=_SAME_AMBIENT):
         return float(ambients[0])

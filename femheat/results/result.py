@@ -1,6 +1,6 @@
 """What a solve gives."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,24 +12,35 @@ from femheat.errors import InputError
 from femheat.output import files
 from femheat.output.files import FORMAT
 from femheat.output.folder import ResultFolder, claim
+from femheat.output.lines import write_lines
 from femheat.output.stream import Stream
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
 from femheat.results.field import Frames, as_points
 from femheat.results.history import History
+from femheat.values.keys import Flat, as_tree
+
+_ALWAYS = ("probes", "heat_flow", "sources")  # groups that are there even if they are empty
 
 
 def files_of_run(problem: Problem) -> list[str]:
     """What a run of the problem writes, pictures aside."""
+    lines = [files.LINES] if problem.lines else []
     if problem.transient:
         fields = [files.SERIES, files.STEPS] if problem.output.fields else []
-        return [files.SUMMARY, files.HISTORY, files.CHECKPOINT, *fields]
-    return [files.SUMMARY, files.FIELD] if problem.output.fields else [files.SUMMARY]
+        return [files.SUMMARY, files.HISTORY, files.CHECKPOINT, *fields, *lines]
+    return [files.SUMMARY, *([files.FIELD] if problem.output.fields else []), *lines]
+
+
+def attributes(flat: Flat) -> dict[str, Any]:
+    """Of a Result, from its readings. An event that did not happen is None."""
+    tree = as_tree({key: None if key[0] == "events" and np.isnan(value) else value for key, value in flat.items()})
+    return {group: {} for group in (*_ALWAYS, "boundaries")} | {"times": tree.pop("time", None), "_flat": flat} | tree
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    """The attributes are the keys of summary.json.
+    """The attributes are the keys of summary.json. `lines` has the columns of lines.csv, for each line.
 
     Temperatures are in `temperature_unit`. Heat flows are in `heat_flow_unit`, and positive into the body.
     In a transient result, each is an array along `times`.
@@ -44,19 +55,30 @@ class Result:
     sources: dict[str, Any]
     regions: dict[str, dict[str, Any]]
     boundaries: dict[str, dict[str, Any]]
+    fluids: dict[str, Any] = field(default_factory=dict)
+    controls: dict[str, Any] = field(default_factory=dict)
+    readings: dict[str, Any] = field(default_factory=dict)
+    events: dict[str, float | None] = field(default_factory=dict)
+    heat_flow_parts: dict[str, dict[str, Any]] = field(default_factory=dict)
+    interface_flow: dict[str, dict[str, Any]] = field(default_factory=dict)
+    peaks: dict[str, dict[str, dict[str, float]]] | None = None
     layers: list[dict[str, Any]] | None = None
     thermal_resistance: float | None = None
     u_value: float | None = None
     equivalent_conductivity: float | None = None
     view_factors: list[dict[str, dict[str, float]]] | None = None
     error: dict[str, Any] | None = None
-    derivative: dict[str, dict[str, dict[str, Any]]] | None = None
-    elasticity: dict[str, dict[str, dict[str, Any]]] | None = None
+    derivative: dict[str, Any] | None = None
+    elasticity: dict[str, Any] | None = None
+    parameter_units: dict[str, str | None] | None = None
     imbalance: float
     iterations: int | None = None
     steps: int | None = None
-    energy: dict[str, float] | None = None
+    energy: dict[str, Any] | None = None
     warnings: list[str]
+    lines: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
+    _flat: Flat = field(repr=False)  # the same readings by their keys, and their errors
+    _errors: Flat = field(default_factory=dict, repr=False)
     _frames: Frames = field(repr=False)
     _history: History | None = field(default=None, repr=False)
 
@@ -76,7 +98,7 @@ class Result:
     @property
     def temperature(self) -> Array:
         """The temperature at each of `points`; in a transient result, at the end."""
-        return self._frames[-1].temperature.copy()
+        return self._frames[-1].temperature[: self._frames.systems[-1].space.solid].copy()
 
     def at(self, point: Any, region: str | None = None, time: float | str | None = None) -> Any:
         """The temperature at a point, or at each row of points, in `length_unit`. On a jump, name the `region`.
@@ -105,7 +127,11 @@ class Result:
         from femheat.fem.export import to_skfem
 
         frame = self._frames.at(time)
-        return to_skfem(frame.system.space.mesh, frame.temperature, bool(frame.system.space.bulges.any()))
+        return to_skfem(
+            frame.system.space.mesh,
+            frame.temperature[: frame.system.space.solid],
+            bool(frame.system.space.bulges.any()),
+        )
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
@@ -121,6 +147,9 @@ class Result:
         keys = {key.name: getattr(self, key.name) for key in fields(self) if key.repr}
         return files.plain(head | {name: value for name, value in keys.items() if value is not None})
 
+    def _with_errors(self, errors: Flat) -> "Result":
+        return replace(self, error={group: {} for group in _ALWAYS} | as_tree(errors), _errors=errors)
+
     def write(self, folder: str | PathLike[str]) -> None:
         """Write summary.json, the history if there is one, and the fields unless `output.fields` is false."""
         with claim(folder, files.RUN, files_of_run(self.problem), input_files(self.problem)) as claimed:
@@ -134,7 +163,12 @@ class Result:
                 Stream(aside, self._history.header, [], wanted).add(self._history.rows, grids)
             elif wanted:
                 self._frames[-1].grid.write(aside / files.FIELD)
-            files.write_json(aside / files.SUMMARY, self.summary())
+            self._write_last(aside)
+
+    def _write_last(self, folder: Path) -> None:
+        if self.lines:
+            write_lines(folder / files.LINES, self.lines)
+        files.write_json(folder / files.SUMMARY, self.summary())
 
     def plot(self, path: str | PathLike[str], time: float | str | None = None) -> None:
         """Draw the field: a profile in 1d, a filled section in 2d, a cut-away in 3d.
@@ -159,6 +193,14 @@ class Result:
         if self.times is None:
             raise InputError("time", "a steady result has no history", "Add a [time] table.")
         draw_history(self.summary(), Path(path))
+
+    def plot_lines(self, path: str | PathLike[str]) -> None:
+        """Draw the profiles along the problem's lines; of a transient result, at the end."""
+        from femheat.output.pictures.charts import draw_lines
+
+        if not self.lines:
+            raise InputError("lines", "the case has none", "Add a table [lines].")
+        draw_lines(self.summary(), self.lines, Path(path))
 
     def plot_elasticities(self, path: str | PathLike[str]) -> None:
         """Draw a tornado chart for each probe and heat flow."""

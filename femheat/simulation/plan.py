@@ -21,7 +21,7 @@ from femheat.problem.schedule import Schedule, first_briefest, read_schedule
 from femheat.problem.starts import read_starts
 from femheat.simulation import penetration
 from femheat.values.coefficient import Coefficient
-from femheat.values.quantities import TEMPERATURE
+from femheat.values.quantities import HEAT_FLOW, TEMPERATURE
 from femheat.values.values import Values
 
 _COARSENESS = 2.5  # times the default sizes, for a mesh that will be refined
@@ -96,12 +96,12 @@ def plan_of(problem: Problem, rules: int = RULES) -> Plan:
     values = resolve(problem)
     check_problem(problem, values)
     for name in problem.regions:
-        read_conductivity(values.at("regions", name))
+        read_conductivity(problem, values, name)
     schedule = read_schedule(problem, values) if problem.transient else None
     starts, warnings = read_starts(problem, values) if schedule else ([{}], [])
     smoothing, doubts = read_smoothing(problem, values, starts) if schedule else ({}, [])
     if not (schedule or problem.forms or any(map(_could_fix_the_level, values))) and problem.geometry.region_names:
-        raise no_level(", ".join(map(repr, problem.regions)))
+        raise no_level(", ".join(map(repr, problem.regions)), list(problem.fluids))
     # An explicit step that was stable on a release's default mesh must stay so.
     is_as_released = rules == FIRST_RULES or problem.is_explicit
     briefest = None if not schedule else first_briefest(problem, values) if is_as_released else schedule.briefest
@@ -112,4 +112,6 @@ def plan_of(problem: Problem, rules: int = RULES) -> Plan:
 
 def _could_fix_the_level(value: Coefficient) -> bool:
     """The mesh decides for each body later."""
-    return value.quantity.unit == TEMPERATURE or ("T" in value.variables and value.quantity.unit in ("W/m²", "W/m³"))
+    return value.quantity.unit == TEMPERATURE or (
+        "T" in value.variables and value.quantity.unit in ("W/m²", "W/m³", HEAT_FLOW)
+    )

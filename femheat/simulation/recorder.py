@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 from femheat.arrays import Array
 from femheat.errors import FemheatError
@@ -30,7 +31,7 @@ class Recorder:
     def __init__(self, folder: ResultFolder, problem: Problem, resume: bool) -> None:
         self.target = folder
         self._folder = folder.unfinished() if folder.holds_result else folder
-        self._growing = [name for name in files_of_run(problem) if name != files.SUMMARY]
+        self._growing = [name for name in files_of_run(problem) if name not in (files.SUMMARY, files.LINES)]
         self._fields = problem.output.fields
         self._folder.check(files_of_run(problem))
         self.case = fingerprint(problem)
@@ -40,13 +41,17 @@ class Recorder:
         self._latest: Checkpoint | None = None
         self._due = 0.0
 
-    def begin(self, mesh: Mesh, cells: StoredMesh | None, width: int) -> tuple[Track, Track]:
+    @property
+    def working_path(self) -> Path:
+        return self._folder.path
+
+    def begin(self, mesh: Mesh, cells: StoredMesh | None, header: list[str]) -> tuple[Track, Track]:
         """A round of refinement, whose files replace those of the last. Returns the reported run and its check."""
         reported, check = Track(), Track()
         self._is_continued = self.resumed is not None
         if self.resumed:
             reported, check, self.resumed = self.resumed.reported, self.resumed.check, None
-            reported.rows = read_rows(self._folder.path, reported.outputs, width) if reported.outputs else []
+            reported.rows = read_rows(self._folder.path, reported.outputs, header) if reported.outputs else []
         self._stream, self._due = None, 0.0
         self._latest = Checkpoint(self.case, StoredMesh.of(mesh), cells, reported.frozen(), check.frozen())
         return reported, check
@@ -82,7 +87,7 @@ class Recorder:
 
     def finish(self, result: Result) -> None:
         with self._folder.adding() as aside:
-            files.write_json(aside / files.SUMMARY, result.summary())
+            result._write_last(aside)
         if self._folder is not self.target:
             self.target.take_unfinished()
         self.target.finish([name for name in self._growing if name != files.CHECKPOINT])

@@ -1,8 +1,10 @@
 """From a problem to its discrete systems, with every check that can come before the solve."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,11 +22,13 @@ from femheat.geometry.gaps import separate_bodies
 from femheat.geometry.standard.grid_lines import Lines
 from femheat.mesh.mesh import Mesh
 from femheat.problem.checks import check_names, idle_settings
+from femheat.problem.fluids import wetted_boundaries
 from femheat.problem.laws import RAMP
 from femheat.problem.lengths import doubtful_lengths
 from femheat.problem.problem import Problem
-from femheat.problem.schedule import Schedule, read_schedule
+from femheat.problem.schedule import Schedule, read_schedule, unrepeated
 from femheat.problem.slips import likely_slips
+from femheat.results.catalogue import known_keys
 from femheat.results.readings import Readout
 from femheat.simulation import penetration
 from femheat.simulation.assembly import choose_assembly
@@ -53,6 +57,11 @@ class Setup:
     @property
     def system(self) -> System:
         return self.phases[0].system
+
+    @property
+    def whole(self) -> Space | None:
+        """The space on all of the mesh, unless stages have their own."""
+        return None if self.system.problem.stages else self.system.space
 
     @property
     def method(self) -> dict[str, str | int]:
@@ -102,12 +111,28 @@ def set_up_on(plan: Plan, mesh: Mesh, space: Space | None = None, views: Setup |
     spaces = [phase.system.space for phase in phases]
     readouts = [everywhere if space is whole else Readout(problem, values, space, partial=True) for space in spaces]
     schedule = plan.schedule
+    if schedule and problem.is_periodic:
+        _check_period(phases, schedule, hints)
+        warnings += unrepeated(values, schedule)
+    if problem.readings or problem.events:
+        everywhere.formulas.check(known_keys(readouts, [phase.system for phase in phases]))
     if schedule and any(value.spatial and "t" in value.variables for value in values):
         schedule = read_schedule(problem, values, partial(points_of, mesh))
     warnings += [*apart, *_mesh_warnings(plan, phases, schedule), *everywhere.warnings]
     return Setup(
         mesh, phases, readouts, schedule, list(dict.fromkeys(warnings)), plan.reaches, everywhere.probes.cells.tolist()
     )
+
+
+def set_up_like(setup: Setup, problem: Problem) -> Setup:
+    """For parameters that leave the shape alone: on the same cells, with the same rules for the steps."""
+    other = set_up_on(replace(plan_of(problem), reaches=dict(setup.reaches)), setup.mesh, setup.whole)
+    if not (setup.schedule and other.schedule):
+        return other
+    schedule = replace(other.schedule, tolerance=setup.schedule.tolerance, shortest=setup.schedule.shortest)
+    pairs = zip(other.phases, setup.phases)
+    phases = [replace(own, smoothing=before.smoothing, has_fronts=before.has_fronts) for own, before in pairs]
+    return replace(other, schedule=replace(schedule, step=setup.schedule.step and schedule.step), phases=phases)
 
 
 def points_of(mesh: Mesh, key: Key) -> Array:
@@ -130,7 +155,9 @@ def check_on(plan: Plan, mesh: Mesh, checked: Setup) -> Setup:
 
 def _space_on(plan: Plan, mesh: Mesh) -> Space:
     lumped = plan.schedule is not None and mesh.order == 1
-    return Space(mesh, plan.problem.geometry.coordinates, jumping_contacts(plan.problem), lumped)
+    return Space(
+        mesh, plan.problem.geometry.coordinates, jumping_contacts(plan.problem), lumped, wetted_boundaries(plan.problem)
+    )
 
 
 def _doubts(plan: Plan, mesh: Mesh) -> list[str]:
@@ -147,11 +174,22 @@ def _phase(plan: Plan, mesh: Mesh, whole: Space, index: int, hint: list[str]) ->
     space = whole if active is mesh else _space_on(plan, active)
     system = System(problem, values, space, _conditions(problem, values, index, active), choose_assembly(plan, mesh))
     needs_steady_state = not plan.schedule or any(initial is None for initial in start.values())
-    if needs_steady_state:
+    if needs_steady_state and not problem.is_periodic:
         check_level(system, hint)
     if plan.schedule:
         penetration.check_endless(problem, system, endless_sides(problem, values))
     return Phase(system, start, plan.smoothing)
+
+
+def _check_period(phases: Sequence[Phase], schedule: Schedule, hint: list[str]) -> None:
+    """At some time something must fix the level."""
+    for phase, time in product(phases, schedule.samples()):
+        with suppress(InputError):
+            return check_level(phase.system, hint, time)
+    try:
+        check_level(phases[0].system, hint)
+    except InputError as error:
+        raise InputError(error.key, error.cause.replace("steady state", "periodic state"), error.remedy) from None
 
 
 def _mesh_warnings(plan: Plan, phases: list[Phase], schedule: Schedule | None) -> list[str]:

@@ -10,9 +10,11 @@ from femheat.output import files
 from femheat.output.folder import ResultFolder, claim
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
+from femheat.results.field import Field
 from femheat.results.result import Result, files_of_run
 from femheat.simulation.accuracy.transient import solve_in_time
 from femheat.simulation.derivatives.sensitivity import steady_sensitivity, transient_sensitivity
+from femheat.simulation.profiles import with_lines
 from femheat.simulation.recorder import Recorder
 from femheat.simulation.setup import MeshKeeper
 from femheat.simulation.steady_run import run_steady
@@ -65,6 +67,8 @@ def solve_reusing(
         try:
             solved = solve_in_time(problem, meshes, Audience(progress, recorder))
             result = transient_sensitivity(solved, progress) if sensitivity else solved.result
+            check = solved.runs[1].result._frames[-1] if len(solved.runs) > 1 else None
+            result = with_lines(result, check, solved.factor, recorder.working_path if recorder else None)
         except (KeyboardInterrupt, InputError):  # a file that cannot be written is among the latter
             if recorder:
                 recorder.rescue()
@@ -74,6 +78,11 @@ def solve_reusing(
         return result
     solution, comparison, result = run_steady(problem, meshes)
     result = steady_sensitivity(solution, comparison, result) if sensitivity else result
+    if comparison:
+        other = comparison.other
+        result = with_lines(result, Field(other.setup.system, other.steady.temperature), comparison.factor)
+    else:
+        result = with_lines(result, None, 1.0)
     if folder:
         result._write(folder)
     return result

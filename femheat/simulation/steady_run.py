@@ -10,7 +10,8 @@ from femheat.fem.flows import imbalance
 from femheat.mesh.mesh import Mesh
 from femheat.problem.problem import Problem
 from femheat.results.field import Frames
-from femheat.results.result import Result
+from femheat.results.formulas import undefined
+from femheat.results.result import Result, attributes
 from femheat.simulation.accuracy.comparison import Comparison, Solution
 from femheat.simulation.accuracy.goal import goal_of
 from femheat.simulation.accuracy.steady import Checked, solve_checked
@@ -28,11 +29,8 @@ def run_steady(problem: Problem, meshes: MeshKeeper) -> tuple[Solution, Comparis
         return solution, None, result_of(solution)
     checked = _checked(plan_of(problem), meshes)
     result = result_of(checked.solution)
-    return (
-        checked.solution,
-        checked.comparison,
-        replace(result, error=checked.error, warnings=[*result.warnings, *checked.warnings]),
-    )
+    result = result._with_errors(checked.errors) if checked.errors else result
+    return checked.solution, checked.comparison, replace(result, warnings=[*result.warnings, *checked.warnings])
 
 
 def _checked(plan: Plan, meshes: MeshKeeper) -> Checked:
@@ -41,7 +39,7 @@ def _checked(plan: Plan, meshes: MeshKeeper) -> Checked:
     goal = goal_of(plan, cells)
     try:
         checked = solve_checked(plan, goal, cells)
-        if checked.error or not (plan.starts_coarse and checked.solution.setup.system.nonlinear):
+        if checked.errors or not (plan.starts_coarse and checked.solution.setup.system.nonlinear):
             return checked
     except SolveError:
         if not plan.starts_coarse:
@@ -83,7 +81,9 @@ def result_of(solution: Solution) -> Result:
         imbalance=imbalance(system, temperature, steady.residual),
         iterations=steady.iterations,
         view_factors=[cavity.view_factors() for cavity in system.cavities] or None,
-        warnings=list(dict.fromkeys([*setup.warnings, *system.review(temperature, 0.0)])),
+        warnings=list(
+            dict.fromkeys([*setup.warnings, *system.review(temperature, 0.0), *undefined(solution.readings)])
+        ),
         _frames=frames,
-        **solution.readings,
+        **attributes(solution.readings),
     )

@@ -4,6 +4,7 @@ import copy
 from dataclasses import dataclass, field, replace
 
 from femheat.arrays import Array
+from femheat.results.peaks import Moment
 from femheat.solvers.time.transient import Progress
 
 
@@ -15,6 +16,7 @@ class Track:
     outputs: int = 0
     rows: list[Array] = field(default_factory=list)  # of the history
     samples: list[Array] = field(default_factory=list)  # of the field, to compare with another run's
+    moments: list[Moment] = field(default_factory=list)  # of the peaks; no checkpoint keeps them
 
     def frozen(self) -> "Track":
         """As it is now, but for entries that the lists get beyond `outputs`."""

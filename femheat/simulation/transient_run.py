@@ -1,22 +1,28 @@
 """One pass of a transient run from set-up to result: it takes readings at each output, and hands them to a recorder."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.fem.flows import flow_histories
 from femheat.geometry.build import endless_sides
+from femheat.problem.fluids import store_names
 from femheat.results.field import Field, Frames
+from femheat.results.formulas import TIME, undefined
 from femheat.results.history import History
-from femheat.results.result import Result
+from femheat.results.peaks import Peaks
+from femheat.results.readings import Wanted, wants
+from femheat.results.result import Result, attributes
 from femheat.simulation import penetration
 from femheat.simulation.recorder import Recorder
 from femheat.simulation.setup import Setup
 from femheat.simulation.track import Track
+from femheat.simulation.watches import watches_of
+from femheat.solvers.time.periodic import periodic_start
 from femheat.solvers.time.stepping import Judge, StepSequence
 from femheat.solvers.time.transient import Progress, Snapshot, march
+from femheat.values.keys import Flat
 
 Watcher = Callable[[float, float], None]  # is told the time reached and the end, in seconds
 _ENOUGH = 0.6  # of the reach that a run turns out to need: erfc(3.6) is 4e-7
@@ -33,11 +39,13 @@ class Audience:
     is_reported: bool = True
     observer: Callable[[Snapshot, Track], None] | None = None  # of each step, before its outputs are counted
     judge: Judge | None = None
+    sequence: StepSequence | None = None
+    has_peaks: bool = True
+    wanted: Wanted = None  # the readings that are taken
 
 
 def history_of(setup: Setup) -> History:
-    accounts = [term.account for phase in setup.phases for term in phase.system.terms]
-    return History(setup.readouts, (name for kind, name, patch in accounts if patch is None and kind != "conduction"))
+    return History(setup.readouts, [phase.system for phase in setup.phases])
 
 
 def run_transient(setup: Setup, track: Track | None = None, audience: Audience | None = None) -> Result:
@@ -47,20 +55,27 @@ def run_transient(setup: Setup, track: Track | None = None, audience: Audience |
     track, audience, history = track or Track(), audience or Audience(is_reported=False), history_of(setup)
     progress, history.rows = track.progress, track.rows
     writer = audience.recorder if audience.is_reported else None
-    of_outputs = [systems[stage] for stage in np.searchsorted(schedule.ends, schedule.outputs)]
-    frames = Frames(of_outputs, schedule.outputs, writer.target.path if writer else None)
-    for snapshot in march(setup.phases, schedule, progress, judge=audience.judge):
+    wanted = None if audience.wanted is None else setup.readouts[0].formulas.used_by(audience.wanted)
+    peaks = (
+        Peaks(setup.readouts, systems, history.columns, schedule.end)
+        if audience.has_peaks and wants(wanted, "peaks")
+        else None
+    )
+    kept: dict[int, Array] = {}
+    for snapshot in _snapshots(setup, progress, audience):
         system, outputs = systems[progress.stage], snapshot.outputs
         if writer:
             writer.open(history)
         if audience.observer:
             audience.observer(snapshot, track)
+        if peaks:
+            peaks.follow(snapshot, progress)
         if outputs:
-            rows = history.table(outputs.times, setup.readouts[progress.stage].read_all(system, outputs))
+            rows = history.table(setup.readouts[progress.stage].read_all(system, outputs, wanted))
             if writer:
                 writer.add(rows, (Field(system, *state) for state in zip(outputs.temperatures, outputs.seen.tolist())))
             elif audience.is_reported and problem.output.fields:
-                frames.kept |= dict(enumerate(outputs.temperatures, track.outputs))
+                kept |= dict(enumerate(outputs.temperatures, track.outputs))
             track.rows += list(rows)
             track.outputs += len(rows)
         if audience.recorder and snapshot.resumable:
@@ -71,49 +86,90 @@ def run_transient(setup: Setup, track: Track | None = None, audience: Audience |
         writer.open(history)  # it may have been resumed at its end
     if audience.recorder:
         audience.recorder.mark(track, audience.is_reported)
-    frames.kept[len(schedule.outputs) - 1] = _last_field(setup, progress)
-    ledger = progress.ledger
+    track.moments = list(peaks.moments.values()) if peaks else []
+    flat = history.by_key(np.array(history.rows)) | history.sizes | _totals(setup, progress)
+    flat = setup.readouts[0].formulas.complete(flat | (peaks.totals(progress) if peaks else {}))
+    stages = np.searchsorted(_ends(setup, progress), np.ravel(flat[TIME]))
+    stages[-1] = _last_stage(setup, progress)
+    frames = Frames([systems[stage] for stage in stages], flat[TIME], writer.target.path if writer else None)
+    frames.kept = kept | {len(frames) - 1: _last_field(setup, progress)}
     return Result(
         problem=problem,
         unknowns=max(system.space.size for system in systems),
         method=setup.method,
-        imbalance=ledger.imbalance(progress.noise),
+        imbalance=progress.ledger.imbalance(progress.noise),
         steps=progress.clock.steps,
-        energy={"boundaries": ledger.boundaries, "sources": ledger.sources, "stored": ledger.stored},
-        warnings=[*setup.warnings, *progress.warnings.values()],
+        warnings=[*setup.warnings, *progress.warnings.values(), *_of_the_end(setup, progress), *undefined(flat)],
         _frames=frames,
         _history=history,
-        **history.readings(),
+        **attributes(flat),
     )
 
 
-def probes_and_flows(setup: Setup, keys: Sequence[tuple[str, str]], sequence: StepSequence | None = None) -> Array:
-    """Of a run, and nothing else: a row for each of the `keys`, along the outputs."""
+def _snapshots(setup: Setup, progress: Progress, audience: Audience) -> Iterator[Snapshot]:
+    phases, schedule, first = setup.phases, setup.schedule, None
+    assert schedule
+
+    def tell(time: float) -> None:
+        if audience.watcher:
+            audience.watcher(time, schedule.end)
+
+    if setup.system.problem.is_periodic and not (progress.stage or progress.arrays):
+        phase, period, spent = periodic_start(phases, schedule, tell)
+        phases, first = [phase, *phases[1:]], replace(period.last, times=np.zeros(1), seen=np.zeros(1))
+        progress.work, progress.fixed_work, progress.unsettled = spent.work, spent.fixed_work, spent.unsettled
+    for snapshot in march(phases, schedule, progress, audience.sequence, audience.judge, watches_of(setup)):
+        # A start has no rates of its own, and so no heat flows. The end of the period before has.
+        if first and snapshot.starts and snapshot.outputs and len(phases) == 1:
+            snapshot = replace(snapshot, outputs=first)
+        yield snapshot
+
+
+def _totals(setup: Setup, progress: Progress) -> Flat:
+    ledger = progress.ledger
+    totals: Flat = {("energy", name): getattr(ledger, name) for name in ("boundaries", "sources", "stored")}
+    if ledger.by_boundary is not None:
+        names = (name for phase in setup.phases for name in phase.system.space.mesh.boundaries)
+        totals |= {("energy", "by_boundary", name): ledger.by_boundary.get(name, 0.0) for name in names}
+    return totals | {("events", name): progress.events.get(name, [np.nan])[0] for name in setup.system.problem.events}
+
+
+def _of_the_end(setup: Setup, progress: Progress) -> list[str]:
+    """Warnings."""
+    problem, warnings = setup.system.problem, []
     assert setup.schedule
-    progress, blocks = Progress(), []
-    for snapshot in march(setup.phases, setup.schedule, progress, sequence):
-        if outputs := snapshot.outputs:
-            readout = setup.readouts[progress.stage]
-            found = flow_histories(snapshot.dynamics.system, outputs)
-            found |= zip(
-                (("probes", name) for name in readout.present), readout.probes.weights @ outputs.temperatures.T
-            )
-            blocks.append([found.get(key, outputs.times * (np.nan if key[0] == "probes" else 0)) for key in keys])
-    return np.hstack(blocks)
+    if progress.ledger.by_boundary is None:
+        warnings.append("--resume: an earlier femheat began this run, so it has no peaks and no energy by boundary.")
+    if problem.time and problem.time.until and problem.time.until not in progress.events:
+        warnings.append(f"time.until: {problem.time.until} has not happened by the end, {setup.schedule.end:g} s.")
+    for index, (stage, end) in enumerate(zip(problem.stages, _ends(setup, progress))):
+        if stage.until and end == setup.schedule.ends[index]:
+            warnings.append(f"stages[{index}].until: {stage.until} has not ended it before its end, {end:g} s.")
+    return warnings
+
+
+def _ends(setup: Setup, progress: Progress) -> Array:
+    """Of the stages that were run."""
+    assert setup.schedule
+    return setup.schedule.ends if progress.ledger.by_boundary is None else np.array(progress.ends)
+
+
+def _last_stage(setup: Setup, progress: Progress) -> int:
+    return len(_ends(setup, progress)) - 1
 
 
 def _last_field(setup: Setup, progress: Progress) -> Array:
-    system = setup.phases[-1].system
+    system = setup.phases[_last_stage(setup, progress)].system
     temperature = np.zeros(system.space.size)
-    for index, name in enumerate(system.problem.regions):
-        if name in system.space.mesh.regions:
-            temperature[system.space.region(name).nodes] = progress.arrays[f"region {index}"]
+    for index, name in enumerate(store_names(system.problem)):
+        if name in system.space.stores:
+            temperature[system.space.stores[name].nodes] = progress.arrays[f"region {index}"]
     return temperature
 
 
 def longer_reaches(setup: Setup, progress: Progress) -> dict[str, float]:
     """For each endless region that a finished run shows to have been cut off too near, where to cut it."""
-    system, clock = setup.phases[-1].system, progress.clock
+    system, clock = setup.phases[_last_stage(setup, progress)].system, progress.clock
     mesh, temperature = system.space.mesh, _last_field(setup, progress)
     sides = set(endless_sides(system.problem, system.values)) & mesh.boundaries.keys()
     needed = penetration.reaches_found(system, clock.time, clock.lowest, clock.highest) if sides else {}

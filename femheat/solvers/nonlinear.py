@@ -142,7 +142,7 @@ def no_solution(obstacle: RangeError) -> RangeError:
     return RangeError(obstacle.key, cause, obstacle.remedy)
 
 
-def _cautious(temperature: Array, step: Array, offset: float) -> float:
+def cautious(temperature: Array, step: Array, offset: float) -> float:
     """A fraction of the step that at most triples the absolute temperature: from a cold start T⁴ overshoots wildly."""
     hottest = max(np.abs(temperature + offset).max(), _ROOM_TEMPERATURE)
     return min(1.0, 2 * hottest / max(np.abs(step).max(), 1e-300))
@@ -152,7 +152,7 @@ def advance(
     defect: Callable[[Array], Array], temperature: Array, step: Array, offset: float
 ) -> tuple[Array, Array, float, RangeError | None]:
     """Go as far along the step as the coefficients stay in range. Also returns the fraction, and what stopped it."""
-    fraction, obstacle = _cautious(temperature, step, offset), None
+    fraction, obstacle = cautious(temperature, step, offset), None
     for _ in range(_RANGE_HALVINGS):
         try:
             moved = temperature + fraction * step
@@ -169,7 +169,7 @@ def _newton_step(
     """Damp until the next correction would be smaller than this one. Zero if it never is."""
     if np.abs(step).max() < _SAFE_CHANGE * np.ptp(temperature):
         return path(temperature, step)
-    fraction = _cautious(temperature, step, offset)
+    fraction = cautious(temperature, step, offset)
     for _ in range(_NEWTON_HALVINGS):
         try:
             trial = path(temperature, fraction * step)

@@ -72,7 +72,7 @@ def improve(system: System, start: Array) -> Steady:
 def _first_solve(equations: SteadyEquations, tolerance: float) -> Array:
     """Linearise about a uniform temperature, and solve. For a linear problem this is the solution."""
     system, unknowns, time = equations.system, equations.unknowns, equations.time
-    for level in (levels := _levels(system, time)):
+    for level in (levels := starting_levels(system, time)):
         uniform = np.full(system.space.size, level)
         try:
             residual = np.zeros(len(uniform))
@@ -109,7 +109,7 @@ def _within_range(equations: SteadyEquations, temperature: Array, level: float) 
     raise no_solution(obstacle)
 
 
-def _levels(system: System, time: float) -> list[float]:
+def starting_levels(system: System, time: float) -> list[float]:
     """Uniform temperatures to start from, the likeliest first."""
     exchanges = [term for term in system.terms if isinstance(term, Exchange)]
     held = system.unknowns.held_values(time)

@@ -39,6 +39,9 @@ class Coefficient:
     by_names: Callable[[Variables, Mapping[str, float]], Any] | None = None
     has_unit: bool = False  # whether it, or anything in it, was typed with one
     follows_tables: bool = False  # whether all its kinks and jumps are those of its tables
+    # If it follows a control, and so t: itself with all controls fixed, at each of a few levels.
+    unsteered: tuple["Coefficient", ...] = ()
+    controls: frozenset[str] = frozenset()
 
     @property
     def constant(self) -> bool:

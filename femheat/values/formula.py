@@ -16,6 +16,7 @@ from femheat.errors import InputError, choices, shorten
 
 MAX_LENGTH = 2000
 _MAX_DEPTH = 100
+_HAIR = 1e-200  # by which equal sides pass >= and fail >
 _ESCAPE = "_keyword_"  # lets `lambda` be the name of a parameter
 _RESERVED = re.compile(r"\b(" + "|".join(sorted(set(keyword.kwlist) - {"if", "else", "and", "or", "not"})) + r")\b")
 
@@ -144,6 +145,34 @@ class Formula:
         """The value; and its derivative, given the `slopes` of some names. The caller checks that they are finite."""
         with np.errstate(all="ignore"):
             return _walk(self.tree, names, slopes or {})
+
+    @property
+    def is_condition(self) -> bool:
+        def visit(node: ast.expr) -> bool:
+            if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
+                return visit(node.operand)
+            return all(map(visit, node.values)) if isinstance(node, ast.BoolOp) else isinstance(node, ast.Compare)
+
+        return visit(self.tree)
+
+    def margin(self, names: Mapping[str, Any]) -> Any:
+        """Of a condition: positive where it holds, negative where it does not, and continuous between."""
+
+        def visit(node: ast.expr) -> Any:
+            if isinstance(node, ast.UnaryOp):
+                return -visit(node.operand)
+            if isinstance(node, ast.BoolOp):  # one side of `or` may be of a region that is not there yet
+                return reduce(np.minimum if isinstance(node.op, ast.And) else np.fmax, map(visit, node.values))
+            assert isinstance(node, ast.Compare)
+            sides = [_walk(side, names, {})[0] for side in (node.left, *node.comparators)]
+            gaps = [
+                a - b if isinstance(op, ast.Gt | ast.GtE) else b - a for op, a, b in zip(node.ops, sides, sides[1:])
+            ]
+            is_strict = [isinstance(op, ast.Gt | ast.Lt) for op in node.ops]
+            return reduce(np.minimum, (gap + (-_HAIR if strict else _HAIR) for gap, strict in zip(gaps, is_strict)))
+
+        with np.errstate(all="ignore"):
+            return visit(self.tree)
 
     def parts(
         self, varying: Set[str], fixed: Set[str], names_at: Callable[[Any], Mapping[str, Any]], tests: bool

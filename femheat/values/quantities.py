@@ -34,8 +34,9 @@ class Quantity:
         return "finite"
 
 
-# Two units that the case decides: its temperature unit, and the heat-flow unit of its model.
+# Units that the case decides: its temperature unit, the heat-flow unit of its model, and two that follow from that.
 TEMPERATURE, HEAT_FLOW = "temperature", "heat flow"
+CONDUCTANCE, CAPACITY = "heat flow per kelvin", "heat per kelvin"
 
 
 def check_number(value: Any) -> float | str:
@@ -161,5 +162,5 @@ POSITION = Quantity("m")
 EXTENT = Quantity("m", endless=True)
 SIZE = Quantity("m", 0, above=True)
 INITIAL = Quantity(TEMPERATURE, varies="x")
-STEADY = "steady"  # as an initial temperature
+STEADY, PERIODIC = "steady", "periodic"  # as initial temperatures
 OUTSIDE_TEMPERATURE = Quantity(TEMPERATURE, varies="tx")

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,23 @@ from femheat.values.coefficient import Coefficient, Variables
 from femheat.values.curve import Curve
 from femheat.values.formula import RESERVED_NAMES, Dual, Formula, read_formula
 from femheat.values.intervals import Interval, bounds, may_switch
-from femheat.values.quantities import ANYTHING, HEAT_FLOW, TEMPERATURE, Quantity, Table
+from femheat.values.quantities import ANYTHING, CAPACITY, CONDUCTANCE, HEAT_FLOW, TEMPERATURE, Quantity, Table
 from femheat.values.statement import dotted
 from femheat.values.tabulation import tabulate
-from femheat.values.units import METRES, Dimension, Measure, has_unit, kelvin_offset, metres_per, read_measure, si_unit
+from femheat.values.units import (
+    METRES,
+    Dimension,
+    Measure,
+    has_unit,
+    kelvin_offset,
+    metres_per,
+    per_kelvin,
+    read_measure,
+    si_unit,
+)
 
 _LENGTH, _MASS, _TIME = range(3)  # places in a dimension
+IDLE = 0.6  # a control's level outside a run: both what it switches on and what it switches off are then seen
 
 
 @dataclass(frozen=True)
@@ -56,18 +67,28 @@ class _Names:
     numbers: dict[str, float]
     curves: dict[str, Curve]
     sources: frozenset[str]  # all the parameters behind them
+    controls: frozenset[str]
+    dials: Mapping[str, float]  # the level of every control, now
 
     @property
     def all_variables(self) -> frozenset[str]:
-        return self.variables | {curve.variable for curve in self.curves.values()}
+        """What follows a control changes with t."""
+        return self.variables | {curve.variable for curve in self.curves.values()} | ({"t"} if self.controls else set())
+
+    def with_controls_at(self, level: float) -> "_Names":
+        return replace(self, numbers=self.numbers | dict.fromkeys(self.controls, level), controls=frozenset(), dials={})
 
     def at(self, state: Variables) -> dict[str, Any]:
         tabled = {name: curve(state[curve.variable]) for name, curve in self.curves.items() if curve.variable in state}
-        return {**state, **self.numbers, **tabled}
+        return {**state, **self.numbers, **self.dials, **tabled}
 
     def over(self, box: Mapping[str, Interval]) -> dict[str, Interval]:
         tabled = {name: curve.bounds(*box[curve.variable]) for name, curve in self.curves.items()}
-        return {**box, **{name: (number, number) for name, number in self.numbers.items()}, **tabled}
+        return {
+            **box,
+            **{name: (number, number) for name, number in (self.numbers | dict(self.dials)).items()},
+            **tabled,
+        }
 
     def slopes(self, state: Variables) -> dict[str, Any]:
         """By T."""
@@ -77,7 +98,10 @@ class _Names:
 
 
 class Scope:
-    """The names and units of one case. `shifts` are added to parameters, for derivatives."""
+    """The names and units of one case. `shifts` are added to parameters, for derivatives.
+
+    `dials` holds the level of each control. It alone changes: a run in time sets it as it goes.
+    """
 
     def __init__(
         self,
@@ -86,7 +110,9 @@ class Scope:
         parameters: Mapping[str, float | str],
         tables: Mapping[str, Table],
         shifts: Mapping[str, float],
+        controls: Iterable[str] = (),
     ) -> None:
+        self.dials = {_identifier(name): IDLE for name in controls}
         self.coordinates, self.units = coordinates, units
         self.offset = kelvin_offset(units.temperature)
         self.metres = metres_per(units.length)
@@ -103,6 +129,10 @@ class Scope:
             self._check_name(name, "table")
             if name in self.parameters:
                 raise InputError(dotted(("tables", name)), "a parameter has the same name", "Rename one of them.")
+        for name in self.dials:
+            self._check_name(name, "control")
+            if name in self.parameters or name in self.tables:
+                raise InputError(dotted(("controls", name)), "a parameter or table has the same name", "Rename one.")
 
     def _check_name(self, name: str, what: str) -> None:
         if not name.isidentifier() or name in {"T", "t", *self.coordinates} | RESERVED_NAMES:
@@ -181,18 +211,21 @@ class Scope:
         if quantity.unit == TEMPERATURE and quantity.bounded and np.min(values) + self.offset < -1e-9:
             raise InputError(key, f"{np.min(values):g} is below absolute zero", "Check it against temperature_unit.")
 
-    def _unit(self, quantity: Quantity) -> str:
-        return {TEMPERATURE: "K", HEAT_FLOW: self.units.heat_flow}.get(quantity.unit, quantity.unit)
+    def unit_of(self, quantity: Quantity) -> str:
+        conductance = per_kelvin(self.units.heat_flow)
+        own = {TEMPERATURE: "K", HEAT_FLOW: self.units.heat_flow}
+        own |= {CONDUCTANCE: conductance, CAPACITY: conductance.replace("W", "J")}
+        return own.get(quantity.unit, quantity.unit)
 
     def dimension(self, quantity: Quantity) -> Dimension | None:
         if quantity.unit == ANYTHING.unit:
             return None
-        return read_measure(f"1 {self._unit(quantity)}").dimension if quantity.unit else (0, 0, 0, 0)
+        return read_measure(f"1 {self.unit_of(quantity)}").dimension if quantity.unit else (0, 0, 0, 0)
 
     def check_unit(self, measure: Measure, quantity: Quantity, key: str) -> None:
         self._remark(key, measure.doubt)
         if self.dimension(quantity) not in (None, measure.dimension):
-            unit = self._unit(quantity)
+            unit = self.unit_of(quantity)
             remedy = f"Use {unit} or another unit of that kind." if unit else "Give a plain number."
             if not unit and key.startswith("geometry.") and measure.dimension == METRES:
                 remedy += " If it is a length, annotate the builder's argument as fh.Length."
@@ -212,13 +245,14 @@ class Scope:
                 curves[name] = self._named_table(name)
             elif name in self.parameters:
                 numbers[name] = self._number(name, quantity, key)
-            else:
-                known = name in ("T", "t", *self.coordinates)
+            elif name not in self.dials or "t" not in allowed:
+                known = name in ("T", "t", *self.coordinates, *self.dials)
                 cause = f"cannot depend on {name}" if known else f"unknown name {shorten(name)}"
-                options = [*self.typed, *self.tables, *allowed]
+                options = [*self.typed, *self.tables, *allowed, *(self.dials if "t" in allowed else ())]
                 raise InputError(key, cause, choices("" if known else name, options, "names here"))
         sources = [self.parameters[name].sources for name in numbers] + [curve.parameters for curve in curves.values()]
-        return _Names(names.intersection(allowed), numbers, curves, frozenset().union(*sources))
+        controls = names.intersection(self.dials)
+        return _Names(names.intersection(allowed), numbers, curves, frozenset().union(*sources), controls, self.dials)
 
     def _number(self, name: str, quantity: Quantity, key: str) -> float:
         """A formula for a length works in length_unit, so that it agrees with the plain numbers beside it."""
@@ -241,6 +275,10 @@ class Scope:
         if scale != 1:
             self._check_length(formula, names.numbers, key)
         self._remark(key, formula.doubt)
+        return _steered(names, partial(self._bound_formula, formula, quantity, key))
+
+    def _bound_formula(self, formula: Formula, quantity: Quantity, key: str, names: _Names) -> Coefficient:
+        scale = self._scale(quantity)
 
         def function(state: Variables, slope: bool) -> Dual:
             value, derivative = formula.evaluate(names.at(state), names.slopes(state) if slope else None)
@@ -263,7 +301,7 @@ class Scope:
         return Coefficient(
             key,
             quantity,
-            _remembering(function) if names.all_variables <= {"t"} else function,
+            _remembering(function) if names.all_variables <= {"t"} and not names.controls else function,
             names.all_variables,
             names.sources,
             tuple(names.curves.values()),
@@ -325,14 +363,17 @@ class Scope:
 
     def _callable(self, law: Callable[..., Any], quantity: Quantity, key: str) -> Coefficient:
         """A Python function is given what its arguments name: T, t, coordinates, parameters and tables."""
-        known = {"T", "t", *self.coordinates, *self.parameters, *self.tables}
+        known = {"T", "t", *self.coordinates, *self.parameters, *self.tables, *self.dials}
         try:
             arguments = inspect.signature(law).parameters.values()
         except (TypeError, ValueError):
             raise InputError(key, "cannot see this function's arguments", "Wrap it: lambda T: f(T).") from None
         names = frozenset(each.name for each in arguments if each.default is each.empty or each.name in known)
-        used = self._split_names(names, quantity, key)
+        return _steered(self._split_names(names, quantity, key), partial(self._bound_law, law, names, quantity, key))
 
+    def _bound_law(
+        self, law: Callable[..., Any], names: frozenset[str], quantity: Quantity, key: str, used: _Names
+    ) -> Coefficient:
         def call(state: Variables) -> Any:
             given = {name: value for name, value in used.at(state).items() if name in names}
             try:
@@ -394,6 +435,13 @@ class Scope:
                 f"Each table counts t from its own first row: {', and '.join(starts)}. Let them start together."
             )
         return list(dict.fromkeys([*self.warnings, *unused]))
+
+
+def _steered(names: _Names, bind: Callable[[_Names], Coefficient]) -> Coefficient:
+    if not names.controls:
+        return bind(names)
+    fixed = tuple(bind(names.with_controls_at(level)) for level in (0.0, IDLE, 1.0))
+    return replace(bind(names), unsteered=fixed, controls=names.controls)
 
 
 def _remembering(function: Callable[[Variables, bool], Dual]) -> Callable[[Variables, bool], Dual]:

@@ -13,10 +13,12 @@ from femheat.errors import InputError, choices, shorten
 Key = tuple[str | int, ...]
 Item = TypeVar("Item")
 _LONGEST_NAME = 200
+_FROM = "from_"  # as Python must spell the key `from`
 
 
 def dotted(key: Sequence[str | int]) -> str:
     """A key as the case file spells it: regions.wool.conductivity, contacts[0].ratio."""
+    key = ["from" if part == _FROM else part for part in key]
     parts = [f"[{part}]" if isinstance(part, int) else "." + printable(part[:80]) for part in key if part != ""]
     return "".join(parts).removeprefix(".")
 
@@ -68,9 +70,13 @@ class Statement(BaseModel):
 
     def __init__(self, /, **keys: Any) -> None:
         known = type(self).model_fields
+        if "from" in keys and _FROM in known:
+            keys[_FROM] = keys.pop("from")
         for name in keys:
             if name not in known:
-                raise InputError(dotted([name]), "unknown key", choices(name, known, "keys here"))
+                raise InputError(
+                    dotted([name]), "unknown key", choices(name, (dotted([own]) for own in known), "keys here")
+                )
         for name, typed in keys.items():  # a choice may be typed in any letter case
             if isinstance(typed, str):
                 keys[name] = _choices(known[name].annotation).get(typed.strip().casefold(), typed)

@@ -152,7 +152,34 @@ def read_measure(text: str, key: str = "") -> Measure:
 
 def si_unit(measure: Measure) -> str:
     """The name of the unit that its value is in."""
-    named = ("m", "s", "K", "W", "W/m", "W/m²", "W/m³", "W/mK", "W/m²K", "m²K/W", "kg/m³", "J/kg", "J/kgK", "J/m³K")
+    named = (
+        "m",
+        "s",
+        "K",
+        "W",
+        "W/m",
+        "W/m²",
+        "W/m³",
+        "W/mK",
+        "W/m²K",
+        "m²K/W",
+        "kg/m³",
+        "J/kg",
+        "J/kgK",
+        "J/m³K",
+        "W/K",
+        "J/K",
+        "J/mK",
+        "J/m²K",
+        "K/W",
+        "mK/W",
+        "J",
+        "J/m",
+        "J/m²",
+        "m/s",
+        "m²",
+        "m²/s",
+    )
     plain = "SI" if any(measure.dimension) else ""
     return next((unit for unit in named if read_measure(f"1 {unit}").dimension == measure.dimension), plain)
 
@@ -170,3 +197,8 @@ def metres_per(length_unit: str) -> float:
     if measure.dimension != METRES:
         raise InputError("length_unit", f"{shorten(length_unit)} is not a length", 'Use "m", "mm", "cm" or "in".')
     return measure.value
+
+
+def per_kelvin(flow_unit: str) -> str:
+    """The unit of a conductance, from that of heat flows."""
+    return "W/K" if flow_unit == "W" else f"{flow_unit}K"

@@ -8,7 +8,7 @@ from femheat.values.quantities import TEMPERATURE
 from femheat.values.scope import Scope
 from femheat.values.statement import Key, dotted
 from femheat.values.tables.column_units import Expected
-from femheat.values.units import METRES
+from femheat.values.units import METRES, si_unit
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,23 @@ class Values:
             dimension = parameter.measure.dimension if parameter.measure else dimension
             expected[name] = Expected(dimension, scope.offset, plain=scope.metres if dimension == METRES else 1.0)
         return expected
+
+    def parameter_units(self) -> dict[str, str | None]:
+        """Of a change in each parameter, as far as its own unit or its use tells."""
+        scope, units = self.scope, {}
+        uses = {
+            value.formula.text.strip(): value.quantity
+            for value in self
+            if value.formula and value.quantity.unit != "any"
+        }
+        for name, parameter in scope.parameters.items():
+            unit = (
+                si_unit(parameter.measure) if parameter.measure else scope.unit_of(uses[name]) if name in uses else None
+            )
+            units[name] = (
+                scope.units.length if unit == "m" and not parameter.measure else None if unit == "SI" else unit
+            )
+        return units
 
     @property
     def variables(self) -> frozenset[str]:

@@ -10,6 +10,7 @@ from femheat.fem.space import Space
 from femheat.fem.terms.conduction import Conduction
 from femheat.fem.terms.contact import ContactResistance
 from femheat.fem.terms.exchange import Supply, Transfer
+from femheat.fem.terms.film import Film
 from femheat.fem.terms.kirchhoff import KirchhoffConduction, needs_transform
 from femheat.fem.terms.radiation import Radiation
 from femheat.fem.terms.term import Account, Term
@@ -20,7 +21,7 @@ from femheat.values.values import Values
 
 
 def region_terms(space: Space, name: str, values: Values, conductivity: Conductivity) -> Iterator[Term]:
-    varying = any(each.variables - {"t"} for each in conductivity.coefficients)
+    varying = conductivity.is_spatial or any("T" in each.variables for each in conductivity.coefficients)
     is_transformed = needs_transform(conductivity, values.levels)
     has_fronts = values.get("melting", "latent_heat") is not None and not is_transformed
     for metrics in space.metrics(name, varying, has_fronts):
@@ -36,14 +37,30 @@ def region_terms(space: Space, name: str, values: Values, conductivity: Conducti
         yield Transfer(Account("loss", name), space.region(name), coefficient, values.at("loss")["ambient"], False)
 
 
-def boundary_terms(space: Space, name: str, values: Values) -> Iterator[Term]:
+def fluid_terms(space: Space, name: str, values: Values) -> Iterator[Term]:
+    if power := values.get("power"):
+        yield Supply(Account("fluid", f"{name}.power"), space.fluid(name), power)
+    if rate := values.get("inflow", "rate"):
+        yield Transfer(
+            Account("fluid", f"{name}.inflow"), space.fluid(name), rate, values.at("inflow")["temperature"], False
+        )
+
+
+def boundary_terms(space: Space, name: str, values: Values, fluid: str | None) -> Iterator[Term]:
+    """`fluid` is the one that its convection meets."""
     for patch in space.patches_of(name):
         if flux := values.get("flux"):
             yield Supply(Account("flux", name, patch), space.patch(patch), flux)
-        if ambient := values.get("convection", "ambient"):
-            resistance = values.get("convection", "resistance")
-            h = resistance or values.at("convection")["h"]
-            yield Transfer(Account("convection", name, patch), space.patch(patch), h, ambient, resistance is not None)
+        if power := values.get("power"):
+            area = sum(space.patch(own).measure.sum() for own in space.patches_of(name))
+            yield Supply(Account("flux", name, patch), space.patch(patch), power, 1 / area)
+        resistance = values.get("convection", "resistance")
+        if h := resistance or values.get("convection", "h"):
+            account, inverse = Account("convection", name, patch), resistance is not None
+            if fluid is None:
+                yield Transfer(account, space.patch(patch), h, values.at("convection")["ambient"], inverse)
+            else:
+                yield Film(account, space.patch(patch), h, space.fluids[fluid], inverse)
         if ambient := values.get("radiation", "ambient"):
             emissivity, offset = values.at("radiation")["emissivity"], values.scope.offset
             yield Radiation(Account("radiation", name, patch), space.patch(patch), emissivity, ambient, offset)

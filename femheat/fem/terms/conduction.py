@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags
 
 from femheat.arrays import CHUNK, Array, Sparse, cells_at_once, chunks
+from femheat.fem.axes import Direction, Turning
 from femheat.fem.conductivity import Conductivity
 from femheat.fem.domain import Domain
 from femheat.fem.element import Rule
@@ -32,30 +33,34 @@ class Metrics:
     """weight · |J| · J⁻¹ E J⁻ᵀ for cells that are all straight or all curved, kept for each matrix E."""
 
     domain: Domain
-    _known: dict[bytes, Array] = field(default_factory=dict)
+    _known: dict[bytes | Turning, Array] = field(default_factory=dict)
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
         return [(a, b) for a in range(self.domain.dim) for b in range(a, self.domain.dim)]
 
-    def of(self, direction: Array) -> Array:
+    def of(self, direction: Direction) -> Array:
         """(pairs, cells, points), with a single point where the factors are uniform in each cell."""
-        if direction.tobytes() not in self._known:
+        key = direction if isinstance(direction, Turning) else direction.tobytes()
+        if key not in self._known:
             domain, mesh, curved = self.domain, self.domain.mesh, bool(self.domain.curved[0])
-            uniform = not curved and mesh.symmetry == "plane"
+            uniform = not curved and mesh.symmetry == "plane" and not isinstance(direction, Turning)
             factors = np.empty((len(self.pairs), len(domain.nodes), 1 if uniform else len(domain.rule.weights)))
             for part in chunks(len(domain.nodes), CHUNK // 4 if curved else CHUNK):
                 nodes = domain.nodes[part]
                 shape = (nodes, domain.rule.gradients) if curved else (nodes[:, : mesh.dim + 1], None)
                 back, scale = inverse(jacobian(mesh.points, *shape))
                 scale = scale * mesh.weight(0 if uniform else mesh.points[:, 0][nodes] @ domain.shapes.T)
-                turned = (
-                    back if np.array_equal(direction, np.eye(len(direction))) else product(back, direction.tolist())
-                )
+                if isinstance(direction, Turning):
+                    matrix = direction.at({name: at[part] for name, at in domain.positions.items()})
+                    turned = product(back, [list(row) for row in matrix])
+                else:
+                    is_unit = np.array_equal(direction, np.eye(len(direction)))
+                    turned = back if is_unit else product(back, direction.tolist())
                 for index, (a, b) in enumerate(self.pairs):
                     factors[index, part] = scale * product([turned[a]], transpose([back[b]]))[0][0]
-            self._known[direction.tobytes()] = factors
-        return self._known[direction.tobytes()]
+            self._known[key] = factors
+        return self._known[key]
 
 
 @lru_cache(maxsize=8)
@@ -134,6 +139,10 @@ class Conduction(Term):
             (_unchecked(law, changes[law]), direction) for law, direction in self.conductivity.parts if law in changes
         ]
         return Conduction(self.account.name, self._metrics, Conductivity(self.conductivity.key, parts, []))
+
+    def on(self, domain: Domain) -> "Conduction":
+        """The same on some of its cells."""
+        return Conduction(self.account.name, Metrics(domain), self.conductivity)
 
     def cell_products(self, temperature: Array, time: float, local: Array) -> Array:
         """Picard's matrix of each cell times its row of `local`."""

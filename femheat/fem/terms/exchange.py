@@ -51,6 +51,9 @@ class Exchange(Term):
         if np.any(coefficient := self.coefficient(temperature, time, exact)):
             yield from self.domain.masses(coefficient)
 
+    def heat_gradient(self, temperature: Array, time: float) -> Array:
+        return -self.domain.load(self.coefficient(temperature, time, exact=True))
+
     @abstractmethod
     def anchors(self, time: float) -> Array:
         """For each simplex, whether its outflow can depend on T, and so fix the level of the temperatures."""

@@ -41,6 +41,8 @@ class FormTerm(Term):
         basis, integral = self.weak.basis, self.weak.residual(temperature, time)
         moments = integral.form.elemental(basis, **integral.keys).data.reshape(basis.Nbfun, -1).T
         heat = add_moments(out, basis.nodes, self._finite(moments))
+        if (own := self.domain.nodes.shape[1]) < basis.Nbfun and self.account.kind == "convection":  # less a fluid's
+            return Heat(-float(moments[:, :own].sum()), float(np.abs(moments[:, :own]).sum()))
         return Heat(0.0, 0.0) if self.account.kind == "conduction" else heat  # it only moves heat within the body
 
     def tangent(self, temperature: Array, time: float, exact: bool) -> Iterator[Block]:

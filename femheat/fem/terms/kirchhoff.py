@@ -11,6 +11,7 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.fem.conductivity import Conductivity
+from femheat.fem.domain import Domain
 from femheat.fem.terms.conduction import Conduction, Metrics
 from femheat.fem.terms.term import Heat
 from femheat.linalg.scatter import Block
@@ -41,6 +42,9 @@ class KirchhoffConduction(Conduction):
         super().__init__(name, metrics, conductivity)
         (self.law,) = conductivity.coefficients
         self.of_theta, self._reference = self._uniform(1.0), reference
+
+    def on(self, domain: Domain) -> Conduction:
+        return KirchhoffConduction(self.account.name, Metrics(domain), self.conductivity, self._reference)
 
     @cached_property
     def _antiderivative(self) -> Antiderivative:

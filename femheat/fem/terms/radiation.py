@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.errors import InputError, SolveError
+from femheat.errors import InputError, SolveError, choices
 from femheat.fem.domain import Domain
 from femheat.fem.space import Space
 from femheat.fem.terms.exchange import Exchange
 from femheat.fem.terms.term import Account, add_moments
 from femheat.mesh.orders import resampled
 from femheat.mesh.simplex import lattice
+from femheat.radiation.mirrors import mirrors_at
 from femheat.radiation.radiosity import SIGMA, Radiosity
 from femheat.radiation.views import find_views
 from femheat.values.coefficient import Coefficient, Variables
@@ -112,6 +113,18 @@ class _Balance:
     reflectivity: Array
 
 
+def _planes(enclosure: Values) -> list[tuple[str, int, float]]:
+    """The key, the axis and the position of each mirror."""
+    planes, prefix, coordinates = [], (*enclosure.prefix, "mirrors"), enclosure.scope.coordinates
+    for key, value in enclosure.table.items():
+        if key[: len(prefix)] == prefix:
+            if key[-1] not in coordinates or not np.isfinite(float(value)):
+                remedy = choices("", (name for name in coordinates if name != "r"), "coordinates that can have one")
+                raise InputError(value.key, "is no plane of this model", remedy)
+            planes.append((value.key, coordinates.index(str(key[-1])), float(value)))
+    return planes
+
+
 class Cavity:
     """An enclosure: its patches, and the radiation that passes between them."""
 
@@ -126,7 +139,7 @@ class Cavity:
                 self.parts.append(EnclosedRadiation(account, space.patch(patch), emissivity, self, slice(start, end)))
                 start = end
         listed = np.concatenate([space.patches[part.account.patch or 0][1] for part in self.parts])
-        is_open = self.ambient is not None
+        is_open, planes = self.ambient is not None, _planes(values)
 
         def trace() -> Any:
             return find_views(
@@ -135,9 +148,10 @@ class Cavity:
                 lambda faces: space.faces(faces).measure.sum(axis=1),
                 is_open,
                 self.key,
+                mirrors_at(space.mesh, planes, listed),
             )
 
-        self.views = space.keep(("views", tuple(surfaces), is_open), trace)
+        self.views = space.keep(("views", tuple(surfaces), is_open, *planes), trace)
         self._radiosity = Radiosity(self.views, self.key)
         self._last: _Balance | None = None
         self.warnings = []

@@ -1,7 +1,7 @@
 """Stored heat, as enthalpy: H(T) = ∫ C dT plus latent heat, in J/m³. Stepping H cannot jump over a peak in C."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from femheat.fem.space import Space
 from femheat.fem.terms.exchange import Exchange
 from femheat.fem.terms.term import Account, Heat, add_moments
 from femheat.linalg.scatter import Block
+from femheat.problem.fluids import fluid_key
 from femheat.problem.melting import WIDEST, Smoothing, melts
 from femheat.values.antiderivative import antiderivative
 from femheat.values.coefficient import Coefficient, Variables
@@ -54,7 +55,7 @@ class Storage(Exchange):
         self, name: str, space: Space, region: Values, reference: float, smoothing: Smoothing | None = None
     ) -> None:
         self.account, self.reference = Account("storage", name), reference
-        self.domain = space.region(name, fronts=region.get("melting", "latent_heat") is not None)
+        self.domain = space.stores[name] if region.get("melting", "latent_heat") is None else space.region(name, True)
         factors = capacity_factors(region)
         laws = tuple(factor for factor in factors if "T" in factor.variables)
         self._fixed = [factor for factor in factors if "T" not in factor.variables]
@@ -129,3 +130,12 @@ class Storage(Exchange):
         (volumes, positions), nodes = self._lumps, self.domain.support
         capacities = volumes * self.slopes({**positions, "T": temperature[nodes]})[0]
         return iter([Block(nodes[:, None], capacities[:, None])])
+
+
+def storage_terms(
+    space: Space, values: Values, reference: float, smoothing: Mapping[str, Smoothing] | None = None
+) -> list[Storage]:
+    """Of each region, and then of each fluid."""
+    tables = {name: values.at("regions", name) for name in space.mesh.regions}
+    tables |= {fluid_key(name): values.at("fluids", name) for name in space.fluids}
+    return [Storage(name, space, table, reference, (smoothing or {}).get(name)) for name, table in tables.items()]

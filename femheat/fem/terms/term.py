@@ -18,10 +18,25 @@ class Account(NamedTuple):
     """Where a term's heat is booked. A boundary term also has the patch of faces that it acts on."""
 
     kind: Literal[
-        "conduction", "source", "loss", "contact", "flux", "convection", "radiation", "enclosure", "storage", "form"
+        "conduction",
+        "source",
+        "loss",
+        "contact",
+        "flux",
+        "convection",
+        "radiation",
+        "enclosure",
+        "storage",
+        "form",
+        "fluid",
     ]
     name: str
     patch: int | None = None
+
+    @property
+    def is_source(self) -> bool:
+        """Whether it supplies the body from within. What a fluid is given reaches the body by a boundary."""
+        return self.patch is None and self.kind not in ("conduction", "fluid")
 
 
 class Heat(NamedTuple):
@@ -51,6 +66,13 @@ class Term(ABC):
     def add_change(self, out: Array, temperature: Array, time: float, changes: Changes) -> Heat:
         """The derivative of the residual, given those of some coefficients. Not every term has it."""
         raise NotImplementedError
+
+    def heat_gradient(self, temperature: Array, time: float) -> Array:
+        """The derivative of the heat that it supplies by each nodal temperature, but for an enclosure's reflections."""
+        gradient = np.zeros(len(temperature))
+        for nodes, entries in self.tangent(temperature, time, exact=True):
+            np.subtract.at(gradient, nodes, entries.reshape(*nodes.shape, -1).sum(axis=1))
+        return gradient
 
     def network(self, temperature: Array, time: float) -> Sparse:
         """A sparser likeness of Picard's matrix, to precondition with. A volume's is lumped."""

@@ -7,11 +7,13 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.fem import forms
+from femheat.fem.axes import Turning
 from femheat.fem.basis import cell_basis, value_basis
-from femheat.fem.space import Space
+from femheat.fem.space import Space, with_node
 from femheat.fem.terms.conduction import Conduction
 from femheat.fem.terms.contact import ContactResistance
 from femheat.fem.terms.exchange import Exchange
+from femheat.fem.terms.film import Film
 from femheat.fem.terms.form_term import FormTerm, Integral, WeakForm
 from femheat.fem.terms.kirchhoff import KirchhoffConduction
 from femheat.fem.terms.term import Term
@@ -26,6 +28,8 @@ def through_forms(term: Term, space: Space) -> Term:
         weak = WeakConduction(term, space)
     elif isinstance(term, ContactResistance):
         weak = WeakContact(term)
+    elif isinstance(term, Film):
+        weak = WeakFilm(term)
     elif isinstance(term, Exchange):
         weak = WeakExchange(term)
     else:
@@ -40,13 +44,14 @@ class WeakConduction:
 
     def _keys(self, temperature: Array, time: float) -> dict[str, Any]:
         term, field = self._term, self.basis.interpolate(temperature)
-        state = {**term.domain.state(term.coefficients, time), "T": np.asarray(field)}
+        state = {"t": time, "T": np.asarray(field), **(term.domain.positions if term.conductivity.is_spatial else {})}
         term.conductivity.check(state)
-        conductivity = slope = 0.0
+        conductivity: Any = 0.0
+        slope: Any = 0.0
         for coefficient, direction in term.conductivity.parts:
             value, derivative = (np.broadcast_to(part, field.shape) for part in coefficient.with_slope(state))
-            conductivity += np.multiply.outer(direction, value)
-            slope += np.multiply.outer(direction, derivative)
+            matrix = direction.at(state) if isinstance(direction, Turning) else direction[..., None, None]
+            conductivity, slope = conductivity + matrix * value, slope + matrix * derivative
         return {"T": field, "conductivity": conductivity, "slope": slope}
 
     def residual(self, temperature: Array, time: float) -> Integral:
@@ -108,3 +113,25 @@ class WeakContact:
         if exact and self._term.nonlinear:
             integrals.append(Integral(forms.exchange, {"coefficient": by_mean}, self._mean))
         return integrals
+
+
+class WeakFilm:
+    """The test and the trial function are the body's less the fluid's, which is 1 all over."""
+
+    def __init__(self, term: Film) -> None:
+        self._term, body = term, value_basis(term.domain)
+        nodes, ones = with_node(body.nodes, term.node), np.ones((1, *body.dx.shape))
+        self.basis = replace(body, nodes=nodes, values=np.concatenate([body.values, -ones]))
+        self._of_body = replace(body, nodes=nodes, values=np.concatenate([body.values, 0 * ones]))
+
+    def residual(self, temperature: Array, time: float) -> Integral:
+        return Integral(forms.exchanged, {"outflow": self._term.flux(temperature, time)})
+
+    def tangent(self, temperature: Array, time: float, exact: bool) -> list[Integral]:
+        h, more = (np.broadcast_to(part, self.basis.dx.shape) for part in self._term.slopes(temperature, time))
+        if not exact:
+            return [Integral(forms.exchange, {"coefficient": h + np.maximum(more, 0)})]
+        return [
+            Integral(forms.exchange, {"coefficient": h}),
+            Integral(forms.exchange, {"coefficient": more}, self._of_body),
+        ]

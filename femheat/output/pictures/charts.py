@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from femheat.output.pictures.fields import title_of
-from femheat.output.pictures.figures import BLUE, RED, degrees, figure, label, time_scale
+from femheat.output.pictures.figures import BLUE, RED, degrees, figure, label, length_scale, time_scale
+from femheat.output.terminal import per
 
 _MOST_LINES = 10  # Matplotlib's colours repeat after ten
 _MOST_MARKERS = 30  # on a line; more would hide it
@@ -26,9 +27,10 @@ def draw_history(summary: Mapping[str, Any], path: Path) -> None:
     flows += [(f"{name}, source", values) for name, values in summary["sources"].items()]
     with figure(path, 8.5, 6.5 if flows else 4.5) as canvas:
         panels = canvas.subplots(2 if flows else 1, sharex=True, squeeze=False)[:, 0]
-        for name, values in list(summary["probes"].items())[:_MOST_LINES]:
+        sensors = [*summary["probes"].items(), *((f"{name}, fluid", own) for name, own in summary["fluids"].items())]
+        for name, values in sensors[:_MOST_LINES]:
             panels[0].plot(times, np.array(values, float), label=label(name, 24), **style)
-        for name, region in list(summary["regions"].items())[: max(0, _MOST_LINES - len(summary["probes"]))]:
+        for name, region in list(summary["regions"].items())[: max(0, _MOST_LINES - len(sensors))]:
             low, mean, high = (np.array(region[key], float) for key in ("min", "mean", "max"))
             (line,) = panels[0].plot(times, mean, "--", label=f"{label(name, 18)}, mean", **style)
             panels[0].fill_between(times, low, high, color=line.get_color(), alpha=0.12, lw=0)
@@ -104,6 +106,41 @@ def draw_frequencies(
         canvas.suptitle(title_of(model))
 
 
+def draw_impedance(model: Mapping[str, Any], path: Path) -> None:
+    impedance, foster = model["impedance"], model["foster"]
+    times, values = np.array(impedance["times"]), np.array(impedance["values"])
+    network = -np.expm1(-times[:, None] / foster["time_constants"]) @ foster["resistances"]
+    with figure(path) as canvas:
+        axes = canvas.subplots()
+        axes.loglog(times, values, color=BLUE, label="Finite elements")
+        axes.loglog(
+            times[::3], network[::3], "o", ms=4, color=RED, label=f"Network of {len(foster['resistances'])} pairs"
+        )
+        unit = per("K", model["input_units"][impedance["input"]], label(impedance["input"], 20))
+        axes.set(xlabel="Time (s)", ylabel=f"Zth of {label(impedance['output'], 30)} ({unit})", title=title_of(model))
+        axes.set_ylim(bottom=max(min(values[0], network[0]), network[0] / 100) / 1.5)
+        for axis in (axes.xaxis, axes.yaxis):  # the default labels are TeX, which is switched off
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter("")
+        axes.grid(alpha=0.3, which="both")
+        axes.legend(frameon=False, loc="lower right")
+
+
+def draw_lines(summary: Mapping[str, Any], lines: Mapping[str, Mapping[str, Any]], path: Path) -> None:
+    """Of a transient result, the profiles at the end."""
+    scale, unit = length_scale(max(columns["distance"].max() for columns in lines.values()))
+    with figure(path) as canvas:
+        axes = canvas.subplots()
+        for name, columns in islice(lines.items(), _MOST_LINES):
+            rows = columns["time"] == columns["time"][-1] if "time" in columns else slice(None)
+            axes.plot(columns["distance"][rows] / scale, columns["temperature"][rows], label=label(name, 24))
+        when = f", at {summary['times'][-1]:g} s" if "times" in summary else ""
+        axes.set(xlabel=f"Distance along the line ({unit})", title=title_of(summary))
+        axes.set(ylabel=f"Temperature ({degrees(summary['temperature_unit'])}){when}")
+        axes.grid(alpha=0.3)
+        axes.legend(frameon=False)
+
+
 def draw_tornado(summary: Mapping[str, Any], path: Path) -> None:
     """Of a transient result, the elasticities at the end."""
     panels = _tornado_panels(summary["elasticity"]) or [("Nothing depends on a parameter", {})]
@@ -118,8 +155,9 @@ def draw_tornado(summary: Mapping[str, Any], path: Path) -> None:
 def _tornado_panels(elasticity: Mapping[str, Any]) -> list[tuple[str, dict[str, float]]]:
     """For each output that depends on a parameter, a title and its bars."""
     panels = []
-    for group, words in (("probes", "Temperature at"), ("heat_flow", "Heat flow through")):
-        for name, by_parameter in elasticity[group].items():
+    titles = {"readings": "Reading", "events": "Time of", "probes": "Temperature at", "fluids": "Temperature of"}
+    for group, words in (titles | {"heat_flow": "Heat flow through"}).items():
+        for name, by_parameter in elasticity.get(group, {}).items():
             last = {
                 key: (value[-1] if isinstance(value, list) else value) or 0.0 for key, value in by_parameter.items()
             }
@@ -141,10 +179,11 @@ def _draw_bars(axes: Any, title: str, bars: Mapping[str, float]) -> None:
 
 
 def telling_columns(rows: Sequence[Mapping[str, Any]]) -> list[str]:
-    """Of a sweep: its U-value, its probes, and its heat flows from the largest down; or else the regions' means."""
+    """Of a sweep: what it asks for, and its heat flows from the largest down; or else the regions' means."""
     keys = list(dict.fromkeys(key for row in rows for key in row if row[key]))
     flows = {key: max(abs(row.get(key) or 0) for row in rows) for key in keys if key.startswith("heat_flow.")}
-    columns = [key for key in keys if key == "u_value"] + [key for key in keys if key.startswith("probes.")]
+    leading = ("readings.", "events.", "u_value", "probes.", "fluids.")
+    columns = [key for start in leading for key in keys if key == start or (key.startswith(start) and "." in start)]
     columns += sorted(flows, key=lambda key: -float(f"{flows[key]:.6g}"))  # round-off must not order equal flows
     return columns or [key for key in keys if key.startswith("regions.") and key.endswith(".mean")]
 
@@ -170,7 +209,12 @@ def draw_sweep(
             for legend, line in (lines if joined else {"": list(rows)}).items():
                 x, y = (np.array([row.get(key) for row in line], float) for key in (along, column))
                 axes.plot(x, y, "o-" if joined else "o", ms=3, label=label(legend, 40) if index == 1 else None)
-            words = {"heat_flow": f"Heat in ({units['heat_flow']})", "u_value": "W/m²K"}
+            words = {
+                "heat_flow": f"Heat in ({units['heat_flow']})",
+                "u_value": "W/m²K",
+                "events": "Time (s)",
+                "readings": "",
+            }
             word = words.get(group, f"Temperature ({degrees(units['probes'])})")
             axes.set(title=label(name or "U-value", 30), xlabel=label(parameters[along]), ylabel=word)
             axes.grid(alpha=0.3)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,8 +9,9 @@ from femheat.fem import element
 from femheat.fem.resolution import Miss
 from femheat.linalg.solvers import Iterative
 from femheat.simulation.accuracy.comparison import Comparison, Solution
-from femheat.simulation.accuracy.reading import ROUND_OFF, Reading, value_at
+from femheat.simulation.accuracy.reading import ROUND_OFF, Reading
 from femheat.solvers.steady import settings_of
+from femheat.values.keys import Flat, is_extreme, is_of_held_faces, kind_of
 
 _RAY_NOISE = 5e-5  # of a reading's scale, from view factors that rays have found
 _UNFINISHED = 5  # times its last correction, that a slow iteration may have left
@@ -30,16 +30,18 @@ def with_allowances(readings: Sequence[Reading], comparison: Comparison, misses:
 
 def _size_of(reading: Reading, solution: Solution) -> float:
     """The largest heat flow, or the range of temperatures."""
-    if reading.key[0] in ("heat_flow", "sources"):
-        return max(map(abs, [*solution.readings["heat_flow"].values(), *solution.readings["sources"].values()]))
-    return float(np.ptp(solution.steady.temperature)) * (reading.key[0] in ("probes", "regions", "boundaries"))
+    if kind_of(reading.key) == "flow":
+        return max(map(abs, [*solution.group("heat_flow").values(), *solution.group("sources").values()]))
+    return float(np.ptp(solution.steady.temperature)) * (
+        reading.key[0] in ("probes", "fluids", "regions", "boundaries")
+    )
 
 
 def _is_insulated(reading: Reading, solution: Solution) -> bool:
-    """Whether it is the flow through a boundary that has no condition, which is exactly 0."""
-    system = solution.setup.system
-    acting = {*system.unknowns.held, *(term.account.patch for term in system.terms)}
-    return reading.key[0] == "heat_flow" and not acting.intersection(system.space.patches_of(str(reading.key[1])))
+    """Whether it is the flow through a boundary that has no condition, or of a kind that it lacks, and so exactly 0."""
+    if reading.key[0] == "heat_flow_parts":
+        return not solution.readings[reading.key]
+    return reading.key[0] == "heat_flow" and solution.setup.system.is_insulated(str(reading.key[1]))
 
 
 def with_floor(reading: Reading, reported: Solution) -> Reading:
@@ -57,9 +59,8 @@ def with_floor(reading: Reading, reported: Solution) -> Reading:
 def _with_split(reading: Reading, comparison: Comparison) -> Reading:
     """Where held boundaries meet, their heat is parted by the gradient there, and that gains little with the order."""
     system = comparison.better.setup.system
-    if reading.key[0] != "heat_flow" or not system.unknowns.meeting.intersection(
-        system.space.patches_of(str(reading.key[1]))
-    ):
+    meeting = {name for patch in system.unknowns.meeting for name in system.space.patches[patch][0]}
+    if not (is_of_held_faces(reading.key, meeting) or (meeting and reading.key[0] == "interface_flow")):
         return reading
     return replace(
         reading, error=max(reading.error, comparison.error(reading.change, _LEFT_OF_A_SPLIT * reading.change))
@@ -70,10 +71,10 @@ def _between_held_nodes(reading: Reading, kept: Solution) -> Reading:
     """An extreme at a held node is read there, though the formula that holds it may peak beside the node."""
     system, temperature = kept.setup.system, kept.steady.temperature
     laws = {patch: law for patch, law in system.unknowns.held.items() if law.spatial}
-    if not laws or reading.key[0] == "probes" or reading.key[-1] not in ("min", "max") or len(reading.key) < 3:
+    if not laws or not is_extreme(reading.key):
         return reading
     (group, name, end), mesh = reading.key, kept.mesh
-    sign, read = 1 if end == "max" else -1, value_at(kept.readings, reading.key)
+    sign, read = 1 if end == "max" else -1, kept.readings[reading.key]
     for patch, law in laws.items():
         faces = system.space.patch(patch)
         if group == "regions":
@@ -93,11 +94,12 @@ def _between_held_nodes(reading: Reading, kept: Solution) -> Reading:
     return reading
 
 
-def _change_of_shape(rough: dict[str, Any], better: dict[str, Any]) -> float:
+def _change_of_shape(rough: Flat, better: Flat) -> float:
     """Of the volumes or the areas, as a fraction. Each order follows a curved surface in its own way."""
     changes = []
-    for group, measure in (("regions", "volume"), ("boundaries", "area")):
-        before, after = (np.array([part[measure] for part in own[group].values()]) for own in (rough, better))
+    for group in ("regions", "boundaries"):
+        keys = [key for key in better if key[0] == group and kind_of(key) == "size"]
+        before, after = (np.array([own[key] for key in keys]) for own in (rough, better))
         changes.append(np.abs(after - before).sum() / (after.sum() + 1e-300))
     return max(changes)
 

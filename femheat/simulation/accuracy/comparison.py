@@ -6,19 +6,20 @@ the second fall off with the order tells how far that is.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from femheat.arrays import Array
+from femheat.fem.system import Outputs
 from femheat.mesh.mesh import Mesh
-from femheat.mesh.orders import transfer
-from femheat.results.layers import through_layers
+from femheat.results.layers import of_layers, through_layers
 from femheat.simulation.accuracy.roughness import Roughness
 from femheat.simulation.derivatives.linearisation import Linearisation
 from femheat.simulation.setup import Setup
 from femheat.solvers.steady import Steady
+from femheat.values.keys import Flat
 
+_LEAST_LEFT = 0.45  # in the better solution, over the difference
 _WARY = 1.2  # on what is left, where that forecast is all of the estimate
 
 
@@ -32,22 +33,40 @@ class Solution:
         return self.setup.system.space.mesh
 
     @cached_property
-    def readings(self) -> dict[str, Any]:
-        system, steady = self.setup.system, self.steady
-        readings = self.setup.readouts[0].read(system, steady.temperature, steady.residual, 0.0)
-        return readings | through_layers(system, steady.temperature, readings)
+    def readings(self) -> Flat:
+        system, temperature, readout = self.setup.system, self.steady.temperature, self.setup.readouts[0]
+        found = readout.read(system, Outputs.of(0.0, 0.0, temperature, self.steady.residual))
+        found |= of_layers(system, temperature) | through_layers(system, temperature, found)
+        return {
+            key: float(value) if key[0] == "readings" else value
+            for key, value in readout.formulas.complete(found).items()
+        }
+
+    def group(self, name: str) -> Flat:
+        return {key: value for key, value in self.readings.items() if key[0] == name}
 
 
 class Comparison(Roughness):
     def __init__(self, rough: Solution, better: Solution, keeps_better: bool) -> None:
         super().__init__(better.setup.system, better.steady.temperature)
         self.rough, self.better, self.keeps_better = rough, better, keeps_better
-        self.change = self.temperature - transfer(rough.steady.temperature, rough.mesh, self.mesh)
+        self.change = self.temperature - self.system.space.carried_from(
+            rough.setup.system.space, rough.steady.temperature
+        )
         self.linearisation = Linearisation(better.setup, better.steady)
 
     @property
     def kept(self) -> Solution:
         return self.better if self.keeps_better else self.rough
+
+    @property
+    def other(self) -> Solution:
+        return self.rough if self.keeps_better else self.better
+
+    @property
+    def factor(self) -> float:
+        """From a difference between the two to an error, for what has no estimate of its own."""
+        return self.error(1, max(self.left_overall, _LEAST_LEFT))
 
     def error(self, change: float, left: float) -> float:
         """Of a reading of the solution that is kept: from its change, and from what is left in the better one."""

@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from femheat.fem.flows import is_still
 from femheat.fem.resolution import Miss
+from femheat.fem.terms.film import Film
 from femheat.fem.terms.kirchhoff import KirchhoffConduction
 from femheat.linalg.solvers import is_small
-from femheat.results.readings import GROUPS, Weights
+from femheat.results.extremes import Weights
 from femheat.simulation.accuracy.allowances import with_allowances, with_floor
 from femheat.simulation.accuracy.comparison import Comparison
-from femheat.simulation.accuracy.reading import ROUND_OFF, Reading, value_at
+from femheat.simulation.accuracy.reading import ROUND_OFF, Reading
+from femheat.values.keys import ASKED_FOR, OF_LAYERS, Flat, is_extreme, is_of_held_faces, kind_of
 from femheat.values.statement import Key
 
 _LEAST_FLOW = 1e-3  # of the gross heat: where sources and losses cancel, flows are judged beside those
@@ -23,6 +24,8 @@ _ADJOINTS = 16  # for the readings that are furthest from their tolerance
 _ADJOINT_TOLERANCES = (1e-5, 3e-3)  # of the linear solves, which only tell where an error comes from
 _UNEXPLAINED = 0.3  # if conduction accounts for less of a change, it comes from the shape, the data or radiation
 _BRIDGED = 3.0  # times what one order adds round the rim of a contact: about a tenfold change of the cells there
+_OF_THE_FACES = 0.1  # of the change on the faces that a fluid wets: its own counts as no less
+_OF_THE_WHOLE, _OF_THE_BOUNDARIES = 0.3, 0.1  # the same for a part of a heat flow, and for one between regions
 _LOCAL = 0.25  # of a temperature's error, that is put down to the cells where it is read
 
 
@@ -43,23 +46,23 @@ def estimate(comparison: Comparison, misses: Sequence[Miss], tolerance: float | 
 
 
 def _is_worth_tracing(reading: Reading, tolerance: float | None, is_free: bool) -> bool:
-    is_asked_for = (is_free or reading.key[0] in GROUPS) and reading.relative > 10 * ROUND_OFF
+    is_asked_for = (is_free or reading.key[0] in ASKED_FOR) and reading.relative > 10 * ROUND_OFF
     return is_asked_for or reading.relative > (tolerance or np.inf) / 2
 
 
-def _temperatures(comparison: Comparison, rough: dict[str, Any], better: dict[str, Any]) -> Iterator[Reading]:
+def _temperatures(comparison: Comparison, rough: Flat, better: Flat) -> Iterator[Reading]:
     system, temperature = comparison.better.setup.system, comparison.temperature
     level = float(np.abs(temperature).max())
     scale = max(float(np.ptp(temperature)), _LEAST_RANGE * level) if np.ptp(temperature) > 1e-12 * level else np.inf
     has_jump = bool(system.unknowns.unbounded(0.0))
-    extremes = [("regions", name, end) for name in better["regions"] for end in ("min", "max")]
-    overall = [pick(extremes, key=lambda key: value_at(better, key)) for pick in (min, max)]
+    extremes = [key for key in better if key[0] == "regions" and is_extreme(key)]
+    overall = [pick(extremes, key=lambda key: better[key]) for pick in (min, max)]
     of_rough = comparison.rough.setup.readouts[0].weights(
         comparison.rough.setup.system, comparison.rough.steady.temperature
     )
     for key, weights in comparison.better.setup.readouts[0].weights(system, temperature).items():
         change, here = (
-            abs(value_at(better, key) - value_at(rough, key)),
+            abs(better[key] - rough[key]),
             abs(weights.values @ comparison.change[weights.nodes]),
         )
         if comparison.keeps_better:  # an extreme of the rough solution may be an overshoot elsewhere
@@ -67,12 +70,12 @@ def _temperatures(comparison: Comparison, rough: dict[str, Any], better: dict[st
         elif change > 2 * here and weights.cell >= 0 and key[0] != "probes":
             weights = _where_it_changes(comparison, of_rough[key].cell)
         left = comparison.left_overall if weights.cell < 0 else comparison.left_within(weights.cell)
-        nearby = left * _change_nearby(comparison, weights, is_extreme=key[0] != "probes" and weights.cell >= 0)
+        nearby = left * _change_nearby(comparison, weights, is_extreme(key))
         error = comparison.error(change, max(nearby, change * max(left, comparison.left_overall)))
         is_at_jump = has_jump or (weights.cell >= 0 and comparison.bridging[weights.cell])
-        yield Reading(
-            key, change, error, scale * leeway(key, is_at_jump, key in overall, bool(better["probes"])), weights
-        )
+        readout = comparison.better.setup.readouts[0]
+        own = leeway(key, is_at_jump, key in overall, bool(readout.names), readout.is_named(key))
+        yield Reading(key, change, error, scale * own, weights)
 
 
 def _where_it_changes(comparison: Comparison, cell: int) -> Weights:
@@ -81,47 +84,64 @@ def _where_it_changes(comparison: Comparison, cell: int) -> Weights:
     return Weights(nodes, np.eye(len(nodes))[np.argmax(np.abs(comparison.change[nodes]))], cell)
 
 
-def _change_nearby(comparison: Comparison, weights: Weights, is_extreme: bool) -> float:
+def _change_nearby(comparison: Comparison, weights: Weights, may_move: bool) -> float:
     """The change may vanish by chance at one point, or cancel in a mean, but not all round."""
     changes = np.abs(comparison.change[weights.nodes])
     if weights.cell < 0:
+        if len(changes) == 1:  # of a fluid, which follows the faces that it wets
+            films = [
+                term for term in comparison.system.terms if isinstance(term, Film) and term.node == weights.nodes[0]
+            ]
+            nearby = (
+                np.average(np.abs(film.domain.interpolate(comparison.change)), weights=film.domain.measure)
+                for film in films
+            )
+            return float(max([changes[0], *(_OF_THE_FACES * change for change in nearby)]))
         return float(np.abs(weights.values) @ changes) / 2
     if np.abs(weights.values[~comparison.better.setup.system.unknowns.is_held[weights.nodes]]).sum() < 1e-9:
         return 0.0
-    if is_extreme:  # only nodes that are nearly as extreme could take its place
+    if may_move:  # only nodes that are nearly as extreme could take its place
         gaps = np.abs(comparison.temperature[weights.nodes] - weights.of(comparison.temperature))
         changes = changes - gaps / comparison.left_within(weights.cell)
     return max(float(changes.max()), 0.0)
 
 
-def leeway(key: Key, has_jump: bool, is_overall: bool, has_probes: bool) -> float:
+def leeway(key: Key, has_jump: bool, is_overall: bool, has_probes: bool, is_named: bool) -> float:
     """How many times the tolerance a temperature may be off. A probe holds any point to the tolerance itself."""
-    is_extreme = key[0] != "probes" and key[-1] != "mean"
-    if is_extreme and (has_jump or key[0] == "boundaries"):
+    if is_named and not (has_jump and is_extreme(key)):
+        return 1.0
+    if is_extreme(key) and (has_jump or key[0] == "boundaries"):
         return np.inf  # a boundary's lie on its singular edges; and beside a jump in temperature, all overshoot
-    if is_extreme and not is_overall:
+    if is_extreme(key) and not is_overall:
         return np.inf if has_probes else _AT_EDGES  # probes say where it matters
     return _AT_EDGES if key[0] == "boundaries" else 1.0
 
 
-def _flows(comparison: Comparison, rough: dict[str, Any], better: dict[str, Any]) -> Iterator[Reading]:
+def _flows(comparison: Comparison, rough: Flat, better: Flat) -> Iterator[Reading]:
     unknowns, residual = comparison.better.setup.system.unknowns, comparison.better.steady.residual
     unbounded = unknowns.unbounded(0.0)
     gross = max(max(heat.gross for heat in residual.heats), np.abs(unknowns.reactions(residual.nodal)).sum())
-    largest = max(map(abs, [0.0, *better["heat_flow"].values(), *better["sources"].values()]))
-    scale = max([*map(abs, better["heat_flow"].values()), _LEAST_FLOW * gross, 1e-300])
+    flows, sources = (comparison.better.group(name) for name in ("heat_flow", "sources"))
+    largest = max(map(abs, [0.0, *flows.values(), *sources.values()]))
+    scale = max([*map(abs, flows.values()), _LEAST_FLOW * gross, 1e-300])
     if is_still(comparison.better.setup.system, comparison.temperature):
         scale = np.inf
-    for group in ("heat_flow", "sources"):
-        for name, flow in better[group].items():
-            change = abs(flow - rough[group][name])
-            if group == "heat_flow" and name in unbounded:  # it has no limit, and so no error
-                yield Reading((group, name), change, np.nan, np.inf)
-            else:  # the sources balance the heat flows, and so need no tolerance of their own
-                error = max(
-                    comparison.error(change, change * comparison.left_overall), ROUND_OFF * largest * bool(flow)
-                )
-                yield Reading((group, name), change, error, scale if group == "heat_flow" else np.inf)
+    changes = {key: abs(flow - rough[key]) for key, flow in better.items() if kind_of(key) == "flow"}
+    of_boundaries = max([0.0, *(changes[key] for key in flows if key[1] not in unbounded)])
+    for key, change in changes.items():
+        if is_of_held_faces(key, unbounded):  # it has no limit, and so no error
+            yield Reading(key, change, np.nan, np.inf)
+            continue
+        if key[0] == "heat_flow_parts" and better[key] and key[1] not in unbounded:
+            change = max(change, _OF_THE_WHOLE * changes["heat_flow", key[1]])
+        if key[0] == "interface_flow":
+            change = max(change, _OF_THE_BOUNDARIES * of_boundaries)
+        error = comparison.error(change, change * comparison.left_overall)
+        # The others balance the heat flows, or are parts of them, and so need no tolerance of their own.
+        is_held_to_it = key[0] == "heat_flow" or comparison.better.setup.readouts[0].is_named(key)
+        yield Reading(
+            key, change, max(error, ROUND_OFF * largest * bool(better[key])), scale if is_held_to_it else np.inf
+        )
 
 
 def _traced(reading: Reading, comparison: Comparison) -> Reading:
@@ -152,19 +172,15 @@ def _traced(reading: Reading, comparison: Comparison) -> Reading:
     return replace(reading, error=error, shares=shares, lasting=_BRIDGED * max(bridged, reading.change - change))
 
 
-def _of_layers(
-    comparison: Comparison, rough: dict[str, Any], better: dict[str, Any], others: list[Reading]
-) -> Iterator[Reading]:
+def _of_layers(comparison: Comparison, rough: Flat, better: Flat, others: list[Reading]) -> Iterator[Reading]:
     """They follow from the other readings, and are at least as uncertain as the heat flows."""
     factor = comparison.error(1, comparison.left_overall)
     of_flows = max((reading.relative for reading in others if reading.key[0] == "heat_flow"), default=0.0)
     of_means = max(reading.error for reading in others if reading.key[0] == "regions" and reading.key[-1] == "mean")
-    for index in range(len(rough.get("layers", ()))):
-        for side in (0, 1):
-            key = ("layers", index, "temperatures", side)
-            change = abs(value_at(better, key) - value_at(rough, key))
+    for key in (key for key in rough if key in better):
+        if key[0] == "layers" and key[2] == "temperatures":
+            change = abs(better[key] - rough[key])
             yield Reading(key, change, max(factor * change, of_means), np.inf)
-    for name in ("thermal_resistance", "u_value", "equivalent_conductivity"):
-        if name in rough and name in better:
-            change = abs(better[name] - rough[name])
-            yield Reading((name,), change, max(factor * change, of_flows * abs(rough[name])), np.inf)
+        elif key[0] in OF_LAYERS:
+            change = abs(better[key] - rough[key])
+            yield Reading(key, change, max(factor * change, of_flows * abs(rough[key])), np.inf)

@@ -9,6 +9,7 @@ from femheat.fem.resolution import total_missed
 from femheat.mesh.mesh import Mesh
 from femheat.simulation.accuracy import improvement, marking
 from femheat.simulation.accuracy.goal import Goal
+from femheat.simulation.accuracy.histories import Finished
 from femheat.simulation.accuracy.pair import Attempt, with_steps
 from femheat.simulation.accuracy.rounds import ROUNDS, Round, better_unknowns, first_cells
 from femheat.simulation.plan import Plan
@@ -82,11 +83,13 @@ def _by_cause(latest: Round, audience: Audience) -> tuple[float, float]:
     if rough.track.progress.is_exact:
         return 0.0, latest.achieved
     steps = {key: getattr(pair.better.schedule, key) for key in ("step", "tolerance", "shortest")}
-    track = Track()
-    run_transient(with_steps(pair.rough, **steps), track, Audience(audience.watcher, is_reported=False))
-    of_steps, of_cells = (
-        float(errors.relative(errors.factor * np.abs(run.table - track.rows)).max()) for run in (rough, latest.better)
+    setup, track = with_steps(pair.rough, **steps), Track()
+    third = Finished(
+        setup,
+        run_transient(setup, track, Audience(audience.watcher, is_reported=False, has_peaks=audience.has_peaks)),
+        track,
     )
+    of_steps, of_cells = (errors.between(run, third) for run in (rough, latest.better))
     return of_steps, max(of_cells, latest.achieved - of_steps if of_cells > of_steps / 2 else 0.0)
 
 

@@ -1,9 +1,8 @@
 """The error of each reading at each output, from the difference between the two runs of a pair."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -11,17 +10,19 @@ from femheat.arrays import Array
 from femheat.fem.switching import switches_in
 from femheat.mesh.mesh import Mesh
 from femheat.problem.laws import RAMP
-from femheat.results.history import Column
+from femheat.results.history import aligned
 from femheat.results.result import Result
 from femheat.simulation.accuracy.estimate import leeway
 from femheat.simulation.accuracy.goal import Goal
 from femheat.simulation.accuracy.pair import Pair
 from femheat.simulation.accuracy.roughness import Roughness
 from femheat.simulation.accuracy.sampling import Look, sampled_cells
+from femheat.simulation.accuracy.totals import TotalsJudge
 from femheat.simulation.setup import Setup
 from femheat.simulation.track import Track
+from femheat.values.keys import Flat, is_extreme, is_of_held_faces, kind_of
+from femheat.values.statement import Key
 
-_FLOWS = ("heat_flow", "sources")
 # What is left in the better run, over the difference: at least, and where halving the cells only halves the error.
 _LEAST_LEFT, _LEFT_AT_FRONTS = 0.45, 1.0
 _WARY = 1.2  # on what is left, where that is all of the estimate
@@ -57,36 +58,67 @@ class Finished:
         return np.array(self.track.rows)
 
     @property
-    def columns(self) -> list[Column]:
+    def columns(self) -> list[Key]:
         assert self.result._history
         return self.result._history.columns
+
+    def beside(self, other: "Finished") -> "Finished":
+        """With as many outputs as the other has. Where an event ends both, their last ones belong together."""
+        count, track = len(other.track.rows), self.track
+        if count == len(track.rows):
+            return self
+        rows, samples = ([own[index] for index in aligned(len(own), count)] for own in (track.rows, track.samples))
+        looks = [replace(look, output=min(look.output, count - 1)) if look.output else look for look in self.looks]
+        return replace(self, track=replace(track, rows=rows, samples=samples), looks=looks)
 
 
 @dataclass(frozen=True)
 class Errors:
     """`table` is laid out as the history. An error should be below the tolerance times its column's scale."""
 
-    columns: list[Column]
+    columns: list[Key]
     table: Array
     scales: Array
     factor: float  # from a difference between the two runs to an error
-    energy: dict[str, float]
+    totals: Flat  # the errors of energies, peaks and events
+    total_scales: Flat  # of those that are held to the tolerance
 
     def relative(self, table: Array | None = None) -> Array:
         """Of these errors or of others. The initial state is as it was given, and so does not count."""
         return np.nan_to_num((self.table if table is None else table) / self.scales) * (self.table[:, :1] > 0)
 
     def by_output(self, of_flows: bool) -> Array:
-        chosen = [(column[0] in _FLOWS) == of_flows for column in self.columns]
+        chosen = [(_is_flow(column)) == of_flows for column in self.columns]
         return self.relative()[:, chosen].max(axis=1, initial=0)
 
     @property
     def worst(self) -> float:
-        return float(self.relative().max())
+        return max(float(self.relative().max()), self.of_totals(self.totals))
 
-    def as_tree(self, result: Result) -> dict[str, Any]:
-        assert result._history
-        return {**result._history.as_tree(self.table), "energy": self.energy}
+    def of_totals(self, errors: Flat) -> float:
+        return float(np.nanmax([0.0, *(errors[key] / scale for key, scale in self.total_scales.items())]))
+
+    def between(self, first: Finished, second: Finished) -> float:
+        """The worst relative error that the difference between two runs stands for."""
+        rows = aligned(len(first.table), len(self.table)), aligned(len(second.table), len(self.table))
+        changes = self.factor * np.abs(first.table[rows[0]] - second.table[rows[1]])
+        totals = {
+            key: self.factor * abs(first.result._flat[key] - second.result._flat[key]) for key in self.total_scales
+        }
+        return max(float(self.relative(changes).max()), self.of_totals(totals))
+
+    def by_key(self) -> Flat:
+        """But for the user's formulas."""
+        return _by_key(self.columns, self.table) | self.totals
+
+
+def _by_key(columns: list[Key], table: Array) -> Flat:
+    found = zip(columns, np.ascontiguousarray(table.T))
+    return {key: errors for key, errors in found if kind_of(key) in ("temperature", "flow", "level")}
+
+
+def _is_flow(key: Key) -> bool:
+    return kind_of(key) == "flow"
 
 
 def errors_of(pair: Pair, rough: Finished, better: Finished, missed: float, goal: Goal) -> Errors:
@@ -99,42 +131,58 @@ def errors_of(pair: Pair, rough: Finished, better: Finished, missed: float, goal
     factor = _WARY * left if goal.keeps_better else 1 + left
     wariness, around = _AT_FRONTS if goal.has_fronts else 1.0, round_it(changes, table[:, 0])
     if goal.has_fronts:  # the ripple is no less at other times than where it shows
-        levels = np.where([key[0] in _FLOWS for key in columns], np.abs(table) + _LEAST_FLOW * sizes, 1.0)
+        levels = np.where([_is_flow(key) for key in columns], np.abs(table) + _LEAST_FLOW * sizes, 1.0)
         around = _OF_NEIGHBOURS * levels * _largest_nearby(np.nan_to_num(changes / levels) * (table[:, :1] > 0))
     floors = wariness * np.fmax(around, _of_the_field(pair, rough, better, changes, sizes))
     errors = factor * np.maximum(changes, floors * (table[:, :1] > 0))
-    is_exact = np.array([_is_insulated(column, better.setup) for column in columns])
-    errors += (_ROUND_OFF + missed / max(1 - missed, _BLIND)) * sizes * ~is_exact
+    is_exact = np.array([_is_exact(key, better.setup, column) for key, column in zip(columns, table.T)])
+    reported = better if pair.reports_better else rough
+    span = sizes[[kind_of(key) for key in columns].index("temperature")]
+    everywhere = missed / max(1 - missed, _BLIND) + reported.track.progress.unsettled / span
+    errors += (_ROUND_OFF + everywhere) * sizes
     if any(switches_in(phase.system) for phase in better.setup.phases):
-        errors += RAMP * np.array([column[0] not in _FLOWS for column in columns])
+        errors += RAMP * np.array([kind_of(key) == "temperature" for key in columns])
     errors = np.maximum(errors, _of_melting_ranges(pair.reported, columns, table, errors))
-    unplaced = _unplaced(better if pair.reports_better else rough)
+    unplaced = _unplaced(reported)
     held = {
         name for phase in better.setup.phases for name, own in phase.system.boundaries.items() if own.get("temperature")
     }
-    most = np.where([key[-1] in held for key in columns], np.inf, _FAR_MORE * np.nan_to_num(changes).max(axis=0))
-    flows = np.minimum(unplaced[:, None] / np.where(table[:, :1] > 0, table[:, :1], np.inf), most)
-    errors = np.maximum(errors, flows * [key[0] == "heat_flow" for key in columns])
-    unbounded = _unbounded(better.setup)
-    errors[:, [missed > _BLIND or (key[0] == "heat_flow" and key[1] in unbounded) for key in columns]] = np.nan
-    errors[:, 0] = table[:, 0]
-    of_means = np.nan_to_num(errors[-1] / sizes)[[key[0] == "regions" and key[-1] == "mean" for key in columns]].mean()
-    return Errors(
-        columns,
-        errors,
-        scales,
-        factor,
-        _of_energies(rough.result, better.result, factor, missed + of_means, unplaced[-1]),
+    most = np.where(
+        [is_of_held_faces(key, held) for key in columns], np.inf, _FAR_MORE * np.nan_to_num(changes).max(axis=0)
     )
+    flows = np.minimum(unplaced[:, None] / np.where(table[:, :1] > 0, table[:, :1], np.inf), most)
+    errors = np.maximum(errors, flows * [_is_flow(key) and key[0] != "sources" for key in columns])
+    unbounded, errors[:, is_exact] = _unbounded(better.setup), 0.0
+    if better.setup.system.problem.is_periodic and table[0, 0] == 0:
+        errors[0] = np.maximum(errors[0], errors[-1])
+    errors[:, [missed > _BLIND or is_of_held_faces(key, unbounded) for key in columns]] = np.nan
+    errors[:, 0] = reported.table[:, 0]
+    of_means = np.nan_to_num(errors[-1] / sizes)[[key[0] == "regions" and key[-1] == "mean" for key in columns]].mean()
+    assert pair.better.schedule
+    of_steps = _OF_THE_STEPS * pair.better.schedule.tolerance * (not better.track.progress.is_exact)
+    judge = TotalsJudge(
+        reported.setup,
+        reported.result._flat,
+        (rough if pair.reports_better else better).result._flat,
+        _by_key(columns, errors),
+        factor,
+        span,
+        unbounded,
+    )
+    totals = judge.of_energies(better.result.imbalance + missed + of_means + everywhere, unplaced[-1])
+    totals |= judge.of_peaks(everywhere + of_steps) | judge.of_events(reported.track.progress.events, of_steps)
+    if missed > _BLIND:
+        totals = dict.fromkeys(totals, np.nan)
+    return Errors(columns, errors, scales, factor, totals, judge.scales())
 
 
-def _of_melting_ranges(reported: Setup, columns: list[Column], table: Array, errors: Array) -> Array:
+def _of_melting_ranges(reported: Setup, columns: list[Key], table: Array, errors: Array) -> Array:
     """Spreading a sharp melting point is like moving it a little. The ripple may hide that in the difference."""
     sharp = [own for own in reported.phases[0].smoothing.values() if own.width]
     shift, part = max((own.shift for own in sharp), default=0), max((own.shift / own.drive for own in sharp), default=0)
-    return np.where(
-        [key[0] in _FLOWS for key in columns], part * np.abs(table), np.minimum(shift, _HIDDEN * errors)
-    ) * (table[:, :1] > 0)
+    return np.where([_is_flow(key) for key in columns], part * np.abs(table), np.minimum(shift, _HIDDEN * errors)) * (
+        table[:, :1] > 0
+    )
 
 
 def _largest_nearby(table: Array) -> Array:
@@ -160,19 +208,22 @@ def _scales(run: Finished, table: Array) -> tuple[Array, Array]:
     clock, unbounded = run.track.progress.clock, _unbounded(run.setup)
     level = max(abs(clock.lowest), abs(clock.highest))
     span = max(clock.highest - clock.lowest, _LEAST_RANGE * level, 1e-300)
-    flows = np.nanmax(later[:, [key[0] in _FLOWS and key[1] not in unbounded for key in columns]], initial=0)
+    flows = np.nanmax(
+        later[:, [key[0] in ("heat_flow", "sources") and key[1] not in unbounded for key in columns]], initial=0
+    )
     # Where the outputs miss the pulses, or come when all is over, flows are judged beside the heat that has moved.
     flow = max(flows, run.track.progress.ledger.turnover / clock.time, run.track.progress.noise / clock.time, 1e-300)
-    extremes = [index for index, key in enumerate(columns) if key[0] == "regions" and key[-1] != "mean"]
+    extremes = [index for index, key in enumerate(columns) if key[0] == "regions" and is_extreme(key)]
     overall = [extremes[pick(table[:, extremes]) % len(extremes)] for pick in (np.nanargmin, np.nanargmax)]
     has_probes = any(key[0] == "probes" for key in columns)
     leeways = [np.inf]
     for index, key in enumerate(columns[1:], 1):
-        if key[0] in _FLOWS:
-            leeways.append(1.0 if key[0] == "heat_flow" else np.inf)
+        is_named = run.setup.readouts[0].is_named(key)
+        if kind_of(key) == "temperature":
+            leeways.append(leeway(key, bool(unbounded), index in overall, has_probes, is_named))
         else:
-            leeways.append(leeway(key, bool(unbounded), index in overall, has_probes))
-    sizes = np.where([key[0] in _FLOWS for key in columns], flow, span)
+            leeways.append(1.0 if key[0] == "heat_flow" or (is_named and _is_flow(key)) else np.inf)
+    sizes = np.array([{"flow": flow, "level": 1.0}.get(kind_of(key), span) for key in columns])
     return sizes, sizes * leeways
 
 
@@ -212,9 +263,11 @@ def _of_the_field(pair: Pair, rough: Finished, better: Finished, changes: Array,
         group, name, *statistic = key
         if group == "probes":
             floors[:, index] = _OF_THE_CELL * apart[:, probes.index(key)]
-        elif group in _FLOWS:
+        elif _is_flow(key):
             floors[:, index] = _OF_OTHER_FLOWS * flows
-        elif not (is_near := _near(mesh, cells, group, name)).any():
+        elif group == "fluids":
+            floors[:, index] = _OF_THE_REGION * np.average(apart, 1, volumes)
+        elif kind_of(key) != "temperature" or not (is_near := _near(mesh, cells, str(group), str(name))).any():
             continue
         elif statistic == ["mean"]:
             floors[:, index] = _OF_THE_REGION * np.average(apart[:, is_near], 1, volumes[is_near])
@@ -240,24 +293,8 @@ def _near(mesh: Mesh, cells: Array, group: str, name: str) -> Array:
     return np.isin(cells, mesh.face_cells(mesh.boundaries[name])) if name in mesh.boundaries else cells < 0
 
 
-def _is_insulated(column: Column, setup: Setup) -> bool:
-    """Whether it is the flow through a boundary that never has a condition, which is exactly 0."""
-    if column[0] != "heat_flow":
-        return False
-    for system in (phase.system for phase in setup.phases):
-        acting = {*system.unknowns.held, *(term.account.patch for term in system.terms)}
-        if acting.intersection(system.space.patches_of(column[1])):
-            return False
-    return True
-
-
-def _of_energies(rough: Result, better: Result, factor: float, least: float, unplaced: float) -> dict[str, float]:
-    """`least` is a part of the largest energy, and `unplaced` an energy."""
-    assert rough.energy and better.energy
-    largest = max(map(abs, better.energy.values()))
-    changes = {name: abs(energy - rough.energy[name]) for name, energy in better.energy.items()}
-    floor = _OF_THE_CELL * factor * max(changes.values()) + (_ROUND_OFF + better.imbalance + least) * largest
-    return {
-        name: max(factor * change, floor, min(unplaced, _FAR_MORE * change)) * bool(better.energy[name])
-        for name, change in changes.items()
-    }
+def _is_exact(key: Key, setup: Setup, history: Array) -> bool:
+    """Whether it is the flow through a boundary that never has a condition, or of a kind that it lacks: exactly 0."""
+    if key[0] == "heat_flow_parts":
+        return not history.any()
+    return key[0] == "heat_flow" and all(phase.system.is_insulated(str(key[1])) for phase in setup.phases)

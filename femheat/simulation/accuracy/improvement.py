@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -48,10 +49,12 @@ def needs_of_looks(cells: Mesh, better: Finished, errors: Errors, excess: float)
     of_flows, of_temperatures = errors.by_output(True), errors.by_output(False)
     outputs = [look for look in better.looks if look.output is not None]
     outputs.sort(key=lambda look: -max(of_flows[look.output], of_temperatures[look.output]))
+    weighted: list[tuple[Look, Any, Any]]
     weighted = [(look, of_flows[look.output], of_temperatures[look.output]) for look in outputs[:_WORST_LOOKS]]
     if not weighted or any(value.spatial and "t" in value.variables for value in better.setup.system.values):
         weights = _BETWEEN * of_flows.max(), _BETWEEN * of_temperatures.max()
         weighted += [(look, *weights) for look in better.looks if look.output is None]
+    weighted += [(look, 0.0, errors.of_totals(errors.totals)) for look in better.looks if look.is_for_totals]
     parts, singular = np.full(len(cells.cells), 1e-300), np.zeros(len(cells.cells), bool)
     by_axis = np.full((cells.dim, len(parts)), 1 / cells.dim) if isinstance(cells.outline, GridOutline) else None
     for look, flow, temperature in weighted:

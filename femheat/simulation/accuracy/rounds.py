@@ -11,7 +11,7 @@ from femheat.simulation.accuracy.goal import Goal, unknowns_at
 from femheat.simulation.accuracy.histories import Errors, Finished, errors_of
 from femheat.simulation.accuracy.pair import Attempt, Pair, pair_of
 from femheat.simulation.accuracy.refinement import in_focus
-from femheat.simulation.accuracy.sampling import Sampler
+from femheat.simulation.accuracy.sampling import Look, Sampler
 from femheat.simulation.plan import Plan
 from femheat.simulation.setup import Setup, missed_values
 from femheat.simulation.track import Track
@@ -67,8 +67,8 @@ def run_round(plan: Plan, goal: Goal, attempt: Attempt, first: Setup | None, aud
     except FemheatError as error:
         why = f"its run cannot be set up: {error.cause}"
     setup = pair.reported if pair else first
-    width = len(history_of(setup).columns)
-    tracks = recorder.begin(setup.mesh, attempt.stored(), width) if recorder else (Track(), Track())
+    header = history_of(setup).header
+    tracks = recorder.begin(setup.mesh, attempt.stored(), header) if recorder else (Track(), Track())
     reported = _run(pair, setup, tracks[0], audience, is_wary=goal.may_find_fronts)
     if pair is None:
         return Round(attempt, reported, found, why_unchecked=why)
@@ -79,6 +79,7 @@ def run_round(plan: Plan, goal: Goal, attempt: Attempt, first: Setup | None, aud
     except (SolveError, MemoryError) as error:
         why = f"its run failed: {getattr(error, 'cause', 'the memory ran out')}"
         return Round(attempt, reported, found, why_unchecked=why)
+    check = check.beside(reported)
     rough, better = (check, reported) if pair.reports_better else (reported, check)
     return Round(attempt, reported, found, pair, check, errors_of(pair, rough, better, total_missed(found), goal))
 
@@ -86,4 +87,5 @@ def run_round(plan: Plan, goal: Goal, attempt: Attempt, first: Setup | None, aud
 def _run(pair: Pair | None, setup: Setup, track: Track, audience: Audience, is_wary: bool = False) -> Finished:
     sampler = Sampler(pair, setup, setup is pair.better, is_wary) if pair else None
     result = run_transient(setup, track, replace(audience, observer=sampler))
-    return Finished(setup, result, track, sampler.looks if sampler else ())
+    peaks = [Look(*moment, None, is_for_totals=True) for moment in track.moments]
+    return Finished(setup, result, track, [*sampler.looks, *peaks] if sampler else ())

@@ -32,6 +32,7 @@ class Look:
     time: float
     temperature: Array
     output: int | None  # its number, if it is one
+    is_for_totals: bool = False  # whether it is at a peak or an event
 
 
 def sampled_cells(pair: Pair) -> Array:
@@ -54,7 +55,7 @@ class Sampler:
         self.looks: list[Look] = []
         self._setup, self._end, self._keeps_looks = setup, setup.schedule.end, keeps_looks
         self._stride = len(setup.schedule.outputs) * len(setup.mesh.points) // _MOST_KEPT + 1
-        self._glances = 0
+        self._glances = self._events = 0
         is_steep = any("T" in value.variables and value.key.startswith("regions") for value in setup.system.values)
         self._is_wary, schedule = is_wary and is_steep, setup.schedule
         self._marks = np.unique(np.r_[schedule.outputs, schedule.kinks, schedule.turns])
@@ -96,6 +97,12 @@ class Sampler:
         ):
             if index % self._stride == 0:
                 self.looks.append(Look(stage, float(seen), temperature.copy(), index))
+        if len(track.progress.events) > self._events:
+            self._events, latest = len(track.progress.events), max(own[0] for own in track.progress.events.values())
+            if latest > snapshot.step.path.start:
+                self.looks.append(
+                    Look(stage, latest, snapshot.step.path.at(np.array([latest])).temperatures[0], None, True)
+                )
         if (glances := int(time / self._end * _GLANCES + 1e-6)) > self._glances:
             self.looks.append(Look(stage, time, snapshot.state.temperature, None))
             self._glances = glances

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 
@@ -11,17 +10,18 @@ from femheat.fem.resolution import Miss, misses_in, span_of, total_missed, unres
 from femheat.geometry.sizing import unknowns_limit
 from femheat.mesh.connect import place
 from femheat.mesh.mesh import Mesh
-from femheat.mesh.orders import at_order, transfer
+from femheat.mesh.orders import at_order
 from femheat.simulation.accuracy import marking
 from femheat.simulation.accuracy.allowances import with_lasting
 from femheat.simulation.accuracy.comparison import Comparison, Solution
 from femheat.simulation.accuracy.estimate import estimate
 from femheat.simulation.accuracy.goal import Goal, unknowns_at
-from femheat.simulation.accuracy.reading import Reading, as_tree
+from femheat.simulation.accuracy.reading import Reading
 from femheat.simulation.accuracy.refinement import BLIND, cut, in_focus, within
 from femheat.simulation.plan import Plan
 from femheat.simulation.setup import Setup, check_on
 from femheat.solvers.steady import improve, solve_steady
+from femheat.values.keys import Flat
 
 _ROUNDS = 30  # the budget usually ends it far sooner
 _WORK = 2.5  # times the budget, in the unknowns of all rounds together
@@ -45,7 +45,7 @@ class Checked:
     solution: Solution
     cells: Mesh
     comparison: Comparison | None
-    error: dict[str, Any] | None
+    errors: Flat | None
     warnings: list[str]
 
 
@@ -96,8 +96,16 @@ def solve_checked(plan: Plan, goal: Goal, cells: Mesh) -> Checked:
         latest = following
     if latest.comparison is not None:
         latest = replace(latest, readings=with_lasting(latest.readings, latest.solution))
-    error = as_tree(latest.readings) if latest.comparison else None
-    return Checked(latest.solution, latest.cells, latest.comparison, error, _warnings(goal, latest, stopped))
+    errors = {reading.key: float(reading.error) for reading in latest.readings}
+    of_formulas = latest.solution.setup.readouts[0].formulas.errors(latest.solution.readings, errors)
+    errors |= {key: float(error) for key, error in of_formulas.items()}
+    return Checked(
+        latest.solution,
+        latest.cells,
+        latest.comparison,
+        errors if latest.comparison else None,
+        _warnings(goal, latest, stopped),
+    )
 
 
 def _warnings(goal: Goal, last: _Round, stopped: str) -> list[str]:
@@ -131,7 +139,7 @@ def _round(plan: Plan, goal: Goal, cells: Mesh, setup: Setup, found: list[Miss])
         return _Round(solution, cells, found, None, [], "the next order would not fit in this machine's memory")
     try:
         check = replace(check_on(plan, at_order(cells, order), setup), warnings=setup.warnings)
-        start = transfer(solution.steady.temperature, solution.mesh, check.system.space.mesh)
+        start = check.system.space.carried_from(setup.system.space, solution.steady.temperature)
         other = Solution(check, improve(check.system, start))
         if goal.checks_below:
             comparison = Comparison(other, solution, keeps_better=True)

@@ -40,7 +40,7 @@ def solve_in_time(problem: Problem, meshes: MeshKeeper, audience: Audience) -> S
     plan, attempt, first = _resumed(problem, recorder) if recorder and recorder.resumed else (None, None, None)
     if not problem.mesh.estimate:
         setup = first or meshes.set_up(problem)
-        track = recorder.begin(setup.mesh, None, len(history_of(setup).columns))[0] if recorder else Track()
+        track = recorder.begin(setup.mesh, None, history_of(setup).header)[0] if recorder else Track()
         result = run_transient(setup, track, audience)
         result = replace(result, warnings=result.warnings + _of_cuts(longer_reaches(setup, track.progress)))
         return Solved(result, [Finished(setup, result, track)])
@@ -55,8 +55,10 @@ def solve_in_time(problem: Problem, meshes: MeshKeeper, audience: Audience) -> S
     if is_lost and plan.starts_coarse:  # the few cells that a refinement starts from are no answer by themselves
         goal, last, stopped = _solve(plan, replace(attempt, cells=plan.build_cells()), None, audience)
     result = last.reported.result
-    error = last.errors.as_tree(result) if last.errors else None
-    result = replace(result, error=error, warnings=_warnings(plan, goal, last, stopped))
+    if last.errors:
+        errors = last.errors.by_key()
+        result = result._with_errors(errors | last.reported.setup.readouts[0].formulas.errors(result._flat, errors))
+    result = replace(result, warnings=_warnings(plan, goal, last, stopped))
     if last.check and last.errors:
         return Solved(result, [last.reported, last.check], last.errors.factor)
     return Solved(result, [last.reported])
@@ -169,6 +171,12 @@ def _warnings(plan: Plan, goal: Goal, last: Round, stopped: str) -> list[str]:
     warnings += _of_cuts(longer_reaches(last.reported.setup, progress))
     if last.errors is None:
         return [*warnings, f"mesh.estimate: there is no error estimate, since {last.why_unchecked}."]
+    warnings += [
+        f"events.{name}: its condition is only just {'met' if name in progress.events else 'missed'}, and the run that "
+        "checks this one says otherwise. Do not rely on it."
+        for name in plan.problem.events
+        if last.check and (name in progress.events) != (name in last.check.track.progress.events)
+    ]
     tolerance = plan.values.at("mesh").number("tolerance")
     if plan.problem.is_explicit and last.achieved > (tolerance or math.inf):
         goal, stopped = replace(goal, tolerance=tolerance), "since an explicit step allows no smaller cells"

@@ -11,19 +11,14 @@ from typing import Any
 import numpy as np
 
 from femheat.arrays import Array, Sparse
-from femheat.fem.flows import heat_flows
-from femheat.fem.system import Residual, System
 from femheat.fem.terms.conduction import Conduction
-from femheat.fem.terms.exchange import Exchange
 from femheat.fem.terms.radiation import EnclosedRadiation
-from femheat.fem.terms.term import Heat, Term
+from femheat.fem.terms.term import Term
 from femheat.mesh.motion import TopologyChanges
 from femheat.simulation.derivatives.variation import Variation
 from femheat.simulation.setup import Setup
 from femheat.solvers.time.transient import storage_of
 from femheat.values.coefficient import Coefficient, Variables
-
-_NUDGE = 1e-5  # of the range of temperatures, for a central difference along a field
 
 # Adds a term's derivative at a field and a time to the nodes, and returns that of the heat which it supplies.
 Part = Callable[[Array, Array, float], float]
@@ -35,17 +30,20 @@ class Change:
     def __init__(self, variation: Variation, stage: int = 0, is_reused: bool = False) -> None:
         self.variation, self.stage, self._is_reused = variation, stage, is_reused
         self.system = system = variation.setup.phases[stage].system
-        self._held = {law: self._of(law) for law in system.unknowns.held.values() if self._feels([law])}
-        self._moves_ties = self._feels([value for key, value in system.values.table.items() if key[-1] == "ratio"])
-        if self._feels([value for value in system.values.at("contacts") if value.constant and not float(value)]):
-            self._sides  # noqa: B018  (a resistance of 0 is no term, and its nodes would part)
+        self._held = {law: self.of(law) for law in system.unknowns.held.values() if self.feels([law])}
+        self._moves_ties = self.feels([value for key, value in system.values.table.items() if key[-1] == "ratio"])
+        self._turns_axes = self.feels(
+            [value for key, value in system.values.table.items() if {"axes", "axes_center"} & set(key[2:3])]
+        )
+        if self.feels([value for value in system.values.at("contacts") if value.constant and not float(value)]):
+            self.sides  # noqa: B018  (a resistance of 0 is no term, and its nodes would part)
         self._parts = self._parts_of(system.terms, lambda setup: setup.phases[stage].system.terms)
 
-    def _feels(self, values: Sequence[Coefficient]) -> bool:
+    def feels(self, values: Sequence[Coefficient]) -> bool:
         return any(self.variation.name in value.parameters for value in values)
 
     @cached_property
-    def _sides(self) -> tuple[Setup, Setup, float]:
+    def sides(self) -> tuple[Setup, Setup, float]:
         """The set-ups with the parameter shifted down and up, and the distance between them."""
         (down, below), (up, above) = self.variation.sides
         for other in (setup.phases[self.stage].system for setup in (below, above)):
@@ -54,16 +52,16 @@ class Change:
         return below, above, up - down
 
     def difference(self, function: Callable[[Setup], Any]) -> Any:
-        below, above, span = self._sides
+        below, above, span = self.sides
         return (function(above) - function(below)) / span
 
-    def _of(self, value: Coefficient) -> Callable[[Variables], Any]:
+    def of(self, value: Coefficient) -> Callable[[Variables], Any]:
         """The derivative of one value."""
         name, scope = self.variation.name, self.system.values.scope
         if value.by_names and value.formula and not any(name in curve.parameters for curve in value.curves):
             slopes = scope.slopes_by(name, value.formula.names)
             return partial(_finite, value.by_names, slopes)
-        key = next(key for key, own in self.system.values.table.items() if own.key == value.key)
+        key = next(key for key, own in self.system.values.table.items() if _is_same(own, value))
         return lambda state: self.difference(lambda setup: setup.system.values.table[key](state))
 
     def _parts_of(self, terms: Sequence[Term], shifted: Callable[[Setup], Sequence[Term]]) -> dict[int, Part]:
@@ -73,11 +71,12 @@ class Change:
             # All surfaces of an enclosure feel each other; and the ratio of a contact is no coefficient of its term.
             felt = enclosed if isinstance(term, EnclosedRadiation) else term.coefficients
             is_whole = self.variation.moves or (self._moves_ties and hasattr(term, "ratio"))
-            if not (is_whole or self._feels(felt)):
+            is_whole = is_whole or (self._turns_axes and isinstance(term, Conduction))
+            if not (is_whole or self.feels(felt)):
                 continue
             is_matrix = self._is_reused and not (term.nonlinear or term.timed)
             if term.differentiable and not is_whole:
-                changes = {value: self._of(value) for value in term.coefficients if self._feels([value])}
+                changes = {value: self.of(value) for value in term.coefficients if self.feels([value])}
                 if is_matrix and isinstance(term, Conduction):
                     parts[index] = _product(self._matrix([term.changed(changes)]), None)
                 else:
@@ -86,7 +85,7 @@ class Change:
             if any(terms[earlier].account == term.account for earlier in parts):
                 continue
             # By account, since straight cells that move may bend, and so go over to another term.
-            below, above, span = self._sides
+            below, above, span = self.sides
             pair = [[own for own in shifted(side) if own.account == term.account] for side in (below, above)]
             if is_matrix and (isinstance(term, Conduction) or term.account.kind == "storage"):
                 matrix = (self._matrix(pair[1]) - self._matrix(pair[0])) / span
@@ -128,12 +127,10 @@ class Change:
             return np.zeros(len(temperature))
         return unknowns.field_with(np.zeros(unknowns.count), unknowns.on_held(self._held, time))
 
-    def readings(self, temperature: Array, time: float) -> Array:
-        """What it adds to `linear_readings` at a given field, as it moves probes or shares out a corner's heat."""
-        system = self.system
-        if self.variation.moves or system.unknowns.meeting or self._feels(list(system.values.at("probes"))):
-            return self.difference(lambda setup: readings_of(setup, self.stage, temperature, time))
-        return np.zeros(1)
+
+def _is_same(value: Coefficient, other: Coefficient) -> bool:
+    """The names in a form or a reading share its key."""
+    return value.key == other.key and value.formula is other.formula
 
 
 def _finite(by_names: Callable[..., Any], slopes: dict[str, float], state: Variables) -> Any:
@@ -160,46 +157,3 @@ def _differenced(pair: Sequence[Sequence[Term]], span: float, out: Array, temper
     )
     out += (nodal[1] - nodal[0]) / span
     return (above - below) / span
-
-
-def readings_of(setup: Setup, stage: int, temperature: Array, time: float, nodal: Any = 0.0, heats: Any = 0.0) -> Array:
-    """The regions' means, the probes and the heat flows, for a field and a residual that need not belong together."""
-    system = setup.phases[stage].system
-    volumes = [system.space.volumes(name) for name in system.space.mesh.regions]
-    means = [weights @ temperature[nodes] / weights.sum() for nodes, weights in volumes]
-    supplied = [Heat(net, 0.0) for net in np.broadcast_to(heats, len(system.terms))]
-    flows = heat_flows(system, temperature, Residual(np.broadcast_to(nodal, len(temperature)), supplied), time)
-    return np.r_[means, setup.readouts[stage].probes.weights @ temperature, list(flows.boundaries.values())]
-
-
-def linear_readings(
-    setup: Setup, stage: int, temperature: Array, time: float, along: Array, nodal: Array, heats: Array | float = 0.0
-) -> Array:
-    """The change in the regions' means, the probes and the heat flows, as the field changes `along`.
-
-    `nodal` is the whole change of the residual. `heats` is what each term supplies more at the same field.
-    """
-    system = setup.phases[stage].system
-    step = _NUDGE * max(float(np.ptp(temperature)), 1.0) / max(float(np.abs(along).max()), 1e-300)
-    heats = heats + _supplied(system, temperature, time, along, step)
-    if not system.unknowns.meeting:
-        return readings_of(setup, stage, along, time, nodal, heats)
-    below, above = (
-        readings_of(setup, stage, temperature + shift * along, time, shift * nodal, shift * heats)
-        for shift in (-step, step)
-    )
-    return (above - below) / (2 * step)
-
-
-def _supplied(system: System, temperature: Array, time: float, along: Array, step: float) -> Array:
-    """The derivative along a field of the heat that each term of a boundary supplies."""
-    heats, scratch = np.zeros(len(system.terms)), np.zeros(len(along))
-    fields = temperature - step * along, temperature + step * along
-    for index, term in enumerate(system.terms):
-        if isinstance(term, EnclosedRadiation):
-            below, above = (term.add_residual(scratch, field, time).net for field in fields)
-            heats[index] = (above - below) / (2 * step)
-        elif isinstance(term, Exchange) and term.account.patch is not None:
-            slope = term.coefficient(temperature, time, exact=True)
-            heats[index] = -np.sum(term.domain.measure * slope * term.domain.interpolate(along))
-    return heats

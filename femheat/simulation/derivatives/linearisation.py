@@ -1,30 +1,40 @@
 """The discrete system linearised about its steady state: how the field and the outputs answer to small changes."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.fem.terms.exchange import Exchange
+from femheat.fem.system import Outputs
 from femheat.linalg.solvers import Iterative, LinearSolver, is_small, prepare
-from femheat.simulation.derivatives.change import Change, linear_readings, readings_of
+from femheat.results.layers import of_layers, through_layers
+from femheat.simulation.derivatives.change import Change
+from femheat.simulation.derivatives.readings import LinearReadings
 from femheat.simulation.derivatives.variation import Variation
 from femheat.simulation.setup import Setup
 from femheat.solvers.equations import SteadyEquations
 from femheat.solvers.steady import Steady
+from femheat.values.keys import Flat, path_of
+from femheat.values.statement import Key
+
+_SOLVE = 1e-7  # the tolerance of a solve for derivatives
 
 
 class Linearisation:
-    """Outputs are, in this order: each region's mean temperature, each probe, and each boundary's heat flow."""
+    """Outputs are, in this order: each region's mean temperature, each probe, each fluid, and each heat flow."""
 
     def __init__(self, setup: Setup, steady: Steady) -> None:
         self.setup, self.steady, self.system, self.temperature = setup, steady, setup.system, steady.temperature
         self.unknowns, mesh = self.system.unknowns, self.system.space.mesh
         self._adjoints: dict[int, Array] = {}
-        groups = {"regions": mesh.regions, "probes": setup.readouts[0].names, "heat_flow": mesh.boundaries}
-        self.names = [f"{group}.{name}" for group, names in groups.items() for name in names]
+        self._sensors = setup.readouts[0].sensors
+        self.keys: list[Key] = [*(("regions", name, "mean") for name in mesh.regions), *self._sensors]
+        self.keys += [("heat_flow", name) for name in mesh.boundaries]
+        self.names = [path_of(key[:2]) for key in self.keys]
         self.is_flow = np.array([name.startswith("heat_flow.") for name in self.names])
+        self._state = Outputs.of(0.0, 0.0, self.temperature, steady.residual)
+        self._linear = cache(partial(LinearReadings, setup, 0, self._state))
 
     @cached_property
     def equations(self) -> SteadyEquations:
@@ -52,46 +62,66 @@ class Linearisation:
 
     @property
     def outputs(self) -> Array:
-        heats = [heat.net for heat in self.steady.residual.heats]
-        return readings_of(self.setup, 0, self.temperature, 0.0, self.steady.residual.nodal, heats)
+        readings = self.setup.readouts[0].read_all(self.system, self._state, self.keys)
+        return np.array([readings[key][0] for key in self.keys])
 
-    def outputs_along(self, along: Array, pushed: Array | float = 0.0, heats: Array | float = 0.0) -> Array:
+    def outputs_along(self, along: Array, pushed: Array | float = 0.0) -> Array:
         """The derivative of the outputs along a nodal field, with what is `pushed` into the residual beside."""
+        changes = self._along(frozenset(self.keys), along, pushed, 0 * self._state.heats[0])
+        return np.array([changes[key][0] for key in self.keys])
+
+    def _along(self, wanted: frozenset[Key] | None, field: Array, pushed: Array | float, heats: Array) -> Flat:
         _ = self._solver  # and with it the matrix
-        nodal = self.equations.product(along) + pushed
-        return linear_readings(self.setup, 0, self.temperature, 0.0, along, nodal, heats)
+        return self._linear(wanted).along(field[None], (self.equations.product(field) + pushed)[None], heats[None])
 
     def outputs_of_storing(self, rate: Array) -> Array:
         """What storing heat at this rate adds to the outputs: held faces supply their own nodes' share."""
         return self.outputs_along(np.zeros(len(rate)), rate)
 
-    def _pushed(self, variation: Variation) -> tuple[Array, Array, Callable[[Array], Array]]:
-        """With the unknowns as they are: ∂T/∂p, and ∂R/∂p in all; and the outputs' derivative for any ∂T/∂p."""
-        change, _ = Change(variation), self._solver
+    def _pushed(self, change: Change, wanted: frozenset[Key] | None) -> tuple[Array, Array, Callable[[Array], Flat]]:
+        """With the unknowns as they are: ∂T/∂p, and ∂R/∂p in all; and the readings' derivatives for any ∂T/∂p."""
+        _ = self._solver
         lifted, (nodal, heats) = change.field(self.temperature, 0.0), change.residual(self.temperature, 0.0)
-        directly = change.readings(self.temperature, 0.0)
         push = self.unknowns.restrict(nodal + self.equations.product(lifted))
-        return lifted, push, lambda along: self.outputs_along(along, nodal, heats) + directly
+        return lifted, push, lambda field: self._linear(wanted).by(change, self._along(wanted, field, nodal, heats), 0)
 
-    def static(self, variation: Variation, tolerance: float = 1e-10) -> tuple[Array, Array]:
+    def static(self, variation: Variation) -> tuple[Array, Array]:
         """The derivatives by a parameter of the steady nodal field and of the outputs."""
-        lifted, push, outputs = self._pushed(variation)
+        field, slopes = self._solved(Change(variation), frozenset(self.keys), 1e-10)
+        return field, np.array([slopes[key] for key in self.keys])
+
+    def _solved(self, change: Change, wanted: frozenset[Key] | None, tolerance: float) -> tuple[Array, Flat]:
+        lifted, push, slopes = self._pushed(change, wanted)
         field = lifted - self.unknowns.expand(self.solve(push, tolerance))
-        return field, outputs(field)
+        return field, slopes(field)
 
-    def slopes(self, variation: Variation, parameters: int) -> Array:
-        """The derivatives of the probes and heat flows alone, among the outputs, by one of so many `parameters`.
-
-        Where it is exact and takes fewer solves, each output's adjoint serves all parameters.
-        """
-        wanted = list(filter(self.moves, range(len(self.system.space.mesh.regions), len(self.names))))
+    def suits_adjoints(self, parameters: int) -> bool:
+        """Whether one solve for each probe, fluid and heat flow is exact, and takes far fewer than so many."""
+        formulas = self.setup.readouts[0].formulas
+        is_enough = all(key in self._asked or key[0] == "readings" for key in formulas.used_by(formulas.readings))
         is_plain = self.system.symmetric(True) and not (self.unknowns.meeting or self.system.cavities)
-        if not is_plain or len(wanted) >= 2 * parameters or is_small(self.unknowns):
-            return self.static(variation, 1e-7)[1]
-        lifted, push, outputs = self._pushed(variation)
-        slopes = outputs(lifted)
-        slopes[wanted] -= [self._response(index, 1e-7) @ push for index in wanted]
-        return slopes
+        return is_enough and is_plain and not is_small(self.unknowns) and len(self._moving) < 2 * parameters
+
+    @property
+    def _asked(self) -> list[Key]:
+        return self.keys[len(self.system.space.mesh.regions) :]
+
+    @property
+    def _moving(self) -> list[int]:
+        return list(filter(self.moves, range(len(self.system.space.mesh.regions), len(self.names))))
+
+    def slopes(self, variation: Variation, readings: Flat, by_adjoints: bool = False) -> Flat:
+        """Of all the `readings` by a parameter; or `by_adjoints`, of the probes, fluids, heat flows and formulas."""
+        change = Change(variation)
+        if by_adjoints:
+            lifted, push, of_field = self._pushed(change, frozenset(self._asked))
+            slopes = {key: slope for key, slope in of_field(lifted).items() if key in self._asked}
+            for index in self._moving:
+                slopes[self.keys[index]] -= float(self._response(index, _SOLVE) @ push)
+        else:
+            field, slopes = self._solved(change, None, _SOLVE)
+            slopes |= _of_layers(change, self.temperature, field, readings, slopes)
+        return self.setup.readouts[0].formulas.slopes(readings, slopes, lambda value: change.of(value)({}))
 
     def moves(self, index: int) -> bool:
         """Whether an output depends on the unknowns at all."""
@@ -118,12 +148,11 @@ class Linearisation:
             if self.is_flow[index]:
                 patches = space.patches_of(self.names[index].partition(".")[2])
                 gradient = self.equations.matrix.transposed_times(self._lift(index))
-                for term in (
-                    term for term in system.terms if term.account.patch in patches and isinstance(term, Exchange)
-                ):
-                    gradient -= term.domain.load(term.slopes(term.state(self.temperature, 0.0))[0])
+                for term in (term for term in system.terms if term.account.patch in patches):
+                    gradient += term.heat_gradient(self.temperature, 0.0)
             else:
-                gradient = self.setup.readouts[0].probes.weights[index - len(space.mesh.regions)].toarray()[0]
+                weights = self._sensors[self.keys[index]]
+                gradient = np.bincount(weights.nodes, weights.values, space.size)
             load = self.unknowns.restrict(self.unknowns.scale * gradient)
             self._adjoints[index] = self._transposed.solve(load, tolerance)
         return self._adjoints[index]
@@ -141,3 +170,22 @@ class Linearisation:
     def is_cheap(self) -> bool:
         """Whether a further solve costs next to nothing."""
         return is_small(self.unknowns) or not (self.system.nonlinear or isinstance(self._solver, Iterative))
+
+
+def _of_layers(change: Change, temperature: Array, field: Array, readings: Flat, slopes: Flat) -> Flat:
+    """The resistance and its like are formulas of the other readings, and of the case's values."""
+    system, variation = change.system, change.variation
+    faces = {} if variation.moves and system.space.mesh.dim > 1 else of_layers(system, field)
+    found = {key: slope for key, slope in faces.items() if key[2] == "temperatures"}
+    if ("thermal_resistance",) not in readings:
+        return found
+    (down, below), (up, above) = (
+        (
+            by,
+            through_layers(
+                setup.system, temperature + by * field, {key: readings[key] + by * slopes[key] for key in slopes}
+            ),
+        )
+        for by, setup in variation.sides
+    )
+    return found | {key: (above[key] - below[key]) / (up - down) for key in above if key in below}

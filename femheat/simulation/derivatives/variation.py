@@ -119,6 +119,7 @@ class Variation:
             step=before.step and after.step,
             shortest=before.shortest,
             by_modes=before.by_modes,
+            lands=before.lands,
         )
 
     def by(self, shift: float) -> Setup:

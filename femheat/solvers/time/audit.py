@@ -65,7 +65,7 @@ def check_supplies(stepper: Stepper, span: tuple[float, float], ledger: Ledger, 
     schedule = stepper.schedule
     allowed = _MISSED_FIXED if schedule.step else max(_MISSED_ADAPTIVE, _MISSED_PER_TOLERANCE * schedule.tolerance)
     for term, supplied in zip(stepper.dynamics.system.terms, ledger.gains):
-        if isinstance(term, Supply) and (value := term.coefficients[0]).variables == {"t"}:
+        if isinstance(term, Supply) and (value := term.coefficients[0]).variables == {"t"} and not value.controls:
             net, gross = (term.extent * part for part in course_of(value, schedule.end).integrals(*span))
             if abs(supplied - net) > allowed * max(gross, abs(supplied)):
                 unit = stepper.dynamics.system.problem.geometry.heat_flow_unit.replace("W", "J")

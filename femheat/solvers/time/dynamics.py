@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.linalg.blas import daxpy
 from femheat.arrays import Array, Sparse
 from femheat.errors import RangeError, SolveError
 from femheat.fem.switching import switches_in
-from femheat.fem.system import Residual, System
+from femheat.fem.system import Outputs, Residual, System
 from femheat.fem.terms.conduction import Conduction
 from femheat.fem.terms.kirchhoff import KirchhoffConduction
 from femheat.fem.terms.storage import Storage
@@ -25,6 +25,7 @@ from femheat.linalg.solvers import SMALL, LinearSolver, is_small, prepare
 from femheat.solvers.equations import SteadyEquations
 from femheat.solvers.nonlinear import iterate
 from femheat.solvers.steady import settings_of
+from femheat.solvers.time.controls import Loop, Regulator
 from femheat.solvers.time.leaps import Lookout
 
 _SAME_WEIGHT = 1e-10  # steps that differ by round-off share a factorisation
@@ -45,14 +46,22 @@ class State:
     stored: Array
     residual: Residual
     exact: bool = True  # false at a start, where `stored` is that of the given state and the field only resembles it
+    loop: Loop | None = None  # if there are controls
 
 
 class Dynamics:
     """`solves` is how many solves one matrix is expected to serve."""
 
-    def __init__(self, system: System, storage: Sequence[Storage], solves: float, has_fronts: bool = False) -> None:
+    def __init__(
+        self,
+        system: System,
+        storage: Sequence[Storage],
+        solves: float,
+        has_fronts: bool = False,
+        regulator: Regulator | None = None,
+    ) -> None:
         self.system, self.storage, self.unknowns, self.solves = system, storage, system.unknowns, solves
-        self.settings = settings_of(system)
+        self.settings, self.regulator = settings_of(system), regulator or Regulator(system, {})
         self.plain_storage = not any(term.nonlinear for term in storage)
         self.has_fronts = has_fronts or any(term.melts for term in storage)
         self.switches = [own.law for own in switches_in(system) if not isinstance(own.term, Conduction)]
@@ -124,7 +133,7 @@ class Dynamics:
     def state_at(self, temperature: Array, time: float, known: State | None = None) -> State:
         """`known` is a state that may have the same field, and so spare the products."""
         same = known is not None and known.exact and known.temperature is temperature
-        if known and same and (known.time == time or not self._forced):
+        if known and same and (known.time == time or not self.is_forced):
             return State(time, temperature, known.stored, known.residual)
         self.evaluations += 1
         nodal = (
@@ -144,11 +153,13 @@ class Dynamics:
         )
 
     @cached_property
-    def _forced(self) -> bool:
-        return any("t" in value.variables for term in self.system.terms for value in term.coefficients)
+    def is_forced(self) -> bool:
+        values = (*self.unknowns.held.values(), *(value for term in self.system.terms for value in term.coefficients))
+        return any("t" in value.variables for value in values)
 
     def forget(self) -> None:
         """Drop matrices that depend on the path taken, so that a resumed run does just what this one does next."""
+        self.regulator.forget()
         if not self.linear:
             self._solvers.clear()
 
@@ -173,7 +184,8 @@ class Dynamics:
         unknowns, system = self.unknowns, self.system
         if system.cavities or not 0 < unknowns.count <= min(SMALL[unknowns.dim], MOST_UNKNOWNS):
             return None
-        band = Band(system.space.assemble(()), unknowns.test, unknowns.trial, system.space.mesh.points[unknowns.nodes])
+        places = system.space.mesh.points.take(unknowns.nodes, axis=0, mode="clip")  # a fluid comes last
+        band = Band(system.space.assemble(()), unknowns.test, unknowns.trial, places)
         return band if band.is_narrow else None
 
     def prepared(self, weight: float, state: State, exact: bool) -> LinearSolver:
@@ -195,6 +207,45 @@ class Dynamics:
         matrix = copy.copy(capacity)
         matrix.data = capacity.data + weight * conductance.data
         return self._band.factorise(matrix, self._symmetric[True])
+
+    def advance(
+        self,
+        target: Array,
+        weight: float,
+        time: float,
+        guess: State,
+        scale: float,
+        loop: tuple[Loop, Array] | None,
+        patient: bool = False,
+    ) -> State:
+        """As `settle`, with the controls. `loop` has their state at the start of the step, and their own target."""
+        if loop is None or not self.regulator.is_continuous:
+            state = self.settle(target, weight, time, guess, scale, patient)
+            return replace(state, loop=loop[0]) if loop else state
+
+        def solve() -> tuple[State, Array]:
+            nonlocal guess
+            # A field of its own, since what is kept for a field knows nothing of the dials.
+            guess = self.settle(
+                target, weight, time, replace(guess, temperature=guess.temperature.copy(), exact=False), scale, patient
+            )
+            return guess, guess.temperature
+
+        levels = (guess.loop or loop[0]).levels
+        state, closed = self.regulator.closed(solve, loop[0]._replace(levels=levels), loop[1], weight, time)
+        return replace(state, loop=closed)
+
+    def outputs(self, times: Array, states: Sequence[State], rates: Sequence[Array]) -> Outputs:
+        """`rates` are dH/dt."""
+        return Outputs(
+            times,
+            np.array([state.time for state in states]),
+            np.array([state.temperature for state in states]),
+            np.array([state.residual.nodal + rate for state, rate in zip(states, rates)]),
+            np.array([[heat.net for heat in state.residual.heats] for state in states]),
+            levels=np.array([state.loop.levels for state in states if state.loop]) if states[-1].loop else None,
+            storage=self.storage,
+        )
 
     def settle(
         self, target: Array, weight: float, time: float, guess: State, scale: float, patient: bool = False

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.fem.system import System
+from femheat.fem.flows import by_held_patch, held_flows
+from femheat.fem.system import Outputs, Residual, System
 from femheat.fem.terms.exchange import Exchange, Supply
 from femheat.solvers.time.dynamics import State
 from femheat.solvers.time.schemes import Step
@@ -22,6 +23,8 @@ class Ledger:
     turnover: float = 0.0  # the largest amount that any one term has moved, in either direction
     moved: list[float] = field(default_factory=list)  # that amount for each term of this stage, held faces last
     gains: list[float] = field(default_factory=list)  # what each term has supplied in this stage; format 1 has none
+    held_gains: list[float] = field(default_factory=list)  # the same of each held patch
+    by_boundary: dict[str, float] | None = None  # in the stages that have ended; format 1 has none
     floor: float = math.inf  # by the maximum principle, the temperatures stay between these two
     ceiling: float = -math.inf
 
@@ -32,17 +35,32 @@ class Ledger:
         for weight, state in step.supplied:
             held += weight * unknowns.reactions(state.residual.nodal)
             heats += weight * np.array(state.residual.heats)
-        outer = np.array([term.account.patch is not None for term in system.terms])
-        self.boundaries += float(heats[outer, 0].sum() + held.sum())
-        self.sources += float(heats[~outer, 0].sum())
+        self.boundaries += float(heats[[term.account.patch is not None for term in system.terms], 0].sum() + held.sum())
+        self.sources += float(heats[[term.account.is_source for term in system.terms], 0].sum())
         self.gains = (heats[:, 0] + self.gains).tolist() if self.gains else []
+        if unknowns.held and self.by_boundary is not None:
+            entries = _shared_out(system, start, step) if unknowns.meeting else held[unknowns.held_class]
+            self.held_gains = (by_held_patch(system, entries) + (self.held_gains or 0.0)).tolist()
         moved = np.r_[np.maximum(np.abs(heats[:, 0]), heats[:, 1] / 2), max(abs(held.sum()), np.abs(held).sum() / 2)]
         self.moved = (moved + (self.moved or 0.0)).tolist()
 
-    def close_stage(self, first: Array, last: Array) -> None:
-        self.stored += float((last - first).sum())
-        self.turnover = max(self.turnover, *self.moved, float(np.abs(last - first).sum() / 2))
-        self.moved = []
+    def close_stage(self, system: System, first: Array, last: Array) -> None:
+        """The heat that fluids store is not the body's."""
+        gained, space = (last - first)[: system.space.solid], system.space
+        self.stored += float(gained.sum())
+        self.turnover = max([self.turnover, *self.moved, float(np.abs(gained).sum() / 2)])
+        if self.by_boundary is not None:
+            gains = [
+                *zip((term.account.patch for term in system.terms), self.gains),
+                *zip(system.unknowns.held, self.held_gains),
+            ]
+            self.by_boundary = self.by_boundary | {
+                name: sum(
+                    (gain for patch, gain in gains if patch in space.patches_of(name)), self.by_boundary.get(name, 0.0)
+                )
+                for name in space.mesh.boundaries
+            }
+        self.moved, self.held_gains = [], []
 
     def imbalance(self, noise: float) -> float:
         """`noise` is the round-off in the stored heat: where less than that has moved, nothing has."""
@@ -65,3 +83,12 @@ class Ledger:
 
     def within_bounds(self, temperature: Array) -> Array:
         return np.minimum(np.maximum(temperature, self.floor), self.ceiling)
+
+
+def _shared_out(system: System, start: State, step: Step) -> Array:
+    """The heat of a step at each of `held_nodes`, from its mean state."""
+    length = sum(weight for weight, _ in step.supplied)
+    temperature = sum(weight / length * state.temperature for weight, state in step.supplied)
+    nodal = step.state.stored - start.stored + sum(weight * state.residual.nodal for weight, state in step.supplied)
+    mean = Outputs.of(step.state.time, step.state.time, np.asarray(temperature), Residual(nodal / length, []))
+    return length * held_flows(system, mean)[:, 0]

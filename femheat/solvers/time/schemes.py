@@ -1,14 +1,16 @@
 """One step in time, by each scheme."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
 from femheat.arrays import Array
-from femheat.fem.system import Outputs
 from femheat.solvers.time.dynamics import Dynamics, State
+from femheat.solvers.time.paths import Path, Polynomial
 
 # Kværnø's four-stage method of order 3: L-stable and stiffly accurate, with stage order 2. Its third stage is an answer
 # of order 2. (A. Kværnø, "Singly diagonally implicit Runge–Kutta methods with an explicit first stage", 2004.)
@@ -23,6 +25,7 @@ ROWS = (
     ),
 )
 _TIMES = (2 * GAMMA, 1.0, 1.0)
+ON_PATH = (0, 1, 3)  # the stages that a parabola through the step takes in
 _ERROR_SOLVE = 0.03  # the tolerance of the solve for the error, which is only an estimate
 _FEW_UNKNOWNS = 30  # with fewer, all eigenvalues are found, from the dense matrix
 _EIGENVALUE_TOLERANCE, _MARGIN = 1e-3, 0.995  # the margin on the explicit limit covers that tolerance
@@ -33,33 +36,50 @@ class Step:
     state: State
     rate: Array  # dH/dt at each node, at the end of the step
     supplied: list[tuple[float, State]]  # the scheme's quadrature of R over the step
+    path: Path
     error: Array | None = None  # in temperature, at each free unknown
     implicit: Sequence[State] = ()  # the states that were solved for, in turn
     theta: float | None = None  # of a step that is not Kværnø's
     length: float = 0.0
     leap: float = 0.0  # the most that laws of T could have done to a temperature, between those of the stages
-    # Of a stretch of many steps: the outputs within it, and the times at which its values were least and greatest.
-    outputs: Outputs | None = None
-    passed: Collection[float] = ()
+    passed: Collection[float] = ()  # of a stretch of many steps, the times at which its values were least and greatest
 
 
-def theta_step(dynamics: Dynamics, start: State, end: float, length: float, theta: float, scale: float) -> Step:
-    """Backward Euler for θ = 1, Crank–Nicolson for ½, and forward Euler for 0."""
+class Span(NamedTuple):
+    """Of a step, in seconds."""
+
+    start: float
+    end: float
+    length: float  # without the round-off of a difference, so that equal steps share their matrix
+    seen: float  # the time at which values are read at its end: just before, where one of them jumps
+
+
+def theta_step(
+    dynamics: Dynamics, start: State, span: Span, theta: float, scale: float, is_sudden: bool = False
+) -> Step:
+    """Backward Euler for θ = 1, Crank–Nicolson for ½, and forward Euler for 0. `is_sudden` is for its path."""
+    length = span.length
     target = start.stored if theta == 1 else start.stored - (1 - theta) * length * start.residual.nodal
-    state = dynamics.settle(target, theta * length, end, start, scale, patient=True)
-    supplied = [((1 - theta) * length, start), (theta * length, state)]
-    rate = (state.stored - start.stored) / length
-    return Step(
-        state, rate, [(weight, at) for weight, at in supplied if weight], implicit=[state], theta=theta, length=length
-    )
+    loop = start.loop and (start.loop, start.loop.integrals + (1 - theta) * length * start.loop.rates)
+    state = dynamics.advance(target, theta * length, span.seen, start, scale, loop, patient=True)
+    supplied = [(weight, at) for weight, at in (((1 - theta) * length, start), (theta * length, state)) if weight]
+    rate, times = (state.stored - start.stored) / length, np.array([span.start, span.end])
+    # The first state has no rate of its own, and so takes the heat flows of the last.
+    first = replace(state, time=start.time, temperature=start.temperature)
+    path = Polynomial(span.start, times, partial(dynamics.outputs, times, [first, state], [rate, rate]), is_sudden)
+    return Step(state, rate, supplied, path, implicit=[state], theta=theta, length=length)
 
 
-def adaptive_step(dynamics: Dynamics, start: State, rate: Array, end: float, length: float, scale: float) -> Step:
-    states, rates, weight = [start], [rate], GAMMA * length
+def adaptive_step(dynamics: Dynamics, start: State, rate: Array, span: Span, scale: float) -> Step:
+    length, end = span.length, span.seen
+    states, rates, weight, loop = [start], [rate], GAMMA * length, None
     for row, fraction in zip(ROWS, _TIMES):
         target = start.stored + length * sum(share * stage_rate for share, stage_rate in zip(row, rates))
+        if start.loop:
+            gathered = sum(share * state.loop.rates for share, state in zip(row, states) if state.loop)
+            loop = start.loop, start.loop.integrals + length * gathered
         time = end if fraction == 1 else start.time + fraction * length
-        states.append(dynamics.settle(target, weight, time, states[-1], scale))
+        states.append(dynamics.advance(target, weight, time, states[-1], scale, loop))
         rates.append((states[-1].stored - target) / weight)
     # Through the step's own matrix, so that modes which die within the step do not count.
     difference = dynamics.unknowns.restrict(states[-1].stored - states[-2].stored)
@@ -68,13 +88,18 @@ def adaptive_step(dynamics: Dynamics, start: State, rate: Array, end: float, len
         error = np.maximum(
             np.abs(error), np.abs(dynamics.prepared(weight, start, False).solve(difference, _ERROR_SOLVE))
         )
+    if states[-1].loop and states[-2].loop:
+        error = np.r_[error, dynamics.regulator.in_kelvin(states[-1].loop.integrals - states[-2].loop.integrals)]
     unseen, leap = dynamics.lookout.unseen(start.temperature, states[-1].temperature, end), 0.0
     if unseen is not None:
         leap = np.abs(
             dynamics.solver(weight, states[-1]).solve(length * dynamics.unknowns.restrict(unseen), _ERROR_SOLVE)
         ).max(initial=0)
     supplied = [(length * share, state) for share, state in zip((*ROWS[-1], GAMMA), states)]
-    return Step(states[-1], rates[-1], supplied, error, states[1:], length=length, leap=float(leap))
+    times = np.array([span.start, span.start + _TIMES[0] * (span.end - span.start), span.end])
+    on_path = [states[index] for index in ON_PATH], [rates[index] for index in ON_PATH]
+    path = Polynomial(span.start, times, partial(dynamics.outputs, times, *on_path))
+    return Step(states[-1], rates[-1], supplied, path, error, states[1:], length=length, leap=float(leap))
 
 
 def explicit_limit(dynamics: Dynamics, state: State) -> float:

@@ -1,8 +1,9 @@
 """Chooses the steps through one stage: fixed ones, or adaptive ones under a tolerance."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from femheat.errors import InputError, RangeError, SolveError
 from femheat.linalg.solvers import is_small
 from femheat.problem.schedule import Schedule
 from femheat.solvers.time.dynamics import Dynamics, State
-from femheat.solvers.time.schemes import Step, adaptive_step, explicit_limit, theta_step
+from femheat.solvers.time.schemes import Span, Step, adaptive_step, explicit_limit, theta_step
 from femheat.solvers.time.stalls import Watchdog
+from femheat.solvers.time.triggers import Crossing, Trigger, first_crossing
 from femheat.values.course import ASIDE
 
 THETAS = {"backward-euler": 1.0, "crank-nicolson": 0.5, "explicit": 0.0}
-_FIRST_STEP = 1e-4  # of the way to the next stop
+FIRST_STEP = 1e-4  # of the way to the next stop
 _SLIVER = 1e-6  # of a fixed step: a shorter remainder is round-off, and joins its neighbour
 _STABILITY_EVERY = 10  # steps between checks of the explicit limit, where that needs an eigenvalue
 _SHORTEST = 4e-15  # of the time: a shorter step is lost in its round-off
@@ -33,6 +35,8 @@ _WORK_OF_A_CALL, _WORK_OF_A_TERM = 1.6e-4, 1e-4
 _WORK_OF_A_NODE = {1: 3e-8, 2: 1e-7, 3: 1e-7}
 # A judge shortens no step below these parts of the way between two marks: for a firm opinion, and for a loose one.
 _OF_A_LEG = (1e-5, 0.02)
+_SOONEST = 1e-9  # of the time: a crossing so near needs no step
+_ON_TARGET, _MOST_AIMS = 1e-8, 3  # of a step that is to end at a crossing; and how often it is taken again for that
 _LEAST_LEAP = 1e-5  # of the range of temperatures
 _LENIENCE = 3  # on the tolerance, for a judge
 _MOST_SLACK = 30  # the factor on the tolerance just after a sudden change
@@ -52,8 +56,13 @@ class Clock:
     length: float = 0.0  # of the last step; 0 straight after a sudden change
     wish: float = 0.0  # the length that the error estimate allows
     since: float = 0.0  # the time of the last sudden change
+    pace: float = math.inf  # the time between the last two switches of a thermostat
     lowest: float = math.inf  # the temperatures seen so far
     highest: float = -math.inf
+
+    def take_in(self, temperatures: Array) -> None:
+        self.lowest = min(self.lowest, float(temperatures.min()))
+        self.highest = max(self.highest, float(temperatures.max()))
 
     def scale(self, temperature: Array) -> float:
         return max(max(self.highest, temperature.max()) - min(self.lowest, temperature.min()), 1e-6)
@@ -72,12 +81,13 @@ class Stepper:
 
     def __init__(self, dynamics: Dynamics, schedule: Schedule, scheme: str | None, clock: Clock, end: float) -> None:
         self.dynamics, self.schedule, self.scheme, self.clock, self.end = dynamics, schedule, scheme, clock, end
-        stops = np.r_[schedule.outputs, end, schedule.kinks]
+        stops = np.r_[schedule.outputs if schedule.lands else [], end, schedule.kinks]
         self._stops = np.unique(stops[(stops > clock.time) & (stops <= end)])
         self._sudden = set(schedule.jumps.tolist()) | set(schedule.ends[:-1].tolist())
         self._limit: float | None = None
         self._watchdog = Watchdog(dynamics.switches, schedule)
         self.judge: Judge | None = None
+        self.crossing: Crossing | None = None  # that the latest steps have halted at
         self._marks = np.unique(np.r_[0, stops, schedule.turns])
 
     @property
@@ -98,17 +108,24 @@ class Stepper:
             return time
         return time * (1 + side * ASIDE) if time or side < 0 else ASIDE * float(self.schedule.outputs[-1]) * _INSTANT
 
-    def steps(self, state: State, rate: Array, sequence: StepSequence | None, stage: int) -> Iterator[Step]:
-        clock = self.clock
+    def _span(self, reached: float, length: float | None = None) -> Span:
+        start = self.clock.time
+        return Span(start, reached, length or reached - start, self.seen_from(reached, -1))
+
+    def steps(
+        self, state: State, rate: Array, sequence: StepSequence | None, stage: int, halting: Sequence[Trigger] = ()
+    ) -> Iterator[Step]:
+        """To the end, or until one of the `halting` conditions holds."""
+        clock, self.crossing = self.clock, None
         if self.scheme:
             sequence = None
         if sequence and sequence.fixed and len(self._stops) != sum(of_stage == stage for of_stage, _ in sequence.legs):
             raise SolveError("time", "times that coincide would part")
-        for index, stop in enumerate(self._stops.tolist()):
-            start = clock.time
+        for index in range(np.searchsorted(self._stops, clock.time, "right"), len(self._stops)):
+            start, stop = clock.time, float(self._stops[index])
             fractions = sequence.legs.setdefault((stage, index), []) if sequence else []
             given = iter(fractions)
-            while clock.time < stop:
+            while clock.time < stop and not self.crossing:
                 if self.scheme:
                     step, reached = self._fixed(state, stop, THETAS[self.scheme])
                 elif sequence and sequence.fixed:
@@ -117,16 +134,45 @@ class Stepper:
                     step, reached = self._adaptive(state, rate, stop)
                     if sequence:
                         fractions.append((reached - start) / (stop - start))
+                if crossing := first_crossing(step.path, halting):
+                    if not (halted := self._halted(partial(self._again, step, state, rate), crossing, reached)):
+                        return
+                    step, reached = halted
                 state, rate = step.state, step.rate
                 self._advance_clock(state.temperature, reached)
                 yield step
+            if self.crossing:
+                return
+
+    def _again(self, step: Step, state: State, rate: Array, reached: float) -> Step:
+        """The same kind of step, to another time."""
+        scale = self.clock.scale(state.temperature)
+        if step.theta is None:
+            return adaptive_step(self.dynamics, state, rate, self._span(reached), scale)
+        return theta_step(
+            self.dynamics, step.supplied[0][1] if step.theta < 1 else state, self._span(reached), step.theta, scale
+        )
+
+    def _halted(self, take: Callable[[float], Step], crossing: Crossing, latest: float) -> tuple[Step, float] | None:
+        """The step that ends at the crossing, by Newton's method on its length. None, if that is where it starts."""
+        now, time = self.clock.time, crossing.time
+        self.crossing = crossing._replace(time=now)
+        if time - now <= _SOONEST * max(now, latest - now):
+            return None
+        step = take(time)
+        for _ in range(_MOST_AIMS if math.isfinite(crossing.slope) else 0):
+            miss = float(crossing.trigger.margin(step.path.at(np.array([time])))[0]) / crossing.slope
+            if not _ON_TARGET * (time - now) < abs(miss) < (time - now) / 2 or time - miss > latest:
+                break
+            step = take(time := time - miss)
+        self.crossing = crossing._replace(time=time)
+        return step, time
 
     def _advance_clock(self, temperature: Array, reached: float) -> None:
         clock = self.clock
-        low, high = float(temperature.min()), float(temperature.max())
-        if not math.isfinite(high - low):
+        if not np.isfinite(temperature).all():
             raise SolveError("time", f"the temperatures overflow at t = {reached:.6g} s", "Check the sources.")
-        clock.lowest, clock.highest = min(clock.lowest, low), max(clock.highest, high)
+        clock.take_in(temperature)
         clock.time, clock.steps = reached, clock.steps + 1
         if reached in self._sudden:
             clock.length, clock.since = 0.0, reached
@@ -137,15 +183,16 @@ class Stepper:
         scale = clock.scale(state.temperature)
         if theta < 1 and not clock.length:
             # The scheme reads R at the start, so that field must obey the ties and held temperatures.
-            start = dynamics.settle(state.stored, 0.0, self.seen_from(clock.time, 1), state, scale, patient=True)
-            state = State(start.time, start.temperature, state.stored, start.residual, exact=False)
+            loop = state.loop and (state.loop, state.loop.integrals)
+            start = dynamics.advance(state.stored, 0.0, self.seen_from(clock.time, 1), state, scale, loop, patient=True)
+            state = replace(start, stored=state.stored, exact=False)
         if theta == 0:
             self.check_stability(state)
         reached = (math.floor(clock.time / full + _SLIVER) + 1) * full
         if reached > stop - _SLIVER * full:
             reached = stop
         clock.length = full if math.isclose(reached - clock.time, full, rel_tol=1e-9) else reached - clock.time
-        return theta_step(dynamics, state, self.seen_from(reached, -1), clock.length, theta, scale), reached
+        return theta_step(dynamics, state, self._span(reached, clock.length), theta, scale), reached
 
     def check_stability(self, state: State) -> None:
         first, cheap = self._limit is None, self.dynamics.system.space.lumped
@@ -170,8 +217,8 @@ class Stepper:
             # The steps to a stop are equal, so one that covers well over half of the way is the last.
             reached = stop if length > 0.75 * (stop - clock.time) else clock.time + length
             try:
-                end, scale = self.seen_from(reached, -1), clock.scale(state.temperature)
-                step = adaptive_step(dynamics, state, rate, end, length, scale)
+                scale = clock.scale(state.temperature)
+                step = adaptive_step(dynamics, state, rate, self._span(reached, length), scale)
                 excess = self._excess(step, reached)
                 # Unlike the others, this error does not fade with time, and no step is too short for it.
                 if (leap := step.leap / (max(self.schedule.tolerance, _LEAST_LEAP) * scale)) > 1:
@@ -209,24 +256,23 @@ class Stepper:
         return wish
 
     def _follow(self, state: State, rate: Array, reached: float) -> tuple[Step, float]:
-        clock, end = self.clock, self.seen_from(reached, -1)
-        length, scale, sudden = reached - clock.time, clock.scale(state.temperature), not clock.length
-        clock.length = length
-        if sudden:
-            return theta_step(self.dynamics, state, end, length, 1.0, scale), reached
-        return adaptive_step(self.dynamics, state, rate, end, length, scale), reached
+        clock, span = self.clock, self._span(reached)
+        scale, is_sudden, clock.length = clock.scale(state.temperature), not clock.length, span.length
+        if is_sudden:
+            return theta_step(self.dynamics, state, span, 1.0, scale, is_sudden), reached
+        return adaptive_step(self.dynamics, state, rate, span, scale), reached
 
     def _restart(self, state: State, stop: float) -> tuple[Step, float]:
         """After a sudden change, one very short backward Euler step: it needs no rate, and cannot ring."""
         clock, turns = self.clock, self.schedule.turns
         later = turns[np.searchsorted(turns, clock.time * (1 + _INSTANT), "right") :]
-        length = max(_FIRST_STEP * (min([stop, *later[:1]]) - clock.time), 4 * ASIDE * clock.time)
+        output = self.schedule.outputs[np.searchsorted(self.schedule.outputs, clock.time, "right")]
+        way = min(min([stop, output, *later[:1]]) - clock.time, clock.pace)
+        length = max(FIRST_STEP * way, 4 * ASIDE * clock.time)
         reached = clock.time + length
         if not self.seen_from(clock.time, 1) < reached < stop:
             length, reached = stop - clock.time, stop
-        step = theta_step(
-            self.dynamics, state, self.seen_from(reached, -1), length, 1.0, clock.scale(state.temperature)
-        )
+        step = theta_step(self.dynamics, state, self._span(reached, length), 1.0, clock.scale(state.temperature), True)
         clock.length = clock.wish = length
         return step, reached
 
@@ -254,7 +300,7 @@ class Stepper:
         error = np.abs(step.error).mean() if self.dynamics.has_fronts else np.abs(step.error).max(initial=0)
         # What is wrong just after a sudden change is sharp, and has diffused away by a much later output.
         wait = min(outputs[np.searchsorted(outputs, reached)], self.end) - clock.since
-        slack = min(math.sqrt(wait / (reached - clock.since)), _MOST_SLACK)
+        slack = min(math.sqrt(max(min(wait, clock.pace) / (reached - clock.since), 1.0)), _MOST_SLACK)
         excess = float(error / (self.schedule.tolerance * slack * clock.scale(step.state.temperature)))
         if self.judge and excess <= 1:
             ahead = np.searchsorted(self._marks, reached)

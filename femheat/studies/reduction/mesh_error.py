@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.fem.terms.storage import Storage
+from femheat.fem.terms.storage import storage_terms
 from femheat.geometry.sizing import unknowns_limit
-from femheat.mesh.orders import at_order, transfer
+from femheat.mesh.orders import at_order
 from femheat.simulation.accuracy.goal import DEAR_IN_TIME, unknowns_at
 from femheat.simulation.derivatives.linearisation import Linearisation
 from femheat.simulation.derivatives.variation import Variation
@@ -27,10 +27,7 @@ _SOLVE = 1e-8
 
 def dynamics_about(linear: Linearisation) -> Dynamics:
     system = linear.system
-    storage = [
-        Storage(name, system.space, system.values.at("regions", name), linear.temperature[0])
-        for name in system.space.mesh.regions
-    ]
+    storage = storage_terms(system.space, system.values, linear.temperature[0])
     return Dynamics(system, storage, solves=1)
 
 
@@ -42,7 +39,7 @@ def mesh_error(plan: Plan, linear: Linearisation, inputs: Sequence[str], band: t
     setup = check_on(
         plan, at_order(cells, mesh.order - 1 if is_dear and mesh.order > 1 else mesh.order + 1), linear.setup
     )
-    start = transfer(linear.temperature, linear.system.space.mesh, setup.system.space.mesh)
+    start = setup.system.space.carried_from(linear.system.space, linear.temperature)
     times = [float(np.sqrt(band[0] * band[1])), band[1]]
     own, other = (
         _responses(each, inputs, times) for each in (linear, Linearisation(setup, improve(setup.system, start)))

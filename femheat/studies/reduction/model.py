@@ -15,10 +15,21 @@ from femheat.errors import InputError, choices
 from femheat.output import files
 from femheat.output.files import FORMAT, MODEL
 from femheat.output.folder import claim
+from femheat.output.spice import netlist
 from femheat.results.field import Field
 
 _KEYS = ("method", "title", "temperature_unit", "heat_flow_unit", "states", "inputs", "outputs", "A", "B", "C", "D")
-_EXTRAS = ("operating_point", "warnings", "error", "network", "verification")
+_EXTRAS = (
+    "operating_point",
+    "warnings",
+    "error",
+    "network",
+    "verification",
+    "input_units",
+    "impedance",
+    "foster",
+    "cauer",
+)
 _SERIES_BELOW = 1e-5  # |pole × step| below which a series replaces quotients that would lose their digits
 _PLOT_POINTS = 1000  # about as many times are drawn, however few were asked for
 _STEP_SPAN, _STEP_POINTS = 5, 201  # of a step response: five time constants leave under 1 % to come
@@ -108,6 +119,10 @@ class Model:
     error: float | None = None
     network: dict[str, Any] | None = None
     verification: dict[str, Any] | None = None
+    input_units: dict[str, str | None] | None = None
+    impedance: dict[str, Any] | None = None
+    foster: dict[str, Any] | None = None
+    cauer: dict[str, Any] | None = None
     _shapes: Shapes | None = field(default=None, repr=False)
 
     @cached_property
@@ -184,15 +199,31 @@ class Model:
             self.summary(), hertz, {name: self.frequency_response(name, hertz) for name in self.inputs}, Path(path)
         )
 
+    def plot_impedance(self, path: str | PathLike[str]) -> None:
+        """Draw Zth against time on logarithmic axes, with Foster's network."""
+        from femheat.output.pictures.charts import draw_impedance
+
+        if self.impedance is None:
+            raise InputError("reduce.impedance", "was not asked for", "Add it, with an input and an output.")
+        draw_impedance(self.summary(), Path(path))
+
     def summary(self) -> dict[str, Any]:
         """The content of model.json."""
         head = {"format": FORMAT} | {key: getattr(self, key) for key in (*_KEYS, "time_constants", *_EXTRAS)}
         return files.plain({key: value for key, value in head.items() if value is not None})
 
     def write(self, folder: str | PathLike[str]) -> None:
-        """Write model.json."""
-        with claim(folder, files.REDUCTION, [MODEL]) as claimed, claimed.adding() as aside:
-            files.write_json(aside / MODEL, self.summary())
+        """Write model.json, and network.cir if it has an impedance."""
+        with (
+            claim(folder, files.REDUCTION, [MODEL, files.NETWORK][: 1 + bool(self.foster)]) as claimed,
+            claimed.adding() as aside,
+        ):
+            self._write(aside)
+
+    def _write(self, folder: Path) -> None:
+        files.write_json(folder / MODEL, self.summary())
+        if self.foster:
+            (folder / files.NETWORK).write_text(netlist(self.summary()), "ascii")
 
 
 def _integrate_modes(poles: Array, times: Array, forcing: Array) -> Array:

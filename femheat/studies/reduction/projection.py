@@ -117,7 +117,7 @@ class _Basis:
         return True
 
 
-class _KrylovSpace:
+class KrylovSpace:
     """The reference model's basis, as it grows. `fields` are the steady responses to each input."""
 
     def __init__(self, linear: Linearisation, capacity: Sparse, fields: Array) -> None:
@@ -137,7 +137,7 @@ class _KrylovSpace:
         """The nodal field of each vector."""
         return self._linear.unknowns.expand(self.basis.vectors)
 
-    def _equations(self, shapes: Array) -> tuple[Array, Array, Array]:
+    def equations(self, shapes: Array) -> tuple[Array, Array, Array]:
         """Capacity, conductance and drive in this basis."""
         restrict, vectors = self._linear.unknowns.restrict, self.basis.vectors
         conducted = np.column_stack([self._linear.equations.product(shape) for shape in shapes.T])
@@ -145,7 +145,7 @@ class _KrylovSpace:
 
     def band(self, fastest: float | None) -> tuple[float, float]:
         """The slowest and the fastest time for which the model must hold."""
-        capacity, conductance, drive = self._equations(self.shapes())
+        capacity, conductance, drive = self.equations(self.shapes())
         slowest = float(np.abs(np.linalg.eigvals(np.linalg.solve(conductance, capacity))).max())
         if fastest is not None:
             return slowest, fastest
@@ -157,11 +157,17 @@ class _KrylovSpace:
 
     def model(self, shapes: Array, gain: Array) -> Projected:
         linear = self._linear
-        capacity, conductance, drive = self._equations(shapes)
+        capacity, conductance, drive = self.equations(shapes)
         by_shape = np.column_stack([linear.outputs_along(shape) for shape in shapes.T])
         by_rate = np.column_stack([linear.outputs_of_storing(self._capacity @ shape) for shape in shapes.T])
         storing = np.column_stack([linear.outputs_of_storing(self._capacity @ field) for field in self._fields.T])
         return Projected(capacity, conductance, drive, gain, by_shape, by_rate, storing)
+
+
+def moves_held_faces(linear: Linearisation, fields: Array) -> Array:
+    """For each steady response."""
+    on_held_faces = np.abs(linear.unknowns.expand(linear.unknowns.of(fields)) - fields).max(axis=0)
+    return on_held_faces > _MOVES_HELD * np.abs(fields).max(axis=0)
 
 
 def project(
@@ -173,10 +179,9 @@ def project(
     fastest time for which that holds.
     """
     unknowns = linear.unknowns
-    krylov = _KrylovSpace(linear, dynamics.capacity(linear.temperature), fields)
+    krylov = KrylovSpace(linear, dynamics.capacity(linear.temperature), fields)
     # A steady response that obeys the held temperatures is a shape itself; then no temperature jumps with that input.
-    on_held_faces = np.abs(unknowns.expand(unknowns.of(fields)) - fields).max(axis=0)
-    held = on_held_faces > _MOVES_HELD * np.abs(fields).max(axis=0)
+    held = moves_held_faces(linear, fields)
     for field in fields.T[~held]:
         krylov.basis.add(unknowns.of(field))
     leading = krylov.basis.vectors.shape[1]

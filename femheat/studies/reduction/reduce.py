@@ -24,6 +24,7 @@ from femheat.simulation.setup import Setup, set_up_on
 from femheat.simulation.transient_run import Audience, run_transient
 from femheat.solvers.steady import solve_steady
 from femheat.solvers.time.transient import Phase
+from femheat.studies.reduction.impedance import networks_of
 from femheat.studies.reduction.lumping import lump
 from femheat.studies.reduction.mesh_error import dynamics_about, mesh_error
 from femheat.studies.reduction.model import Model, Shapes
@@ -50,10 +51,17 @@ def reduce(
         warnings.append("mesh.tolerance: a lumped model is made on the first mesh, without an estimate.")
     if settings.bodies and settings.chosen == "projection":
         warnings.append("reduce.bodies: the projection method needs none, and keeps every region.")
-    problem = problem.replace(
-        time=None, stages=(), regions={name: own.replace(initial=None) for name, own in problem.regions.items()}
-    )
-    problem = with_model(problem)[0]
+    if settings.chosen == "lumped" and problem.fluids:
+        raise InputError("reduce.method", "a lumped model has no fluids", 'Use method = "projection".')
+    for name in problem.controls:
+        remedy = "Make its level a parameter, which is then an input of the model."
+        raise InputError(f"controls.{name}", "a model is made of the body alone, about a steady state", remedy)
+    idle = [
+        f"parameters.{name}: no value uses it."
+        for name in problem.parameters
+        if problem.readings or problem.events or problem.transient
+    ]
+    problem = with_model(_at_rest(problem))[0]
     values = resolve(problem)
     for value in (value for value in values if "t" in value.variables):
         cause = "depends on t, but a model is made about a steady state"
@@ -63,12 +71,14 @@ def reduce(
         raise InputError("--verify", "needs an input and a step that is not zero", choices(verify[0], inputs, "inputs"))
     for name in problem.regions:
         capacity_factors(values.at("regions", name))
+    for name in (name for name, fluid in problem.fluids.items() if fluid.heat_capacity is None):
+        raise InputError(f"fluids.{name}.heat_capacity", "is missing, and a dynamic model needs it", "Add it.")
     plan = plan_of(problem).for_dynamics(values.at("reduce").number("fastest"))
     setup = set_up_on(plan, plan.build_mesh())
     warnings += unresolved(list(misses(setup.system, [0.0])))
     linear = Linearisation(setup, solve_steady(setup.system))
     system, temperature = setup.system, linear.temperature
-    warnings += [*setup.warnings, *system.review(temperature, 0.0)]
+    warnings += [*(note for note in setup.warnings if note not in idle), *system.review(temperature, 0.0)]
     variations = [Variation(setup, name) for name in inputs]
     fields, gain = map(np.column_stack, zip(*map(linear.static, variations)))
     if not fields.any():
@@ -114,6 +124,9 @@ def reduce(
                 "Use smaller cells where the heat enters, with mesh.local, or a longer reduce.fastest."
             ] * (of_mesh > (values.at("mesh").number("tolerance") or max(tolerance, _WORTH_A_WARNING)))
     extras.update(zip("ABCD", matrices))
+    if settings.impedance:
+        networks, doubts_of_them = networks_of(plan, linear, settings.impedance)
+        extras, warnings = extras | networks, warnings + doubts_of_them
     steady = linear.outputs
     model = Model(
         method=settings.chosen,
@@ -127,6 +140,7 @@ def reduce(
             "inputs": {name: values.scope.parameters[name].value for name in inputs},
             "outputs": dict(zip(linear.names, steady.tolist())),
         },
+        input_units={name: unit for name, unit in values.parameter_units().items() if name in inputs},
         warnings=list(dict.fromkeys(warnings)),
         _shapes=Shapes(Field(system, temperature), by_state, by_input),
         **extras,
@@ -134,14 +148,32 @@ def reduce(
     return replace(model, verification=_verify(linear, model, *verify, progress)) if verify else model
 
 
+def _at_rest(problem: Problem) -> Problem:
+    """Without what belongs to a run in time, or to a run's report."""
+    starts = {
+        table: {name: own.replace(initial=None) for name, own in getattr(problem, table).items()}
+        for table in ("regions", "fluids")
+    }
+    return problem.replace(time=None, stages=(), events={}, readings={}, lines={}, fit=None, **starts)
+
+
 def _inputs(problem: Problem, settings: Reduce, values: Values) -> list[str]:
     """Those given, or else every parameter of the physics."""
     parameters = values.scope.parameters
     fixed = frozenset().union(*(value.parameters for value in values if value.quantity.unit == "m"))
     physical = frozenset().union(
-        *(values.at(table).parameters for table in ("regions", "boundaries", "contacts", "enclosures", "forms"))
+        *(
+            values.at(table).parameters
+            for table in ("regions", "fluids", "boundaries", "contacts", "enclosures", "forms")
+        )
     )
-    inputs = list(dict.fromkeys(settings.inputs or [name for name in parameters if name in physical - fixed]))
+    stepped = [settings.impedance.input] if settings.impedance else []
+    if stepped and stepped[0] not in parameters:
+        remedy = choices(stepped[0], parameters, "parameters")
+        raise InputError("reduce.impedance.input", f"unknown parameter {stepped[0]!r}", remedy)
+    inputs = list(dict.fromkeys([*(settings.inputs or ()), *stepped])) or [
+        name for name in parameters if name in physical - fixed
+    ]
     if not inputs:
         raise InputError(
             "reduce.inputs",
@@ -172,7 +204,7 @@ def _verify(
     tolerance = float(np.clip(1e-4 * change / (np.ptp(linear.temperature) + change), 1e-10, 1e-5))
     none = np.zeros(0)
     schedule = Schedule(times[-1:], times, kinks=none, jumps=none, turns=none, step=None, tolerance=tolerance)
-    phase = Phase(system, {region: linear.temperature[space.region(region).nodes] for region in space.mesh.regions})
+    phase = Phase(system, {store: linear.temperature[domain.nodes] for store, domain in space.stores.items()})
     start = time.perf_counter()
     result = run_transient(
         Setup(linear.setup.mesh, [phase], linear.setup.readouts, schedule, []),
@@ -185,12 +217,7 @@ def _verify(
         small = np.array(list(model.step(name, size, times).outputs.values()))
         seconds.append(time.perf_counter() - start)
     steady = np.array(list(model.operating_point["outputs"].values()))[:, None]
-    full = (
-        np.array(
-            [*(own["mean"] for own in result.regions.values()), *result.probes.values(), *result.heat_flow.values()]
-        )
-        - steady
-    )
+    full = np.array([result._flat[key] for key in linear.keys]) - steady
     swing = np.abs(full).max(axis=1)
     for group in (linear.is_flow, ~linear.is_flow):
         swing[group] = np.maximum(swing[group], 0.1 * swing[group].max(initial=0) + 1e-300)

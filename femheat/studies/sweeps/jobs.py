@@ -7,15 +7,19 @@ import tempfile
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from femheat.errors import FemheatError
+from femheat.output.files import plain
 from femheat.problem.inputs import named_files, with_side_files
 from femheat.problem.problem import Problem
 from femheat.problem.shapes import MeshFile
+from femheat.results.history import column_name
 from femheat.simulation.setup import MeshKeeper
 from femheat.simulation.solve import solve_reusing
 from femheat.studies.sweeps.journal import Row
@@ -25,7 +29,7 @@ from femheat.values.text import read_bytes
 
 _worker = threading.local()  # holds each worker thread's latest job
 _LARGEST_FILE = 2**31  # bytes; more does not pass between processes in one piece
-_READINGS = ("probes", "heat_flow", "regions", "thermal_resistance", "u_value", "error", "elasticity", "imbalance")
+_FIRST = ("readings", "events", "probes", "fluids", "heat_flow", "regions")  # among the columns
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ def files_of(problem: Problem) -> dict[str, dict[str, bytes]]:
 
 
 def pack(problem: Problem, files: dict[str, dict[str, bytes]], sensitivity: bool) -> bytes:
-    return cloudpickle.dumps((problem.replace(output={"fields": False}), files, sensitivity))
+    return cloudpickle.dumps((problem.replace(output={"fields": False}, lines={}), files, sensitivity))
 
 
 def _relocated(node: Any, paths: Mapping[str, str]) -> Any:
@@ -92,7 +96,7 @@ def solve_variant(job: bytes, parameters: Mapping[str, float | str]) -> Row:
         problem = unpacked.problem.with_parameters(**parameters)
         # With no start-up to hide behind, scikit-fem's forms would be half of a small variant's time.
         problem = problem.replace(solver=problem.solver.replace(assembly=problem.solver.assembly or "tabulated"))
-        summary = solve_reusing(problem, unpacked.meshes, sensitivity=unpacked.sensitivity).summary()
+        result = solve_reusing(problem, unpacked.meshes, sensitivity=unpacked.sensitivity)
     except FemheatError as error:
         return failed(f"{error.key}: {error.cause}")
     except MemoryError:
@@ -100,21 +104,21 @@ def solve_variant(job: bytes, parameters: Mapping[str, float | str]) -> Row:
     except Exception as error:  # a fault in one variant must not lose the others
         return failed(f"{type(error).__name__}: {error}")
     row: Row = {"status": "solved", "reason": ""}
-    for absent in ("layers", "derivative", "energy"):
-        summary.get("error", {}).pop(absent, None)
-    for group in _READINGS:
-        _flatten(summary.get(group, {}), group, row)
-    return row | {"warnings": " ".join(summary["warnings"])}
+    keys = [key for key in result._flat if key[0] not in ("layers", "time")]
+    keys.sort(key=lambda key: _FIRST.index(str(key[0])) if key[0] in _FIRST else len(_FIRST))
+    names = {key: column_name(key, result.problem.geometry.coordinates) for key in keys}
+    row |= {name: _last(result._flat[key]) for key, name in names.items()}
+    row |= {f"error.{name}": _last(result._errors[key]) for key, name in names.items() if key in result._errors}
+    for key, name in names.items() if result.elasticity else ():
+        by_parameter = reduce(lambda branch, part: branch.get(part, {}), key, result.elasticity)
+        row |= {f"elasticity.{name}.{parameter}": _last(value) for parameter, value in by_parameter.items()}
+    return row | {"imbalance": result.imbalance, "warnings": " ".join(result.warnings)}
 
 
 def failed(reason: str) -> Row:
     return {"status": "failed", "reason": reason}
 
 
-def _flatten(entry: Any, key: str, row: Row) -> None:
+def _last(reading: Any) -> float | None:
     """Of a history, the last value."""
-    if isinstance(entry, dict):
-        for name, child in entry.items():
-            _flatten(child, f"{key}.{name}", row)
-    else:
-        row[key] = entry[-1] if isinstance(entry, list) else entry
+    return plain(float(np.ravel(reading)[-1]))

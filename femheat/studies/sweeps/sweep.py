@@ -2,7 +2,6 @@
 
 import csv
 import math
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field
@@ -24,11 +23,12 @@ from femheat.studies.sweeps import jobs
 from femheat.studies.sweeps.cluster import on_cluster
 from femheat.studies.sweeps.cores import on_cores
 from femheat.studies.sweeps.journal import Journal, Variant
+from femheat.values.keys import OF_LAYERS
 from femheat.values.units import has_unit
 
 MAX_VARIANTS = 100_000
 CAPTION = "label."  # starts the name of a column of the user's own words
-_RESULT_COLUMNS = frozenset({"status", "reason", "imbalance", "warnings", "u_value", "thermal_resistance"})
+_RESULT_COLUMNS = frozenset({"status", "reason", "imbalance", "warnings", *OF_LAYERS})
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Sweep:
     def _write(self, folder: Path) -> None:
         columns = self.columns
         with (folder / files.SWEEP_TABLE).open("w", newline="", encoding="utf-8") as file:
-            rows = ([_inert(row.get(column)) for column in columns] for row in self.rows)
+            rows = ([files.inert(row.get(column)) for column in columns] for row in self.rows)
             csv.writer(file, lineterminator="\n").writerows([columns, *rows])
 
     def plot(self, path: str | PathLike[str]) -> None:
@@ -71,11 +71,6 @@ class Sweep:
 
         units = {"probes": self.problem.temperature_unit, "heat_flow": self.problem.geometry.heat_flow_unit}
         draw_sweep(self.problem.title, units, self.labels, self.rows, Path(path))
-
-
-def _inert(cell: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]", cell) else cell
 
 
 def sweep(
@@ -124,7 +119,8 @@ def sweep_into(
     names = _parameter_names(chosen)
     numbers = [_in_si(problem, variant, names) for variant in chosen]
     labels = {name: _label(problem, name, chosen) for name in names}
-    job = jobs.pack(problem, jobs.files_of(problem), sensitivity)
+    sent = problem.replace(fit=None) if problem.fit else problem
+    job = jobs.pack(sent, jobs.files_of(sent), sensitivity)
     journal = Journal(folder, problem, chosen, sensitivity, resume)
     if pending := {index: variant for index, variant in enumerate(chosen) if index not in journal.rows}:
         source = on_cluster(job, pending, scheduler) if scheduler else on_cores(job, pending, workers or local_cores())

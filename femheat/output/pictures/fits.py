@@ -1,0 +1,47 @@
+"""The picture of a fit: the data with the fitted results above, and the residuals beneath."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from femheat.output.pictures.figures import figure, label, time_scale
+from femheat.output.terminal import unit_of
+
+_MOST_COLUMNS, _MANY_POINTS = 3, 300  # so that it stays legible; and the points from which they are drawn small
+
+
+def draw_fit(fit: Mapping[str, Any], data: Sequence[Mapping[str, Any]], path: Path) -> None:
+    """Series of one unit share a column."""
+    columns: dict[str, list[Mapping[str, Any]]] = {}
+    for own in data:
+        columns.setdefault(unit_of(fit, own["result"]) or own["result"], []).append(own)
+    shown = list(columns.values())[:_MOST_COLUMNS]
+    scale, time_unit = time_scale(max(own["times"][-1] for own in data))
+    with figure(path, 3 + 5 * len(shown), 6.5) as canvas:
+        panels = canvas.subplots(2, len(shown), sharex="col", squeeze=False, height_ratios=(2, 1)).T
+        for (above, beneath), series in zip(panels, shown):
+            for index, own in enumerate(series):
+                times, is_dense = own["times"] / scale, own["count"] > _MANY_POINTS
+                dots = {
+                    "color": f"C{index}",
+                    "ms": 1.5 if is_dense else 3.5,
+                    "alpha": 0.5 if is_dense else 0.8,
+                    "mew": 0,
+                }
+                above.plot(times, own["measured"], "o", label=f"{label(own['result'], 30)}, measured", **dots)
+                above.plot(
+                    times, own["fitted"], color="black", lw=1, label="fitted" if index == len(series) - 1 else None
+                )
+                beneath.plot(times, own["measured"] - own["fitted"], "o", **dots)
+            unit, change = (unit_of(fit, series[0]["result"], is_change) for is_change in (False, True))
+            above.set(ylabel=unit or label(series[0]["result"], 30))
+            above.legend(frameon=False, markerscale=2)
+            beneath.axhline(0, color="black", lw=0.8)
+            beneath.set(xlabel=f"Time ({time_unit})", ylabel="Measured − fitted" + (f" ({change})" if change else ""))
+            for panel in (above, beneath):
+                panel.grid(alpha=0.3)
+        values = (
+            f"{label(name, 16)} = {own['value']:.4g} {own['unit'] or ''}".strip()
+            for name, own in fit["parameters"].items()
+        )
+        canvas.suptitle(f"{label(fit['title'] or 'Fit')}\n{label(', '.join(values), 90)}")

@@ -1,0 +1,96 @@
+"""The states within a step. Peaks and events are looked for along them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from femheat.arrays import Array
+from femheat.fem.system import Outputs
+
+
+class Path(Protocol):
+    """One step or many, in smooth pieces. After a sudden change the first piece begins a little later than `start`."""
+
+    @property
+    def start(self) -> float: ...
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether `at` knows more than the samples show."""
+
+    @property
+    def samples(self) -> tuple[Outputs, Array]:
+        """Some states in the order of time; and for each piece, the rows of its first, a middle and its last."""
+
+    def at(self, times: Array) -> Outputs: ...
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """Through the two or three states of one step, which `make` gives when they are first needed."""
+
+    start: float
+    times: Array
+    make: Callable[[], Outputs]
+    is_sudden: bool = False  # whether the first state is from before a jump, and so says nothing of what followed
+    is_exact = False
+
+    @cached_property
+    def _states(self) -> Outputs:
+        states = self.make()
+        return replace(states, warming=self.slopes(self.times) @ (states.temperatures - states.temperatures[-1]))
+
+    @property
+    def samples(self) -> tuple[Outputs, Array]:
+        if self.is_sudden:
+            return self.end, np.zeros((1, 3), int)
+        return self._states, np.array([[0, len(self.times) - 2, len(self.times) - 1]])
+
+    @property
+    def end(self) -> Outputs:
+        return self._states.rows(slice(-1, None))
+
+    def _powers(self, times: Array) -> tuple[Array, Array]:
+        """The times as fractions of the step, and the coefficients of Lagrange's polynomials in those."""
+        nodes, fractions = ((own - self.start) / (self.times[-1] - self.start) for own in (self.times, times))
+        return fractions[:, None], np.linalg.inv(np.vander(nodes, increasing=True))
+
+    def weights(self, times: Array) -> Array:
+        """Of the states, with a row for each time."""
+        fractions, coefficients = self._powers(times)
+        return fractions ** np.arange(len(self.times)) @ coefficients
+
+    def slopes(self, times: Array) -> Array:
+        """Of those weights, per second."""
+        (fractions, coefficients), powers = self._powers(times), np.arange(1, len(self.times))
+        return powers * fractions ** (powers - 1) @ coefficients[1:] / (self.times[-1] - self.start)
+
+    def at(self, times: Array) -> Outputs:
+        found = self._states.mixed(self.weights(np.full(len(times), self.times[-1]) if self.is_sudden else times))
+        return replace(found, times=times, seen=np.minimum(times, self._states.seen[-1]))
+
+
+def vertices(times: Array, values: Array) -> tuple[Array, Array]:
+    """Of the parabola through each three points, on the last axis: when and how high it peaks between the outer two.
+
+    Where it does not, that is the highest of the three.
+    """
+    (t0, t1, t2), (v0, v1, v2) = np.moveaxis(times, -1, 0), np.moveaxis(values, -1, 0)
+    with np.errstate(all="ignore"):
+        rising, falling = (v1 - v0) / (t1 - t0), (v2 - v1) / (t2 - t1)
+        bend = (falling - rising) / (t2 - t0)
+        when = (t0 + t1) / 2 - rising / (2 * bend)
+        height = v0 + (when - t0) * (rising + bend * (when - t1))
+    is_within = (bend < 0) & (when > t0) & (when < t2)
+    known = np.nan_to_num(values, nan=-np.inf)
+    best = known.argmax(axis=-1)[..., None]
+    at_best = np.take_along_axis(np.broadcast_to(times, values.shape), best, axis=-1)[..., 0]
+    return np.where(is_within, when, at_best), np.where(is_within, height, known.max(axis=-1))
+
+
+def threes(count: int) -> Array:
+    """The rows of pieces that follow each other, among an odd number of samples."""
+    return np.arange(0, count - 2, 2)[:, None] + np.arange(3)

@@ -1,0 +1,1 @@
+"""Finds the parameters that explain measurements, or that meet targets."""
