@@ -60,13 +60,17 @@ SECTIONS = {
     "mesh": "MeshSettings Local",
     "regions": "Region Loss Melting",
     "boundaries": "Boundary Convection Radiation Place",
+    "fluids": "Fluid Inflow",
+    "controls": "Control",
+    "lines": "Line",
+    "fit": "Fit Data",
     "contacts": "Contact",
     "enclosures": "Enclosure",
     "time": "Time",
     "stages": "Stage",
     "probes": "Probe",
     "solver": "Solver Output",
-    "reduce": "Reduce",
+    "reduce": "Reduce Impedance",
 }
 
 
@@ -76,7 +80,7 @@ def test_the_reference_has_the_keys_of_the_schema_and_no_others(section):
     assert set(" ".join(SECTIONS.values()).split()) == set(tables)
     keys = {key: own for name in SECTIONS[section].split() for key, own in tables[name]["properties"].items()}
     (body,) = [part for part in re.split("^#+ ", text("case-file"), flags=re.M) if re.match(rf"\W*{section}\b", part)]
-    assert not keys.keys() - quoted(body)
+    assert not keys.keys() - quoted(body) - (tables["Table"]["properties"].keys() if section == "fit" else set())
     for first, second in re.findall(r"^\| (`.*?) \|(.*?)\|", body, re.MULTILINE) if "| Key |" in body else ():
         assert quoted(first) <= keys.keys()
         if "| Default |" in body and isinstance(default := keys[min(quoted(first))].get("default"), int | float):

@@ -166,7 +166,7 @@ def _supported(summary: Mapping[str, Any], key: Sequence[str | int], scale: floa
 
 
 def rounded(value: float | None, error: float | None, scale: float = 0.0, bar: bool = False) -> str:
-    if not (isinstance(value, float) and error):
+    if not (isinstance(value, float) and error) or (value == 0 and not bar):
         return number(value, scale)
     size = math.floor(math.log10(max(abs(value), _ROUND_OFF * scale, error)))
     place = max(math.floor(math.log10(error)), size - _MOST_DIGITS + 1)

@@ -142,7 +142,7 @@ def unrepeated(values: Values, schedule: Schedule) -> list[str]:
     for value in (value for value in values if value.variables == {"t"}):
         seen = np.broadcast_to(value({"t": times}), times.shape)
         is_apart = abs(seen[-1] - seen[0]) > _SAME_AT_BOTH_ENDS * np.ptp(seen)
-        if is_apart and not len(course_of(value, schedule.end).jumps):
+        if is_apart and not course_of(value, schedule.end).jumps.any():
             warnings.append(
                 f"{value.key}: is {seen[0]:.4g} at the start and {seen[-1]:.4g} at the end, so it jumps as each period "
                 "begins. Check that time.end is its period."

@@ -16,13 +16,15 @@ from femheat.problem.laws import extremes_of, reachable
 from femheat.results.extremes import Part
 from femheat.results.readings import SIGNS, Readout
 from femheat.solvers.time.initial import at_nodes
-from femheat.solvers.time.paths import Path, threes, vertices
+from femheat.solvers.time.paths import DOUBT, Path, threes, vertices
 from femheat.solvers.time.transient import Progress, Snapshot
 from femheat.values.keys import Flat
 from femheat.values.statement import Key
 
 _MOST_WAITING = 1_000_000  # temperatures. Steps are looked at together, since a call costs more than a few fields do
-_CLOSER = 17  # samples in the piece of an exact path that holds a peak
+_CLOSER = 9  # samples in the piece of an exact path that holds a peak
+_NARROWINGS = (30, 500)  # of that piece, for two more parabolas round the peak
+_UNSEEN = 5.0  # times the fall from the first look after a sudden change to the next: as √t has fallen before it
 _TIE = 1e-11  # of a reading's size: what is no higher by more is a plateau, and its start counts
 
 
@@ -40,7 +42,9 @@ def peak_keys(columns: Sequence[Key]) -> list[Key]:
 
 
 class Peaks:
-    """Follows one run, and keeps its records in the `progress`: for each, its value times its sign, and its time."""
+    """Follows one run, and keeps its records in the `progress`: for each, its value times its sign, its time,
+    and how much higher it may have been before the first look after a sudden change.
+    """
 
     def __init__(
         self, readouts: Sequence[Readout], systems: Sequence[System], columns: Sequence[Key], end: float
@@ -71,7 +75,7 @@ class Peaks:
     def _begin(self, snapshot: Snapshot, progress: Progress) -> None:
         """The start is taken as it was given, though the nodes between two regions have their mean."""
         if not progress.stage:
-            progress.arrays["peaks"] = np.tile([-np.inf, 0.0], (len(self.keys), 1))
+            progress.arrays["peaks"] = np.tile([-np.inf, 0.0, 0.0], (len(self.keys), 1))
         if "peaks" in progress.arrays:
             now, state = np.array([progress.clock.time]), snapshot.state
             heights = self._heights(progress.stage, snapshot.dynamics.outputs(now, [state], [0 * state.stored]))
@@ -83,7 +87,7 @@ class Peaks:
             # A formula may hold heat flows, which are not yet those of this stage.
             heights[[key[0] == "readings" for key in self.keys]] = np.nan
             heights = self._bounded(heights, progress)
-            self._note(heights[:, 0], np.full(len(heights), now[0]), progress)
+            self._note(heights[:, 0], np.full(len(heights), now[0]), np.zeros(len(heights)), progress)
 
     def _look(self, progress: Progress) -> None:
         parts = [path.samples for path in self._waiting]
@@ -103,21 +107,35 @@ class Peaks:
             if heights[index, best[index]] > before[own].max():
                 row = pieces[best[index], np.argmax(sampled[index, pieces[best[index]]])]
                 self.moments[sign] = Moment(progress.stage, float(samples.seen[row]), samples.temperatures[row].copy())
-        self._note(heights[rows, best], times[rows, best], progress)
+        first, origins = pieces[best, 0], np.concatenate([path.origins for path in self._waiting])[best]
+        is_just_after = (times[rows, best] == samples.times[first]) & (origins < samples.times[first])
+        later = np.searchsorted(samples.times, samples.times[first], "right").clip(0, len(samples.times) - 1)
+        unseen = _UNSEEN * np.nan_to_num(sampled[rows, first] - sampled[rows, later]).clip(0) * is_just_after
+        self._note(heights[rows, best], np.where(is_just_after, origins, times[rows, best]), unseen, progress)
 
     def _look_closer(self, progress: Progress, spans: Array, sampled: Array, times: Array, heights: Array) -> None:
-        """Where a record rests on a parabola, finer ones take its place. No other parabola then counts."""
-        rows, best, guessed = np.arange(len(self.keys)), heights.argmax(axis=1), heights.copy()
-        known = np.nan_to_num(sampled, nan=-np.inf)
+        """Where a record may be set, finer parabolas take the place of those round it. No other parabola counts."""
+        best, guessed, known = heights.argmax(axis=1), heights.max(axis=1), np.nan_to_num(sampled, nan=-np.inf)
         heights[:], times[:] = known.max(axis=2), spans[np.arange(len(spans)), known.argmax(axis=2)]
-        rows = rows[guessed[rows, best] > np.maximum(heights.max(axis=1), progress.arrays["peaks"][:, 0])]
+        rows = np.arange(len(self.keys))
+        with np.errstate(invalid="ignore"):
+            doubt = DOUBT * np.ptp(known[rows, best], axis=1)
+            rows = rows[(guessed + doubt > progress.arrays["peaks"][:, 0]) & (doubt > _TIE * np.abs(guessed))]
         if len(rows):
-            chosen, which = np.unique(best[rows], return_inverse=True)
+            rows, pieces = np.repeat(rows, 3), (best[rows, None] + [-1, 0, 1]).clip(0, len(spans) - 1).ravel()
+            chosen, which = np.unique(pieces, return_inverse=True)
             closer = np.linspace(spans[chosen, 0], spans[chosen, 2], _CLOSER, axis=1)
             seen = self._heights(progress.stage, self._waiting[-1].at(closer.ravel())).reshape(-1, *closer.shape)
             when, height = vertices(closer[which][:, threes(_CLOSER)], seen[rows, which][:, threes(_CLOSER)])
-            times[rows, best[rows]] = when[np.arange(len(rows)), height.argmax(axis=1)]
-            heights[rows, best[rows]] = height.max(axis=1)
+            when, height = when[np.arange(len(rows)), _first_highest(height)], height.max(axis=1)
+            is_within = (when > spans[pieces, 0]) & (when < spans[pieces, 2])
+            for narrowing in _NARROWINGS if is_within.any() else ():
+                own, (starts, _, ends) = np.flatnonzero(is_within), spans[pieces[is_within]].T
+                reach = (ends - starts) / narrowing
+                around = when[own].clip(starts + reach, ends - reach)[:, None] + np.outer(reach, [-1, 0, 1])
+                seen = self._heights(progress.stage, self._waiting[-1].at(around.ravel())).reshape(-1, *around.shape)
+                when[own], height[own] = vertices(around, seen[rows[own], np.arange(len(own))])
+            times[rows, pieces], heights[rows, pieces] = when, height
 
     def _bounded(self, heights: Array, progress: Progress) -> Array:
         """By what can be reached at all; and within the body, by the records of the regions so far."""
@@ -128,12 +146,11 @@ class Peaks:
             heights[within] = np.minimum(heights[within], np.maximum.accumulate(record))
         return heights
 
-    def _note(self, heights: Array, times: Array, progress: Progress) -> None:
+    def _note(self, heights: Array, times: Array, unseen: Array, progress: Progress) -> None:
         records = progress.arrays["peaks"]
         is_later = heights > records[:, 0] + _TIE * np.abs(np.where(np.isfinite(heights), heights, 0))
-        progress.arrays["peaks"] = np.column_stack(
-            [np.maximum(heights, records[:, 0]), np.where(is_later, times, records[:, 1])]
-        )
+        details = np.where(is_later[:, None], np.column_stack([times, unseen]), records[:, 1:])
+        progress.arrays["peaks"] = np.column_stack([np.maximum(heights, records[:, 0]), details])
 
     def _heights(self, stage: int, outputs: Outputs) -> Array:
         """A row for each key, times its sign. What the stage lacks is NaN."""
@@ -151,9 +168,12 @@ class Peaks:
                 row[:] = part.greatest(signed[sign], system.unknowns.is_held, points)[0]
         return heights
 
+    def unseen(self, progress: Progress) -> Flat:
+        return {("peaks", *key): float(record[2]) for key, record in zip(self.keys, progress.arrays.get("peaks", ()))}
+
     def totals(self, progress: Progress) -> Flat:
         found: Flat = {}
-        for key, sign, (height, time) in zip(self.keys, self._signs.tolist(), progress.arrays.get("peaks", ())):
+        for key, sign, (height, time, _) in zip(self.keys, self._signs.tolist(), progress.arrays.get("peaks", ())):
             found["peaks", *key] = float(sign * height) if np.isfinite(height) else np.nan
             found["peaks", *key[:2], f"{key[2]}_time"] = float(time) if np.isfinite(height) else np.nan
         return found

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from femheat.arrays import Array
 from femheat.results.peaks import Moment
 from femheat.solvers.time.transient import Progress
+from femheat.values.keys import Flat
 
 
 @dataclass
@@ -16,7 +17,9 @@ class Track:
     outputs: int = 0
     rows: list[Array] = field(default_factory=list)  # of the history
     samples: list[Array] = field(default_factory=list)  # of the field, to compare with another run's
-    moments: list[Moment] = field(default_factory=list)  # of the peaks; no checkpoint keeps them
+    # Of the peaks, once the run has ended: their fields, and by how much each may be too low.
+    moments: list[Moment] = field(default_factory=list)
+    unseen: Flat = field(default_factory=dict)
 
     def frozen(self) -> "Track":
         """As it is now, but for entries that the lists get beyond `outputs`."""

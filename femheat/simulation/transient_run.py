@@ -86,7 +86,8 @@ def run_transient(setup: Setup, track: Track | None = None, audience: Audience |
         writer.open(history)  # it may have been resumed at its end
     if audience.recorder:
         audience.recorder.mark(track, audience.is_reported)
-    track.moments = list(peaks.moments.values()) if peaks else []
+    if peaks:
+        track.moments, track.unseen = list(peaks.moments.values()), peaks.unseen(progress)
     flat = history.by_key(np.array(history.rows)) | history.sizes | _totals(setup, progress)
     flat = setup.readouts[0].formulas.complete(flat | (peaks.totals(progress) if peaks else {}))
     stages = np.searchsorted(_ends(setup, progress), np.ravel(flat[TIME]))

@@ -39,9 +39,10 @@ _DETAILS: dict[Any, Kind] = {
 
 
 def kind_of(key: Key) -> Kind:
-    if key[0] == "peaks":
-        return "time" if str(key[-1]).endswith("_time") else _KINDS[str(key[1])]
-    if key[0] in ("regions", "boundaries", "layers") and key[2] in _DETAILS:
+    """It may be one that a user made up."""
+    if key[0] == "peaks" and key[1:]:
+        return "time" if str(key[-1]).endswith("_time") else _KINDS.get(str(key[1]), "property")
+    if key[0] in ("regions", "boundaries", "layers") and key[2:] and key[2] in _DETAILS:
         return _DETAILS[key[2]]
     return _KINDS.get(str(key[0]), "property")
 

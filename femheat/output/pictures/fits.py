@@ -34,7 +34,10 @@ def draw_fit(fit: Mapping[str, Any], data: Sequence[Mapping[str, Any]], path: Pa
                 )
                 beneath.plot(times, own["measured"] - own["fitted"], "o", **dots)
             unit, change = (unit_of(fit, series[0]["result"], is_change) for is_change in (False, True))
-            above.set(ylabel=unit or label(series[0]["result"], 30))
+            words = (
+                "Temperature" if change == "K" else label(series[0]["result"], 30) if len(series) == 1 else "Heat in"
+            )
+            above.set(ylabel=f"{words} ({unit})" if unit else words)
             above.legend(frameon=False, markerscale=2)
             beneath.axhline(0, color="black", lw=0.8)
             beneath.set(xlabel=f"Time ({time_unit})", ylabel="Measured − fitted" + (f" ({change})" if change else ""))

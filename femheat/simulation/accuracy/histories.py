@@ -171,6 +171,7 @@ def errors_of(pair: Pair, rough: Finished, better: Finished, missed: float, goal
     )
     totals = judge.of_energies(better.result.imbalance + missed + of_means + everywhere, unplaced[-1])
     totals |= judge.of_peaks(everywhere + of_steps) | judge.of_events(reported.track.progress.events, of_steps)
+    totals |= {key: totals[key] + unseen for key, unseen in reported.track.unseen.items()}
     if missed > _BLIND:
         totals = dict.fromkeys(totals, np.nan)
     return Errors(columns, errors, scales, factor, totals, judge.scales())

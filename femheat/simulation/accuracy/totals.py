@@ -15,7 +15,8 @@ _ROUND_OFF = 2e-9  # of a reading's scale
 _OF_OTHER_ENERGIES = 0.3
 _OF_THE_OUTPUTS = 0.7  # of the smaller error at the outputs before and after
 _FAR_MORE = 30  # times its difference, at most, that an energy is moved by latent heat which the cells cannot place
-_OF_A_PARABOLA = 2e-5  # of a peak's height over the outputs round it, and of its time: both runs find it alike
+_FLATNESS = 10  # a peak's time is so many times less certain than its height, at least
+_OF_A_PARABOLA = 2e-6  # of a peak's height over the outputs round it, and of its time: both runs find it alike
 _AT_PEAKS, _AT_EVENTS = 3.0, 2.0  # times the tolerance; an event's is a part of its time
 _UNRESOLVED = 0.1  # of the briefest time that the cells were made for: a peak sooner after a jump is their overshoot
 
@@ -43,7 +44,8 @@ class TotalsJudge:
         largest = max(abs(self.reported[key]) for key in changes)
         floor = _OF_OTHER_ENERGIES * self.factor * max(changes.values()) + (_ROUND_OFF + least) * largest
         return dict.fromkeys(keys, np.nan) | {
-            key: max(self.factor * change, floor, min(unplaced, _FAR_MORE * change)) * bool(self.reported[key])
+            key: max(self.factor * change, floor, min(unplaced, _FAR_MORE * change))
+            * bool(self.reported[key] or self.check[key])
             for key, change in changes.items()
         }
 
@@ -73,7 +75,7 @@ class TotalsJudge:
                 max(self.factor * self._difference(key), floor * bool(time)) + (_ROUND_OFF + least * bool(time)) * size
             )
             late = self.factor * self._difference(when)
-            found[when] = late and max(late, (found[key] / (size + 1e-300) + _OF_A_PARABOLA) * time)
+            found[when] = late and max(late, min(_FLATNESS * found[key] / (size + 1e-300) + _OF_A_PARABOLA, 1) * time)
         return found
 
     def of_events(self, crossings: Mapping[str, Sequence[float]], least: float) -> Flat:

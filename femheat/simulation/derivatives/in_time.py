@@ -103,7 +103,7 @@ def _has_peaks_of(run: Finished) -> bool:
 
 def _of_formulas_alone(variation: Variation, readings: Flat) -> Flat:
     """By a parameter that the field does not feel."""
-    change, still = Change(variation), {key: 0 * value for key, value in readings.items()}
+    change, still = Change(variation), {key: 0 * value for key, value in readings.items() if key != TIME}
     formulas = variation.setup.readouts[0].formulas
     return formulas.slopes(readings, still, lambda value: change.of(value)({"t": readings[TIME]}))
 

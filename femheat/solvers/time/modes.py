@@ -93,6 +93,7 @@ class _ModalPath:
 
     def __init__(self, times: Array, pieces: tuple[Array, Array], at: Callable[[Array], Outputs]) -> None:
         self.start, self._pieces, self._at = float(times[0]), pieces, at
+        self.origins = np.r_[times[0], pieces[1][:-1]]
 
     def at(self, times: Array) -> Outputs:
         return self._at(times)

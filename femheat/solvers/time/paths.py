@@ -10,12 +10,18 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.fem.system import Outputs
 
+DOUBT = 0.05  # of the range of a reading in one piece: how far it may pass the parabola through its samples
+
 
 class Path(Protocol):
-    """One step or many, in smooth pieces. After a sudden change the first piece begins a little later than `start`."""
+    """One step or many, in smooth pieces. After a sudden change the first sample comes a little later."""
 
     @property
     def start(self) -> float: ...
+
+    @property
+    def origins(self) -> Array:
+        """For each piece, the time of its first sample; or that of the sudden change which it follows."""
 
     @property
     def is_exact(self) -> bool:
@@ -48,6 +54,10 @@ class Polynomial:
         if self.is_sudden:
             return self.end, np.zeros((1, 3), int)
         return self._states, np.array([[0, len(self.times) - 2, len(self.times) - 1]])
+
+    @property
+    def origins(self) -> Array:
+        return np.array([self.start])
 
     @property
     def end(self) -> Outputs:

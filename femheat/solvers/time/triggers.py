@@ -7,7 +7,7 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.fem.system import Outputs
-from femheat.solvers.time.paths import Path, threes, vertices
+from femheat.solvers.time.paths import DOUBT, Path, threes, vertices
 
 _SAMPLES, _ZOOMS = 17, 4  # each zoom narrows the bracket sixteenfold, and a secant then gains as many digits again
 
@@ -33,13 +33,10 @@ def _crossing(path: Path, trigger: Trigger) -> Crossing | None:
     samples, pieces = path.samples
     margins = trigger.margin(samples)
     heights = vertices(samples.times[pieces], margins[pieces])[1]
-    doubt = 0.0 if not path.is_exact else heights - np.nan_to_num(margins[pieces], nan=-np.inf).max(axis=1)
-    with np.errstate(invalid="ignore"):
-        suspects = np.flatnonzero(heights + doubt > 0)
-    for piece in suspects:
+    for piece in np.flatnonzero(heights + DOUBT * np.nan_to_num(np.ptp(margins[pieces], axis=1)) > 0):
         first, last = pieces[piece, 0], pieces[piece, 2]
         if margins[first] > 0:
-            return Crossing(float(samples.times[first - 1]) if first else path.start, np.inf, trigger)
+            return Crossing(float(path.origins[piece]), np.inf, trigger)
         if found := _within(path, trigger, samples.times[first], samples.times[last], _ZOOMS):
             return found
     return None

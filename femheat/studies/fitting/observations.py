@@ -18,6 +18,7 @@ from femheat.values.statement import Key, dotted
 from femheat.values.units import has_unit, read_measure
 
 _SAME_TIME = 1e-9  # of the run
+_ROUNDED = 1e-6  # of a time, that a file gives in another unit with a few digits
 _UNITS = {"temperature": TEMPERATURE, "flow": HEAT_FLOW, "time": "s", "level": ""}
 
 
@@ -91,7 +92,7 @@ def _measured(data: Data, key: Key, where: str, scope: Scope, end: float) -> Ser
         default if typed is None else float(scope.bind(typed, Quantity("s"), f"{where}.{name}"))
         for name, typed, default in (("from", data.from_, -np.inf), ("to", data.to, np.inf))
     )
-    is_kept = (curve.points >= first) & (curve.points <= last)
+    is_kept = (curve.points >= first - _ROUNDED * abs(first)) & (curve.points <= last + _ROUNDED * abs(last))
     times, values = curve.points[is_kept], curve.values[is_kept]
     if not len(times):
         cause = (
@@ -100,7 +101,7 @@ def _measured(data: Data, key: Key, where: str, scope: Scope, end: float) -> Ser
         raise InputError(where, cause, "Widen them.")
     if times[0] < 0:
         raise InputError(where, f"starts at {times[0]:g} s, before the run does", "Add from = 0.")
-    if times[-1] > end * (1 + _SAME_TIME):
+    if times[-1] > end * (1 + _ROUNDED):
         raise InputError(
             where, f"reaches to {times[-1]:g} s, but the run ends at {end:g} s", "Run longer, or add `to`."
         )
