@@ -15,6 +15,7 @@ import numpy as np
 from benchmarks.measure import FEMHEAT, Row, in_turn
 from benchmarks.workloads import HERE
 from femheat.examples import path_of
+from validation.exact.borehole import CylindricalSource
 from validation.exact.laminate import Material
 from validation.exact.neumann import Freezing
 
@@ -94,6 +95,19 @@ def derivatives(folder: Path, repeats: int) -> Iterator[Row]:
         yield Row(f"Six derivatives of a {kind} quench, 2d", ours.seconds, peer.seconds, "s", 3, "beside the plain run")
 
 
+def fit(folder: Path, repeats: int) -> Iterator[Row]:
+    """The data are the exact cylindrical source with noise, as many and as far apart as those of a real test."""
+    case, times = shutil.copy(HERE / "jobs" / "borehole.toml", folder), np.arange(4740, 321601, 60)
+    water = 14.7 + 50 * (0.07 + CylindricalSource(0.1, 2.06, 2.26e6).rise(times))
+    water += np.random.default_rng(1).normal(0, 0.1, len(times))
+    np.savetxt(folder / "test.csv", np.c_[times, water], ["%d", "%.2f"], ",", header="t,water", comments="")
+    ours, peer = in_turn([[*FEMHEAT, command, case, "--out", folder / command] for command in ("fit", "run")], repeats)
+    found = json.loads((folder / "fit" / "fit.json").read_text())["parameters"]["k"]
+    if not abs(found["value"] - 2.06) <= 4 * found["std"]:
+        raise SystemExit(f"The fit gives {found['value']}, and the data were made with 2.06.")
+    yield Row("Fit of a borehole test, with its picture", ours.seconds, peer.seconds, "s", 20, "beside the plain run")
+
+
 _NEUMANN = Freezing(Material(2.2, 2.1e6), Material(0.6, 2.1e6), 3.34e8, -12, 0, 4).heat_flow(43200)
 _ALL = (
     Job("year", 5, ("heat_flow", "left", -1), 1e-4, 128),
@@ -103,4 +117,4 @@ _ALL = (
     Job("wax", 30, ("energy", "stored"), 1e-3, 6),
     Job("laser", 150, ("probes", "spot", -1), 1e-2, 16),
 )
-JOBS = {job.name: job for job in _ALL} | {"derivatives": derivatives}
+JOBS = {job.name: job for job in _ALL} | {"derivatives": derivatives, "fit": fit}

@@ -17,6 +17,7 @@ def main(arguments: Sequence[str] | None = None, package: str = "validation.case
         prog="python -m validation", description="Compare femheat with exact and published solutions."
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help="a group or a case (default: all)")
+    parser.add_argument("--without", nargs="+", default=[], metavar="NAME", help="groups or cases to leave out")
     parser.add_argument("--jobs", type=int, default=2, metavar="N", help="worker processes (default: 2)")
     parser.add_argument("--list", action="store_true", help="name the cases, and run none")
     parser.add_argument("--report", type=Path, metavar="DIR", help=f"also write {report.PAGE} and {report.DATA} there")
@@ -24,7 +25,8 @@ def main(arguments: Sequence[str] | None = None, package: str = "validation.case
     if options.jobs < 1:
         parser.error("--jobs must be at least 1")
     try:
-        cases = select(discover(package), options.names)
+        left_out = select(discover(package), options.without) if options.without else []
+        cases = [each for each in select(discover(package), options.names) if each not in left_out]
     except UnknownName as error:
         parser.error(str(error))
 

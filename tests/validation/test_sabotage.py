@@ -59,8 +59,8 @@ FAULTS = {
     "a contact's source on both sides": ("fem/terms/catalogue.py", "source, 0.5)", "source, 1.0)", "source_and_loss"),
     "a surface resistance read as h": (
         "fem/terms/catalogue.py",
-        "ambient, resistance is not None)",
-        "ambient, False)",
+        "patch), resistance is not None",
+        "patch), False",
         "iso_10211_2",
     ),
     "capacity without density": (
