@@ -17,6 +17,7 @@ from femheat.values.coefficient import Coefficient, Variables
 from femheat.values.curve import Curve
 from femheat.values.formula import RESERVED_NAMES, Dual, Formula, read_formula
 from femheat.values.intervals import Interval, bounds, may_switch
+from femheat.values.names import IDLE, LENGTH, MASS, TIME, Names, Parameter, bound_law, steered
 from femheat.values.quantities import ANYTHING, CAPACITY, CONDUCTANCE, HEAT_FLOW, TEMPERATURE, Quantity, Table
 from femheat.values.statement import dotted
 from femheat.values.tabulation import tabulate
@@ -32,9 +33,6 @@ from femheat.values.units import (
     si_unit,
 )
 
-_LENGTH, _MASS, _TIME = range(3)  # places in a dimension
-IDLE = 0.6  # a control's level outside a run: both what it switches on and what it switches off are then seen
-
 
 @dataclass(frozen=True)
 class Units:
@@ -43,58 +41,6 @@ class Units:
     temperature: str
     length: str
     heat_flow: str
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A parameter's number, in SI and the case's temperature unit if it was typed with a unit."""
-
-    value: float
-    measure: Measure | None = None
-    sources: frozenset[str] = frozenset()  # itself, and the parameters that its formula uses
-
-    @property
-    def is_length(self) -> bool:
-        """Whether it was typed as a length, an area or the like."""
-        return bool(self.measure and self.measure.dimension[0] and not any(self.measure.dimension[1:]))
-
-
-@dataclass(frozen=True)
-class _Names:
-    """The names in one formula or function, by kind."""
-
-    variables: frozenset[str]
-    numbers: dict[str, float]
-    curves: dict[str, Curve]
-    sources: frozenset[str]  # all the parameters behind them
-    controls: frozenset[str]
-    dials: Mapping[str, float]  # the level of every control, now
-
-    @property
-    def all_variables(self) -> frozenset[str]:
-        """What follows a control changes with t."""
-        return self.variables | {curve.variable for curve in self.curves.values()} | ({"t"} if self.controls else set())
-
-    def with_controls_at(self, level: float) -> "_Names":
-        return replace(self, numbers=self.numbers | dict.fromkeys(self.controls, level), controls=frozenset(), dials={})
-
-    def at(self, state: Variables) -> dict[str, Any]:
-        tabled = {name: curve(state[curve.variable]) for name, curve in self.curves.items() if curve.variable in state}
-        return {**state, **self.numbers, **self.dials, **tabled}
-
-    def over(self, box: Mapping[str, Interval]) -> dict[str, Interval]:
-        tabled = {name: curve.bounds(*box[curve.variable]) for name, curve in self.curves.items()}
-        return {
-            **box,
-            **{name: (number, number) for name, number in (self.numbers | dict(self.dials)).items()},
-            **tabled,
-        }
-
-    def slopes(self, state: Variables) -> dict[str, Any]:
-        """By T."""
-        return {"T": 1.0} | {
-            name: curve.slope(state["T"]) for name, curve in self.curves.items() if curve.variable == "T"
-        }
 
 
 class Scope:
@@ -233,7 +179,7 @@ class Scope:
                 remedy += f" To multiply by the parameter {measure.unit}, write a *."
             raise InputError(key, f"{shorten(measure.unit)} is the wrong unit here", remedy)
 
-    def _split_names(self, names: frozenset[str], quantity: Quantity, key: str) -> _Names:
+    def _split_names(self, names: frozenset[str], quantity: Quantity, key: str) -> Names:
         allowed = [name for name in "Tt" if name in quantity.varies]
         allowed += self.coordinates if "x" in quantity.varies else ()
         numbers, curves = {}, {}
@@ -252,7 +198,7 @@ class Scope:
                 raise InputError(key, cause, choices("" if known else name, options, "names here"))
         sources = [self.parameters[name].sources for name in numbers] + [curve.parameters for curve in curves.values()]
         controls = names.intersection(self.dials)
-        return _Names(names.intersection(allowed), numbers, curves, frozenset().union(*sources), controls, self.dials)
+        return Names(names.intersection(allowed), numbers, curves, frozenset().union(*sources), controls, self.dials)
 
     def _number(self, name: str, quantity: Quantity, key: str) -> float:
         """A formula for a length works in length_unit, so that it agrees with the plain numbers beside it."""
@@ -261,9 +207,9 @@ class Scope:
         if scale != 1 and not parameter.measure and any(each.dimension[0] or each.dimension[1] for each in measures):
             cause = f"{name} is worked out in SI, and so in metres, from parameters with units"
             raise InputError(key, f"{cause}, but would be read in length_unit", "Write its formula here in its place.")
-        return parameter.value / scale ** _exponent(parameter, _LENGTH)
+        return parameter.value / scale ** parameter.exponent(LENGTH)
 
-    def _has_unit(self, names: _Names) -> bool:
+    def _has_unit(self, names: Names) -> bool:
         return any(self.parameters[name].measure for name in names.sources) or any(
             curve.unit for curve in names.curves.values()
         )
@@ -275,9 +221,9 @@ class Scope:
         if scale != 1:
             self._check_length(formula, names.numbers, key)
         self._remark(key, formula.doubt)
-        return _steered(names, partial(self._bound_formula, formula, quantity, key))
+        return steered(names, partial(self._bound_formula, formula, quantity, key))
 
-    def _bound_formula(self, formula: Formula, quantity: Quantity, key: str, names: _Names) -> Coefficient:
+    def _bound_formula(self, formula: Formula, quantity: Quantity, key: str, names: Names) -> Coefficient:
         scale = self._scale(quantity)
 
         def function(state: Variables, slope: bool) -> Dual:
@@ -294,7 +240,7 @@ class Scope:
             return may_switch(formula, names.over(box), others)
 
         def by_names(state: Variables, slopes: Mapping[str, float]) -> Any:
-            own = {name: slopes[name] / scale ** _exponent(self.parameters[name], _LENGTH) for name in slopes}
+            own = {name: slopes[name] / scale ** self.parameters[name].exponent(LENGTH) for name in slopes}
             slope = formula.evaluate(names.at(state), own)[1]
             return 0.0 if slope is None else scale * slope
 
@@ -315,7 +261,7 @@ class Scope:
             follows_tables=bool(names.curves) and "t" not in names.variables and formula.is_arithmetic,
         )
 
-    def _check_units_in(self, formula: Formula, names: _Names, quantity: Quantity, key: str) -> None:
+    def _check_units_in(self, formula: Formula, names: Names, quantity: Quantity, key: str) -> None:
         alone = _identifier(formula.text.strip())
         if curve := names.curves.get(alone):
             if curve.unit:
@@ -335,8 +281,8 @@ class Scope:
         That shows as a part of the result which changes with the unit of mass, and is not the same length in SI.
         """
         in_si = {name: self.parameters[name].value for name in numbers}
-        for base in (_MASS, _TIME):
-            factors = {name: 2.0 ** _exponent(self.parameters[name], base) for name in numbers}
+        for base in (MASS, TIME):
+            factors = {name: 2.0 ** self.parameters[name].exponent(base) for name in numbers}
             here, there = (
                 float(
                     formula.evaluate({name: each[name] * factors[name] for name in each})[0] - formula.evaluate(each)[0]
@@ -346,7 +292,7 @@ class Scope:
             is_felt = abs(here) > 1e-9 * abs(float(formula.evaluate(numbers)[0]))
             if is_felt and not math.isclose(here * self.metres, there, rel_tol=1e-6):
                 remedy = "Give each parameter in it its unit."
-                if base == _MASS:
+                if base == MASS:
                     cause = (
                         f"mixes plain numbers with SI units, so its result may be in metres or in {self.units.length}"
                     )
@@ -369,30 +315,7 @@ class Scope:
         except (TypeError, ValueError):
             raise InputError(key, "cannot see this function's arguments", "Wrap it: lambda T: f(T).") from None
         names = frozenset(each.name for each in arguments if each.default is each.empty or each.name in known)
-        return _steered(self._split_names(names, quantity, key), partial(self._bound_law, law, names, quantity, key))
-
-    def _bound_law(
-        self, law: Callable[..., Any], names: frozenset[str], quantity: Quantity, key: str, used: _Names
-    ) -> Coefficient:
-        def call(state: Variables) -> Any:
-            given = {name: value for name, value in used.at(state).items() if name in names}
-            try:
-                with np.errstate(all="ignore"):
-                    value = np.asarray(law(**given), float)
-                return np.broadcast_to(value, np.broadcast_shapes(*map(np.shape, given.values())))
-            except (TypeError, ValueError) as error:
-                remedy = "It is called with arrays and returns one value for each entry: use NumPy's functions."
-                raise InputError(key, f"the function failed: {error}", remedy) from error
-
-        def function(state: Variables, slope: bool) -> Dual:
-            if not slope:
-                return call(state), None
-            step = 1e-6 * (1 + np.abs(state["T"]))
-            above, below = (call({**state, "T": state["T"] + sign * step}) for sign in (1, -1))
-            return call(state), (above - below) / (2 * step)
-
-        curves = tuple(used.curves.values())
-        return Coefficient(key, quantity, function, used.all_variables, used.sources, curves)
+        return steered(self._split_names(names, quantity, key), partial(bound_law, law, names, quantity, key))
 
     def _curve(self, table: Table, quantity: Quantity, key: str) -> Curve:
         found = tabulate(table, quantity, key, self)
@@ -437,13 +360,6 @@ class Scope:
         return list(dict.fromkeys([*self.warnings, *unused]))
 
 
-def _steered(names: _Names, bind: Callable[[_Names], Coefficient]) -> Coefficient:
-    if not names.controls:
-        return bind(names)
-    fixed = tuple(bind(names.with_controls_at(level)) for level in (0.0, IDLE, 1.0))
-    return replace(bind(names), unsteered=fixed, controls=names.controls)
-
-
 def _remembering(function: Callable[[Variables, bool], Dual]) -> Callable[[Variables, bool], Dual]:
     """For a value of t at most, which each iteration of a step asks for again."""
     at_one_time = lru_cache(maxsize=4)(lambda time: (np.float64(function({"t": time}, False)[0]), None))
@@ -457,10 +373,6 @@ def _remembering(function: Callable[[Variables, bool], Dual]) -> Callable[[Varia
 
 def _identifier(name: str) -> str:
     return unicodedata.normalize("NFKC", name)  # as Python's parser reads it
-
-
-def _exponent(parameter: Parameter, base: int) -> int:
-    return parameter.measure.dimension[base] if parameter.measure else 0
 
 
 def _constant(value: float, quantity: Quantity, key: str) -> Coefficient:

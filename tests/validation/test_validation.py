@@ -151,6 +151,7 @@ def test_finding_no_cases_is_no_pass(validate):
     [
         (["equation_28_misprint", "single_wall_misprint"], 0, "as printed: 77"),
         (["--list"], 0, "elezaj.figure_2"),
+        (["equation_28_misprint", "fits", "--without", "fits"], 0, "Passed 1 of 1 cases"),
         (["elezaj", "elezai"], 2, "Did you mean 'elezaj'?"),
         (["--jobs", "0"], 2, "at least 1"),
     ],

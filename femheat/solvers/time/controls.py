@@ -11,7 +11,7 @@ from femheat.arrays import Array
 from femheat.errors import InputError, SolveError
 from femheat.fem.system import Outputs, System
 from femheat.solvers.time.triggers import Trigger
-from femheat.values.scope import IDLE
+from femheat.values.names import IDLE
 from femheat.values.statement import dotted
 
 Sensor = Callable[[Array], Array]  # from fields, one to a row, to a temperature for each
