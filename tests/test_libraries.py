@@ -29,6 +29,7 @@ def has_ended(process):
 
 @posix_only
 @pytest.mark.parametrize("ending", ["kill", "Ctrl-C"])
+@pytest.mark.slow
 def test_a_sweep_s_workers_end_with_it(shell, ending):
     shell.case("parameters.hot = 1\n" + ENDLESS.replace("= 20", '= "hot"'))
     sweep = shell.start("sweep", "case.toml", "--vary", "hot=1,2", "--workers", "2", env=os.environ | {"PATH": ""})

@@ -49,7 +49,8 @@ def run(
     pictures = _pictures_of(problem, sensitivity) if plot else {}
     with claim_for_run(problem, folder, resume, list(pictures)) as claimed:
         assert claimed
-        with progress_bar("Stepping", resumable=problem.transient) as show:
+        # The search for a periodic state leaves nothing to resume.
+        with progress_bar("Stepping", resumable=problem.transient and not problem.is_periodic) as show:
             result = solve_reusing(problem, MeshKeeper(), claimed, sensitivity, resume, show)
         warn(result.warnings)
         for name, method in pictures.items():

@@ -111,10 +111,14 @@ def _plain_layout(request: Request) -> Layout:
 
 
 def _cutoff(request: Request) -> layouts.Cutoff:
-    """An endless end is cut off beyond every probe, and beyond where heat gets to."""
-    return layouts.Cutoff(
-        request.reaches, [request.values.at("probes", name).numbers("at")[0] for name in request.problem.probes]
-    )
+    """An endless end is cut off beyond every probe and line, and beyond where heat gets to."""
+    return layouts.Cutoff(request.reaches, watched_depths(request.problem, request.values))
+
+
+def watched_depths(problem: Problem, values: Values) -> list[float]:
+    """The first coordinate of each probe, and of both ends of each line."""
+    ends = [values.at("lines", name).numbers(end)[0] for name in problem.lines for end in ("from_", "to")]
+    return [*(values.at("probes", name).numbers("at")[0] for name in problem.probes), *ends]
 
 
 def _all_boundaries(problem: Problem) -> list[tuple[str, Boundary]]:

@@ -1,6 +1,6 @@
 """When the values of a transient problem change: their kinks, jumps and turns."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
@@ -11,11 +11,14 @@ from femheat.arrays import Array
 from femheat.errors import FemheatError
 from femheat.values.coefficient import Coefficient
 from femheat.values.course import course_of, envelopes, searched, switches_of
+from femheat.values.expression import Expression
+from femheat.values.quantities import ANYTHING, Quantity
 from femheat.values.sampling import watch
 from femheat.values.statement import Key
 from femheat.values.values import Values
 
 SAME_TIME = 1e-13  # of the run: times this near differ by round-off alone
+BESIDE_A_JUMP = 1e-8  # of its time: how far before and after it a formula of results is looked at
 _TURN_TOLERANCE, _TURN_DEGREE = 1e-3, 3  # between two turns, a value is so near to a polynomial
 _PLACES = 5  # at which a formula of both t and position is sampled
 _FEWER = 3  # turns there: its pulses are found by its bounds, and a spot that moves need only be met
@@ -42,6 +45,18 @@ def changes_of(values: Values, end: float, points_of: PointsOf | None) -> Change
         for value in (value for value in given.unsteered or [given] if "t" in value.variables):
             found += _changes(value, values, end, points_of(key) if points_of and value.spatial else None)
     return _joined(iter(found))
+
+
+def looks_of(values: Values, expressions: Iterable[Expression], end: float) -> Array:
+    """The times between which thermostats' schedules, and the parts of these formulas that follow t, are smooth."""
+    scope, found = values.scope, [_of_time_alone(own, end) for own in values.at("controls") if own.variables == {"t"}]
+    timed = {"t"} | {name for name, table in scope.tables.items() if table.variable == "t"}
+    for expression in expressions:
+        for text in expression.formula.texts_of_parts(timed, scope.parameters.keys()):
+            found.append(_of_time_alone(scope.bind(text, Quantity(ANYTHING.unit, varies="t"), expression.key), end))
+    kinks, jumps, turns = _joined(iter(found))
+    looks = np.r_[np.setdiff1d(kinks, jumps), turns, jumps * (1 - BESIDE_A_JUMP), jumps * (1 + BESIDE_A_JUMP)]
+    return np.unique(looks[(looks > 0) & (looks < end)])
 
 
 def sampled_changes(values: Values, end: float) -> Changes:

@@ -1,14 +1,15 @@
 """When things happen in a transient problem: stage ends, outputs, and the kinks, jumps and pulses of its values."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError
-from femheat.problem.changes import SAME_TIME, Changes, PointsOf, changes_of, sampled_changes, snap
+from femheat.problem.changes import SAME_TIME, Changes, PointsOf, changes_of, looks_of, sampled_changes, snap
 from femheat.problem.problem import Problem
+from femheat.problem.resolving import expressions
 from femheat.problem.timing import DataTime
 from femheat.values.course import ASIDE, course_of
 from femheat.values.values import Values
@@ -37,6 +38,7 @@ class Schedule:
     shortest: float = 0.0  # adaptive steps are not made shorter for the sake of their error
     by_modes: bool = True  # whether a linear system may be stepped through its modes
     lands: bool = True  # whether steps end at the outputs; otherwise those are read off their paths
+    looks: Array = field(default_factory=lambda: np.zeros(0))  # at which events and peaks are sought, within the steps
 
     @property
     def end(self) -> float:
@@ -65,7 +67,9 @@ class Schedule:
 
 def read_schedule(problem: Problem, values: Values, points_of: PointsOf | None = None) -> Schedule:
     """Formulas of both t and position are watched at the `points_of` each."""
-    return _schedule(problem, values, changes_of(values, float(_ends(problem, values)[-1]), points_of))
+    end = float(_ends(problem, values)[-1])
+    watched = [own for group in ("readings", "events") for own in expressions(problem, values.scope, group).values()]
+    return replace(_schedule(problem, values, changes_of(values, end, points_of)), looks=looks_of(values, watched, end))
 
 
 def first_briefest(problem: Problem, values: Values) -> float:

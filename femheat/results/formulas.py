@@ -80,9 +80,9 @@ class Formulas:
                 flat[key] = self._value(key, flat)
         return flat
 
-    def margin(self, event: str, flat: Mapping[Key, Any]) -> Any:
-        """Positive where the event holds."""
-        return self.events[event].formula.margin(self._names(self.events[event], ("events", event), flat))
+    def margin(self, event: str, flat: Mapping[Key, Any], each: Callable[[Any], Any] = np.asarray) -> Any:
+        """Positive where the event holds. See `Formula.margin`."""
+        return self.events[event].formula.margin(self._names(self.events[event], ("events", event), flat), each)
 
     def errors(self, flat: Flat, errors: Flat) -> Flat:
         """Of the readings. What each one uses is moved by its own error, and the changes add up."""

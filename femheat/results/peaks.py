@@ -13,10 +13,11 @@ from femheat.arrays import Array
 from femheat.fem.system import Outputs, System
 from femheat.fem.terms.exchange import Supply
 from femheat.problem.laws import extremes_of, reachable
+from femheat.problem.schedule import Schedule
 from femheat.results.extremes import Part
 from femheat.results.readings import SIGNS, Readout
 from femheat.solvers.time.initial import at_nodes
-from femheat.solvers.time.paths import DOUBT, Path, threes, vertices
+from femheat.solvers.time.paths import DOUBT, Path, cut_at, threes, vertices
 from femheat.solvers.time.transient import Progress, Snapshot
 from femheat.values.keys import Flat
 from femheat.values.statement import Key
@@ -47,16 +48,17 @@ class Peaks:
     """
 
     def __init__(
-        self, readouts: Sequence[Readout], systems: Sequence[System], columns: Sequence[Key], end: float
+        self, readouts: Sequence[Readout], systems: Sequence[System], columns: Sequence[Key], schedule: Schedule
     ) -> None:
-        self._readouts, self._systems, self._end = readouts, systems, end
+        self._readouts, self._systems, self._end = readouts, systems, schedule.end
         self.keys = peak_keys(columns)
         self._signs = np.array([SIGNS[str(key[2])] for key in self.keys])
         groups = np.array([key[0] for key in self.keys])
         self._of_regions, self._within = groups == "regions", np.isin(groups, ("probes", "boundaries"))
-        low, high = reachable(systems[0].problem, systems[0].values, end)
+        low, high = reachable(systems[0].problem, systems[0].values, schedule.end)
         self._limits = np.where(groups == "readings", np.inf, np.where(self._signs > 0, high, -low))
         self._formulas = [key[:2] for key in self.keys if key[0] == "readings"]
+        self._looks = schedule.looks if self._formulas else np.zeros(0)
         self._parts: dict[int, dict[Key, Part]] = {}
         self._waiting: list[Path] = []
         self.moments: dict[int, Moment] = {}  # by sign, about when the body was hottest and coldest
@@ -66,11 +68,15 @@ class Peaks:
             self._begin(snapshot, progress)
         if "peaks" not in progress.arrays:  # a checkpoint of format 1 has none
             return
-        self._waiting += [snapshot.step.path] if snapshot.step else []
+        for path in cut_at(snapshot.step.path, self._looks, keeps_jumps=False) if snapshot.step else ():
+            if path.is_exact and self._waiting:  # it is asked for more states, and so must wait alone
+                self._look(progress)
+            self._waiting.append(path)
+            if path.is_exact:
+                self._look(progress)
         is_full = 3 * len(self._waiting) * len(snapshot.state.temperature) > _MOST_WAITING
         if self._waiting and (snapshot.resumable or is_full):
             self._look(progress)
-            self._waiting = []
 
     def _begin(self, snapshot: Snapshot, progress: Progress) -> None:
         """The start is taken as it was given, though the nodes between two regions have their mean."""
@@ -112,6 +118,7 @@ class Peaks:
         later = np.searchsorted(samples.times, samples.times[first], "right").clip(0, len(samples.times) - 1)
         unseen = _UNSEEN * np.nan_to_num(sampled[rows, first] - sampled[rows, later]).clip(0) * is_just_after
         self._note(heights[rows, best], np.where(is_just_after, origins, times[rows, best]), unseen, progress)
+        self._waiting = []
 
     def _look_closer(self, progress: Progress, spans: Array, sampled: Array, times: Array, heights: Array) -> None:
         """Where a record may be set, finer parabolas take the place of those round it. No other parabola counts."""
@@ -128,13 +135,16 @@ class Peaks:
             seen = self._heights(progress.stage, self._waiting[-1].at(closer.ravel())).reshape(-1, *closer.shape)
             when, height = vertices(closer[which][:, threes(_CLOSER)], seen[rows, which][:, threes(_CLOSER)])
             when, height = when[np.arange(len(rows)), _first_highest(height)], height.max(axis=1)
-            is_within = (when > spans[pieces, 0]) & (when < spans[pieces, 2])
-            for narrowing in _NARROWINGS if is_within.any() else ():
-                own, (starts, _, ends) = np.flatnonzero(is_within), spans[pieces[is_within]].T
+            starts, _, ends = spans[pieces].T
+            is_at_an_end = (when == starts) | (when == ends)
+            for narrowing in _NARROWINGS:
                 reach = (ends - starts) / narrowing
-                around = when[own].clip(starts + reach, ends - reach)[:, None] + np.outer(reach, [-1, 0, 1])
+                around = when.clip(starts + reach, ends - reach)[:, None] + np.outer(reach, [-1, 0, 1])
+                around = around.clip(starts[:, None], ends[:, None])
                 seen = self._heights(progress.stage, self._waiting[-1].at(around.ravel())).reshape(-1, *around.shape)
-                when[own], height[own] = vertices(around, seen[rows[own], np.arange(len(own))])
+                nearer, higher = vertices(around, seen[rows, np.arange(len(rows))])
+                is_at_an_end &= ~(higher > height + _TIE * np.abs(height))
+                when, height = np.where(is_at_an_end, when, nearer), np.where(is_at_an_end, height, higher)
             times[rows, pieces], heights[rows, pieces] = when, height
 
     def _bounded(self, heights: Array, progress: Progress) -> Array:

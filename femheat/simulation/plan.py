@@ -86,7 +86,8 @@ class Plan:
             value for key, value in values.table.items() if key[0] in ("geometry", "mesh") or value.quantity.endless
         ]
         graded = self.depths if problem.mesh.size is None and problem.geometry.pieces else {}
-        cut_off = [*self.reaches.values(), *values.at("probes")] if build.endless_sides(problem, values) else []
+        is_cut_off = build.endless_sides(problem, values)
+        cut_off = [*self.reaches.values(), *build.watched_depths(problem, values)] if is_cut_off else []
         lines = (tuple(switch.places) for switch in build.switches(problem, values))
         return *map(float, shaping), *graded.values(), *map(float, cut_off), *lines
 

@@ -57,7 +57,7 @@ def run_transient(setup: Setup, track: Track | None = None, audience: Audience |
     writer = audience.recorder if audience.is_reported else None
     wanted = None if audience.wanted is None else setup.readouts[0].formulas.used_by(audience.wanted)
     peaks = (
-        Peaks(setup.readouts, systems, history.columns, schedule.end)
+        Peaks(setup.readouts, systems, history.columns, schedule)
         if audience.has_peaks and wants(wanted, "peaks")
         else None
     )

@@ -1,5 +1,6 @@
 """From the readings of each stage to what its steps watch for."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -29,7 +30,9 @@ def watches_of(setup: Setup) -> list[Watch]:
     return watches
 
 
-def _margin(readout: Readout, system: System, event: str, outputs: Outputs) -> Array:
+def _margin(
+    readout: Readout, system: System, event: str, outputs: Outputs, each: Callable[[Array], Array] = np.asarray
+) -> Array:
     wanted = readout.formulas.used_by(readout.formulas.events[event].references.values())
     found = readout.with_formulas(readout.read_all(system, outputs, wanted), wanted)
-    return np.broadcast_to(readout.formulas.margin(event, found), found[TIME].shape)
+    return readout.formulas.margin(event, found, lambda margins: each(np.broadcast_to(margins, found[TIME].shape)))

@@ -155,32 +155,33 @@ class Formula:
 
         return visit(self.tree)
 
-    def margin(self, names: Mapping[str, Any]) -> Any:
-        """Of a condition: positive where it holds, negative where it does not, and continuous between."""
+    def margin(self, names: Mapping[str, Any], each: Callable[[Any], Any]) -> Any:
+        """Of a condition: positive where it holds, negative where it does not, and continuous between.
 
-        def visit(node: ast.expr) -> Any:
+        `each` is applied to the margin of every comparison. The whole never falls as one of those rises.
+        """
+
+        def visit(node: ast.expr, sign: int) -> Any:
             if isinstance(node, ast.UnaryOp):
-                return -visit(node.operand)
-            if isinstance(node, ast.BoolOp):  # one side of `or` may be of a region that is not there yet
-                return reduce(np.minimum if isinstance(node.op, ast.And) else np.fmax, map(visit, node.values))
+                return visit(node.operand, -sign)
+            if isinstance(node, ast.BoolOp):
+                return joined((visit(part, sign) for part in node.values), isinstance(node.op, ast.And) == (sign > 0))
             assert isinstance(node, ast.Compare)
             sides = [_walk(side, names, {})[0] for side in (node.left, *node.comparators)]
             gaps = [
-                a - b if isinstance(op, ast.Gt | ast.GtE) else b - a for op, a, b in zip(node.ops, sides, sides[1:])
+                (a - b if isinstance(op, ast.Gt | ast.GtE) else b - a)
+                + (-_HAIR if isinstance(op, ast.Gt | ast.Lt) else _HAIR)
+                for op, a, b in zip(node.ops, sides, sides[1:])
             ]
-            is_strict = [isinstance(op, ast.Gt | ast.Lt) for op in node.ops]
-            return reduce(np.minimum, (gap + (-_HAIR if strict else _HAIR) for gap, strict in zip(gaps, is_strict)))
+            return joined((each(sign * gap) for gap in gaps), sign > 0)
+
+        def joined(margins: Iterator[Any], needs_all: bool) -> Any:
+            return reduce(np.minimum if needs_all else np.fmax, margins)  # one may be of a region that is not there yet
 
         with np.errstate(all="ignore"):
-            return visit(self.tree)
+            return visit(self.tree, 1)
 
-    def parts(
-        self, varying: Set[str], fixed: Set[str], names_at: Callable[[Any], Mapping[str, Any]], tests: bool
-    ) -> list[Callable[[Any], Any]]:
-        """The largest pieces that depend on `varying` names and otherwise on `fixed` ones alone; or with `tests`, the
-        comparisons that do. Each is a function of the variable from which `names_at` gives those names.
-        """
-
+    def _pieces(self, varying: Set[str], fixed: Set[str], tests: bool) -> Iterator[ast.expr]:
         def qualifies(node: ast.expr) -> bool:
             names = self._check(node, 0) - fixed
             return bool(names) and names <= varying
@@ -195,11 +196,24 @@ class Formula:
                 children = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
                 yield from (part for child in children for part in visit(child))
 
+        return visit(self.tree)
+
+    def parts(
+        self, varying: Set[str], fixed: Set[str], names_at: Callable[[Any], Mapping[str, Any]], tests: bool
+    ) -> list[Callable[[Any], Any]]:
+        """The largest pieces that depend on `varying` names and otherwise on `fixed` ones alone; or with `tests`, the
+        comparisons that do. Each is a function of the variable from which `names_at` gives those names.
+        """
+
         def evaluate(node: ast.expr, at: Any) -> Any:
             with np.errstate(all="ignore"):
                 return _walk(node, names_at(at), {})[0]
 
-        return [partial(evaluate, node) for node in visit(self.tree)]
+        return [partial(evaluate, node) for node in self._pieces(varying, fixed, tests)]
+
+    def texts_of_parts(self, varying: Set[str], fixed: Set[str]) -> list[str]:
+        """Those largest pieces, as formulas of their own."""
+        return [ast.unparse(node).replace(_ESCAPE, "") for node in self._pieces(varying, fixed, False)]
 
     @cached_property
     def switches(self) -> list[frozenset[str]]:

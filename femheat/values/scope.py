@@ -130,6 +130,13 @@ class Scope:
         unit = "" if measure is None else "°C" if measure.is_temperature and self.offset else si_unit(measure)
         return f"{name} ({unit})" if unit else name
 
+    def measure_of(self, typed: Any, key: str) -> Measure | None:
+        """Of a number with a unit, or of the name of a parameter that is one."""
+        if not isinstance(typed, str):
+            return None
+        parameter = self.parameters.get(_identifier(typed.strip()))
+        return parameter.measure if parameter else read_measure(typed, key) if has_unit(typed) else None
+
     def bind(self, typed: Any, quantity: Quantity, key: str) -> Coefficient:
         """Resolve one value, and check it at once if it is constant."""
         if isinstance(typed, Table):

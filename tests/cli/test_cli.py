@@ -64,6 +64,7 @@ def test_set_and_json(shell):
 
 
 @pytest.mark.parametrize("model", ["1d", "2d", "3d"])
+@pytest.mark.slow
 def test_pictures_need_no_display(shell, model):
     env = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
     shell("run", shell.case(in_model(model) + "[mesh]\nsize = 0.004"), "--out", "out", "--plot", env=env)
@@ -94,6 +95,7 @@ def test_check_lists_sizes_in_metres_and_writes_nothing(shell):
     assert [path.name for path in shell.folder.iterdir()] == ["case.toml"]
 
 
+@pytest.mark.slow
 def test_without_gmsh_a_grid_works_and_other_meshes_name_the_packages(shell):
     (shell.folder / "broken").mkdir()
     for module in ("gmsh", "pyvista", "pint", "numba", "matplotlib"):
@@ -108,6 +110,7 @@ def test_without_gmsh_a_grid_works_and_other_meshes_name_the_packages(shell):
 
 
 @pytest.mark.parametrize("name", examples.titles())
+@pytest.mark.slow
 def test_examples_run_as_printed(shell, name):
     shell("run", shell.case(shell("example", name).stdout), "--out", "out")
     assert shell.json()["imbalance"] < 1e-6

@@ -185,3 +185,20 @@ def test_one_mirror_doubles_the_strips():
 def test_bad_mirrors(mirrors, words):
     with pytest.raises(fh.InputError, match=words):
         fh.solve(plates("2d", mirrors, ambient=0))
+
+
+@pytest.mark.parametrize("is_held", [True, False])
+def test_the_bars_of_a_narrow_opening_cover_the_rays(is_held):
+    """A black strip faces its own image across 40 mm. The crossed strings give what escapes."""
+    escaping = SIGMA * 1000**4 * (1 - np.hypot(1, 0.04) + 0.04)
+    problem = fh.Problem(
+        temperature_unit="K",
+        geometry=fh.Composite(model="2d", parts=[fh.Part("a", x=[0.02, 0.12], y=[0, 1])]),
+        regions={"a": {"conductivity": 1e9}},
+        boundaries={"right": held(1000) if is_held else fh.Boundary(power=escaping)},
+        enclosures=[fh.Enclosure(surfaces={"left": 1}, mirrors=[fh.Place(x=0)], ambient=0)],
+        probes={"p": [0.07, 0.5]},
+    )
+    result = fh.solve(problem)
+    assert abs(result.heat_flow["right"] - escaping) <= 2 * result.error["heat_flow"]["right"] < 0.005 * escaping
+    assert abs(result.probes["p"] - 1000) <= 2 * result.error["probes"]["p"] + 1e-6 < (0.01 if is_held else 1)

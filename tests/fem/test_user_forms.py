@@ -32,6 +32,7 @@ def profile(x, speed=SPEED):
 
 @pytest.mark.parametrize("assembly", ["scikit-fem", "tabulated"])
 @pytest.mark.parametrize("model", ["1d", "2d", "3d"])
+@pytest.mark.slow
 def test_a_moving_strip_has_its_exponential_profile(model, assembly):
     result = fh.solve(strip(model, mesh={"size": 0.004, "estimate": model != "3d"}, solver={"assembly": assembly}))
     assert result.probes["p"] == approx(profile(0.08), abs=0.01)

@@ -86,6 +86,7 @@ def test_arguments_are_checked(arguments, message):
         solve(block(**arguments))
 
 
+@pytest.mark.slow
 def test_kinds_come_from_a_folder_or_an_installed_package(shell):
     case = MESHES / "finned_tube.toml"
     assert "--builders" in shell("check", case, status=2).stderr

@@ -75,6 +75,7 @@ def test_box_voids_name_faces_inside_and_against_the_body():
 
 @pytest.mark.parametrize("model", ["2d", "3d"])
 @pytest.mark.parametrize("offset", [0.02, -0.0495])
+@pytest.mark.slow
 def test_eccentric_bore_against_its_shape_factor(model, offset):
     length = {"length": 0.01} if model == "3d" else {}
     geometry = fh.Cylinder(model=model, inner_radius=0.03, eccentricity=offset, layers=[fh.Layer("a", 0.05)], **length)

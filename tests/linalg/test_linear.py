@@ -67,6 +67,7 @@ def test_multigrid_needs_few_iterations(problem):
 
 
 @pytest.mark.parametrize("method", ["picard", "newton"])
+@pytest.mark.slow
 def test_a_large_nonlinear_problem(method):
     keys = {"mesh": {"size": 0.004}, "solver": {"nonlinear": method}}
     result = fh.solve(wall({"a": (0.1, "10 * (1 + 0.01*T)")}, held(100), held(0), "3d", **keys))

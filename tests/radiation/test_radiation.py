@@ -94,6 +94,7 @@ MODELS = [
 
 
 @pytest.mark.parametrize(("shape", "model", "size"), MODELS)
+@pytest.mark.slow
 def test_concentric_shells(shape, model, size):
     result = fh.solve(shells(shape, model, held(900), held(400), size=size))
     area, ratio = (2 * np.pi * 0.06, 0.6) if shape is fh.Cylinder else (4 * np.pi * 0.06**2, 0.36)

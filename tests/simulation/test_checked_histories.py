@@ -78,6 +78,7 @@ def test_modes_follow_a_table_exactly():
         ("1e9 * exp(-((t - 321.5)/1e-5)^2 - (x/1e-4)^2)", 1e4 * np.sqrt(np.pi)),
     ],
 )
+@pytest.mark.slow
 def test_no_pulse_is_stepped_over(material, flux, energy):
     keys = {"time": {"initial": 20, "end": 600, "outputs": [600]}, "mesh": {"size": 5e-4, "estimate": False}}
     assert fh.solve(wall({"a": (0.002, material)}, fh.Boundary(flux=flux), **keys)).energy["stored"] == approx(
@@ -100,6 +101,7 @@ def test_a_flux_that_switches_with_the_temperature_slides():
     assert result.heat_flow["left"][-1] == approx(55 / (0.025 + 1 / 12), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_switch_that_cannot_slide_stops_with_a_remedy():
     brick, flux = {"conductivity": 0.8, "heat_capacity": 1.5e6}, fh.Boundary(flux="3000 if T < 75 + t/1e4 else 0")
     with pytest.raises(fh.SolveError, match=r"(?s)left\.flux.*switching.*thermostat"):
@@ -110,6 +112,7 @@ def test_a_switch_that_cannot_slide_stops_with_a_remedy():
     ("start", "ambient", "energy"),
     [("liquid", -15, -334e3 - 31.5e3), ("solid", -15, -31.5e3), ("solid", 10, 355e3), (None, -15, -365.5e3)],
 )
+@pytest.mark.slow
 def test_a_start_at_the_melting_point(start, ambient, energy):
     keys = {"time": {"initial": 0, "end": 1e5, "outputs": [1e5]}, "mesh": {"size": 0.005, "order": 1}}
     result = fh.solve(wall({"a": (0.01, ice(start=start))}, cooled(40, ambient), **keys))
@@ -210,6 +213,7 @@ def test_no_window_in_the_temperature_is_stepped_over(source, stop, time):
 
 
 @pytest.mark.parametrize(("latent", "liquid"), [(334e3, 0.6), (334e3, 2.2), (1e-6, 0.25)])
+@pytest.mark.slow
 def test_the_bars_cover_a_front_within_the_first_cells(latent, liquid):
     """Ice that thaws is Neumann's problem with the sign of T turned."""
     exact = Freezing(Material(liquid, 2.1e6), Material(2.2, 2.1e6), 1000 * latent, -1.5, 0, 18)

@@ -142,6 +142,7 @@ def test_a_small_models_error_includes_that_of_its_mesh(mesh):
         (20, "a * (700 < t < 701)", np.exp(-799.5 / 400) / 2e4),
     ],
 )
+@pytest.mark.slow
 def test_the_steps_of_a_body_at_rest_follow_its_derivatives(air, flux, exact):
     keys = {"time": {"initial": 20, "end": 1500, "outputs": [1500]}, "probes": {"p": [0]}, "parameters": {"a": 0}}
     problem = wall({"a": (0.01, LUMP)}, cooled("50 + 0*T", air), fh.Boundary(flux=flux), mesh={"size": 0.01}, **keys)
@@ -156,6 +157,7 @@ def test_the_steps_of_a_body_at_rest_follow_its_derivatives(air, flux, exact):
         lambda T, limit: np.where(limit > T, 4e3, 1e3),
     ],
 )
+@pytest.mark.slow
 def test_however_a_switch_is_written(flux):
     keys = {"time": {"initial": 20, "end": 500, "outputs": [500]}, "probes": {"p": [0]}, "mesh": {"size": 0.01}}
     problem = wall({"a": (0.01, LUMP)}, fh.Boundary(flux=flux), parameters={"limit": 60}, **keys)

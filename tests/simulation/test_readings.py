@@ -71,6 +71,7 @@ def test_each_region_balances_on_a_coarse_mesh():
 
 
 @pytest.mark.parametrize("conductivity", ["k", "k + 0*T"])
+@pytest.mark.slow
 def test_the_heat_that_crosses_in_time(conductivity):
     own = STEEL | {"conductivity": conductivity}
     keys = {"time": {"initial": 20, "end": 60, "every": 5}, "parameters": {"k": 15}}
@@ -113,6 +114,7 @@ def test_the_u_value_has_a_derivative():
 
 
 @pytest.mark.parametrize("conductivity", [15, "15 + 0*T"])
+@pytest.mark.slow
 def test_peaks_between_the_outputs(conductivity):
     keys = {"time": {"initial": 25, "end": 0.05}, "parameters": {"q": 2.6e7}, "probes": {"deep": [1e-4]}}
     keys |= {"readings": {"rise": "probes.deep - 25", "worst": "peaks.probes.deep.max - 25"}}

@@ -97,6 +97,7 @@ def test_without_probes_a_tolerance_holds_for_the_regions():
     assert result.regions["a"]["max"] == approx(4e3 / (16 * m * np.tanh(0.12 * m)), rel=2e-6)
 
 
+@pytest.mark.slow
 def test_the_derivative_by_a_period_after_many_periods():
     ends, time = {"left": {"temperature": "10 * sin(2*pi*t/P)"}}, {"initial": 0, "end": 1e4, "step": 500, "every": 1e4}
     problem = slab(0.01, STEEL, ends, parameters={"P": 100}, time=time, probes={"face": [0]})

@@ -137,6 +137,7 @@ def test_a_steady_start_has_its_loop_closed():
 
 
 @pytest.mark.parametrize("conductivity", ["k", "k + 0*T"])
+@pytest.mark.slow
 def test_a_wave_into_the_ground(conductivity):
     keys = {"probes": {"p": [0.1]}, "time": {"initial": "periodic", "end": 86400}, "parameters": {"k": 1.2}}
     problem = wall(
@@ -196,6 +197,7 @@ PI = {"heater": {"sensor": "p", "setpoint": 80, "gain": 0.1, "integral_time": 12
         {"flux": 2e4, "stages": [{"end": 900, "until": "warm"}, {"end": 1200, "until": "late"}], "h": "h + 0*T"},
     ],
 )
+@pytest.mark.slow
 def test_all_survive_an_interruption(keys, tmp_path):
     events = {"warm": "probes.p > 60", "late": "t > 1000"}
     problem = plate(

@@ -88,11 +88,13 @@ def manufactured(**time):
 
 
 @pytest.mark.parametrize(("scheme", "order"), [("backward-euler", 1), ("crank-nicolson", 2), ("explicit", 1)])
+@pytest.mark.slow
 def test_fixed_schemes_have_their_order(scheme, order):
     assert order_of([manufactured(step=step, scheme=scheme)[0] for step in (1, 0.5)]) == approx(order, abs=0.1)
 
 
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-7])
+@pytest.mark.slow
 def test_the_adaptive_error_follows_the_tolerance(tolerance):
     temperature, flow = manufactured(tolerance=tolerance)
     assert abs(temperature) < 2 * 10 * tolerance

@@ -35,6 +35,7 @@ def measured(depths, noise, conductivity="k", free=None, **keys):
 
 
 @pytest.mark.parametrize("conductivity", ["k", "k + 0*T"])
+@pytest.mark.slow
 def test_it_finds_what_the_exact_solution_does(conductivity):
     problem = measured([0, 0.005], 0.1, conductivity)
     values = np.concatenate([data.value for data in problem.fit.data])
@@ -155,3 +156,23 @@ def test_bad_input(problem, key, words):
     with pytest.raises(fh.InputError) as refusal:
         fh.fit(problem)
     assert refusal.value.key == key and words in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("formula", "target", "rise"),
+    [
+        ("boundaries.left.mean - boundaries.right.mean", "300 K", 300),
+        ("boundaries.left.mean - boundaries.right.mean", "54 °F", 30),
+        ("(boundaries.left.mean + boundaries.right.mean) / 2", "122 °F", 60),
+        ("boundaries.left.mean - 20", "30 K", None),
+    ],
+)
+def test_a_formula_may_be_a_temperature_or_a_difference(formula, target, rise):
+    keys = {"parameters": {"k": 1}, "readings": {"r": formula}}
+    fit = {"parameters": {"k": [0.01, 100]}, "targets": {"readings.r": target}}
+    problem = wall({"a": (0.1, {"conductivity": "k"})}, fh.Boundary(flux=100), held(20), fit=fit, **keys)
+    if rise:
+        assert fh.fit(problem).parameters["k"]["value"] == approx(10 / rise)
+    else:
+        with pytest.raises(fh.InputError, match="a temperature or a difference"):
+            fh.fit(problem)

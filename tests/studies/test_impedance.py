@@ -5,7 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from problems import held, wall
+from problems import cooled, held, wall
 from pytest import approx
 
 import femheat as fh
@@ -84,3 +84,15 @@ quit
             subprocess.run(["ngspice", "-b", "step.cir"], cwd=tmp_path, check=True, capture_output=True)
             found += list(np.interp(decade, *np.loadtxt(tmp_path / "found.txt").T))
         assert found == approx(full, rel=0.01)
+
+
+def test_a_maximum_is_where_the_input_puts_it():
+    keys = {"parameters": {"P": 0}, "reduce": {"impedance": {"input": "P", "output": "regions.a.max"}}}
+    heated = {"a": (0.01, {"conductivity": 1, "heat_capacity": 1e6, "power": "1000 * P"})}
+    model = fh.reduce(wall(heated, cooled(1000, 25), cooled(1000, 25.1), **keys))
+    assert model.impedance["steady"] == approx(500 / 1000 + 1000 * 0.01 / 8)
+    assert any("as it stands, it lies elsewhere" in warning for warning in model.warnings)
+    faces = fh.Boundary(power="0.2 * P"), cooled(1e4, 25).replace(power="0.8 * P")
+    model = fh.reduce(wall({"a": (0.01, {"conductivity": 10, "heat_capacity": 1e6})}, *faces, **keys))
+    assert any("On the way it lies elsewhere" in warning for warning in model.warnings)
+    assert not fh.reduce(slab("regions.a.max")).warnings

@@ -21,6 +21,7 @@ def table(shell):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_a_grid_finds_the_critical_radius_and_keeps_its_failures(shell):
     shell.case(shell("example", "critical-radius").stdout)
     done = shell("sweep", "case.toml", "--vary", "radius=4 mm:40 mm:10", "--vary", "h=8,10", "--out", "out")
@@ -33,6 +34,7 @@ def test_a_grid_finds_the_critical_radius_and_keeps_its_failures(shell):
     assert "Did you mean 'radius'" in shell("sweep", "case.toml", "--vary", "radios=1,2", status=2).stderr
 
 
+@pytest.mark.slow
 def test_rows_from_a_file(shell):
     shell.case(shell("example", "wall").stdout)
     shell.case("insulation\n0.07\n140 mm\n", "rows.csv")
@@ -58,6 +60,7 @@ def test_a_worker_needs_no_files_and_reuses_its_mesh(tmp_path, monkeypatch):
     assert jobs.solve_variant(job, {"hot": 20})["heat_flow.hot"] == approx(4)
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_goes_on_and_a_dead_worker_costs_one_row(tmp_path):
     def conductivity(k):
         with (tmp_path / f"ran-{k:g}").open("a") as file:
@@ -80,6 +83,7 @@ def test_an_interrupted_sweep_goes_on_and_a_dead_worker_costs_one_row(tmp_path):
     assert "died" in result["reason"][6] and not (tmp_path / "ran-2").exists()
 
 
+@pytest.mark.slow
 def test_on_a_cluster_that_loses_a_worker(tmp_path):
     from distributed import Client
 
@@ -119,6 +123,7 @@ def test_on_a_cluster_that_loses_a_worker(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_column_has_one_unit_and_a_lost_unit_is_pointed_out(shell):
     shell.case(shell("example", "wall").stdout.replace("insulation = 0.12", 'insulation = "120 mm"'))
     assert "60 has no unit" in shell("sweep", "case.toml", "--vary", "insulation=60,120 mm", "--no-plot").stderr

@@ -156,6 +156,7 @@ def test_finding_no_cases_is_no_pass(validate):
         (["--jobs", "0"], 2, "at least 1"),
     ],
 )
+@pytest.mark.slow
 def test_the_command(arguments, status, shown):
     command = [sys.executable, "-m", "validation", *arguments]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=120)

@@ -111,6 +111,7 @@ class _Balance:
     time: float
     irradiation: Array
     reflectivity: Array
+    surplus: Array  # of all that leaves each face, over what the surroundings give off
 
 
 def _planes(enclosure: Values) -> list[tuple[str, int, float]]:
@@ -184,8 +185,16 @@ class Cavity:
             reflectivity = 1 - self._means(emissivities)
             surroundings = black_body(self.ambient({"t": time}) + self.offset) if self.ambient else 0.0
             irradiation = self._radiosity.irradiation(emission, reflectivity, surroundings)
-            self._last = _Balance(temperature, time, irradiation, reflectivity)
+            surplus = emission + reflectivity * irradiation - surroundings
+            self._last = _Balance(temperature, time, irradiation, reflectivity, surplus)
         return self._last
+
+    def per_outside_view(self, temperature: Array, time: float) -> Array:
+        """The heat that each node would lose or gain, for each unit of error in its view of the surroundings."""
+        surplus, nodal = np.abs(self._balance(temperature, time).surplus), np.zeros(len(temperature))
+        for part in self.parts:
+            add_moments(nodal, part.domain.nodes, part.domain.moments(1.0) * surplus[part.faces, None])
+        return nodal
 
     def coupling(self, temperature: Array, time: float, exact: bool) -> Callable[[Array], Array]:
         """The dense part of the tangent, as a product: what warming some nodes adds to the irradiation of all."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from femheat.solvers.steady import settings_of
 from femheat.values.keys import Flat, is_extreme, is_of_held_faces, kind_of
 
 _RAY_NOISE = 5e-5  # of a reading's scale, from view factors that rays have found
+_WIDE_OPEN = 0.04  # the view of the surroundings, below which its noise falls as the root of the rays that escape
+_ROUGHLY = 1e-3  # the tolerance of a solve for an error
 _UNFINISHED = 5  # times its last correction, that a slow iteration may have left
 _LEFT_OF_A_SPLIT = 2.0  # times its change: an error that falls as 1/order² leaves up to 1.8 times that
 _BLIND = 0.5  # if the cells miss more of a value, not even the size of the results is known
@@ -117,9 +120,29 @@ def _with_data(reading: Reading, missed: float, reshaped: float, solution: Solut
     return replace(reading, error=max(reading.error, reshaped * scale / 2) + missed / (1 - missed) * scale)
 
 
-def with_lasting(readings: Sequence[Reading], solution: Solution) -> list[Reading]:
+def with_lasting(readings: Sequence[Reading], comparison: Comparison) -> list[Reading]:
     """With what finer cells would not lower. That includes the noise of view factors, which both orders share."""
-    noise = _RAY_NOISE * (bool(solution.setup.system.cavities) and solution.mesh.dim > 1)
-    floors = (noise * _size_of(each, solution) * (not _is_insulated(each, solution)) for each in readings)
+    solution = comparison.kept
+    is_traced = bool(solution.setup.system.cavities) and solution.mesh.dim > 1
+    floors = _of_rays(readings, comparison) if is_traced else [0.0] * len(readings)
     errors = (max(reading.error + reading.lasting, floor) for reading, floor in zip(readings, floors))
     return [replace(reading, error=error, lasting=0.0) for reading, error in zip(readings, errors)]
+
+
+def _of_rays(readings: Sequence[Reading], comparison: Comparison) -> list[float]:
+    """Through a narrow opening little heat escapes, but the noise goes with all that could."""
+    system, unknowns = comparison.system, comparison.system.unknowns
+    doubtful: Any = sum(
+        np.sqrt(min(cavity.views.outside.sum() / cavity.views.areas.sum() / _WIDE_OPEN, 1))
+        * cavity.per_outside_view(comparison.temperature, 0.0)
+        for cavity in system.cavities
+    )
+    shift = unknowns.expand(comparison.linearisation.solve(unknowns.restrict(doubtful), _ROUGHLY))
+
+    def scale_of(reading: Reading) -> float:
+        if _is_insulated(reading, comparison.kept):
+            return 0.0
+        escaping = doubtful.sum() if kind_of(reading.key) == "flow" else reading.weights and reading.weights.of(shift)
+        return max(_size_of(reading, comparison.kept), abs(escaping or 0.0))
+
+    return [_RAY_NOISE * scale_of(reading) for reading in readings]

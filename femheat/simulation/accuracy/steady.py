@@ -95,7 +95,7 @@ def solve_checked(plan: Plan, goal: Goal, cells: Mesh) -> Checked:
         is_of_shape ^= following.achieved > _STALLED * latest.achieved
         latest = following
     if latest.comparison is not None:
-        latest = replace(latest, readings=with_lasting(latest.readings, latest.solution))
+        latest = replace(latest, readings=with_lasting(latest.readings, latest.comparison))
     errors = {reading.key: float(reading.error) for reading in latest.readings}
     of_formulas = latest.solution.setup.readouts[0].formulas.errors(latest.solution.readings, errors)
     errors |= {key: float(error) for key, error in of_formulas.items()}

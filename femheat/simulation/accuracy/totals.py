@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from femheat.arrays import Array
 from femheat.results.formulas import TIME
 from femheat.simulation.setup import Setup
+from femheat.solvers.time.stepping import FIRST_STEP
 from femheat.values.keys import Flat, kind_of
 from femheat.values.statement import Key
 
@@ -91,12 +93,25 @@ class TotalsJudge:
                     formulas.error_of_margin(str(key[1]), self.reported, errors), self.reported[TIME].shape
                 )
                 found[key] = max(found[key], _OF_THE_OUTPUTS * np.nan_to_num(margins[self._around(time)]).min() / slope)
+                found[key] = max(found[key], self._unseen(key) if slope == np.inf else 0.0)
         return found
+
+    def _unseen(self, event: Key) -> float:
+        """After a held temperature jumps, flows and means race until the first look. It may come at any time then."""
+        formulas, time, times = self.setup.readouts[0].formulas, self.reported[event], self.reported[TIME]
+        used = formulas.used_by(formulas.events[str(event[1])].references.values())
+        is_racing = any(kind_of(key) == "flow" or key[::2] == ("regions", "mean") for key in used)
+        is_sudden = np.isclose(self._sudden, time, rtol=_ROUND_OFF, atol=0).any()
+        if not (is_racing and is_sudden and self._may_overshoot):
+            return 0.0
+        return FIRST_STEP * float(times[times > time].min(initial=times[-1]) - time)
 
     def scales(self) -> Flat:
         """An error should be below the tolerance times this: of events, and of the peaks that are asked for."""
         readout, flat = self.setup.readouts[0], self.reported
-        scales: Flat = {key: _AT_EVENTS * flat[key] for key in self._keys("events") if flat[key] > 0}
+        scales: Flat = {
+            key: _AT_EVENTS * flat[key] for key in self._keys("events") if flat[key] > 0 and not self._unseen(key)
+        }
         peaks = [key for key in self._keys("peaks") if kind_of(key) == "temperature" and np.isfinite(flat[key])]
         regions = [key for key in peaks if key[1] == "regions"]
         overall = (
@@ -109,15 +124,21 @@ class TotalsJudge:
         largest = max(abs(flat[key]) for key in self._keys("energy"))
         return scales | {key: largest for key in self._keys("energy") if readout.is_named(key) and largest}
 
-    def _is_unresolved(self, time: float) -> bool:
+    @property
+    def _sudden(self) -> Array:
+        assert self.setup.schedule
+        return np.unique(np.r_[0, self.setup.schedule.jumps, self.setup.schedule.ends])
+
+    @property
+    def _may_overshoot(self) -> bool:
         """Only held temperatures, and regions that start apart, make cells overshoot however small they are."""
-        schedule = self.setup.schedule
-        assert schedule
-        sudden = np.unique(np.r_[0, schedule.jumps, schedule.ends])
-        since = time - sudden[sudden < time * (1 - _ROUND_OFF)].max(initial=0)
-        is_at_jump = np.isclose(sudden, time, rtol=_ROUND_OFF, atol=0).any()
-        may_overshoot = any(
+        return any(
             phase.system.unknowns.held or len(set(phase.initial.values())) > 1 or (index and phase.initial)
             for index, phase in enumerate(self.setup.phases)
         )
-        return bool(may_overshoot and since < _UNRESOLVED * schedule.briefest and not is_at_jump)
+
+    def _is_unresolved(self, time: float) -> bool:
+        assert self.setup.schedule
+        since = time - self._sudden[self._sudden < time * (1 - _ROUND_OFF)].max(initial=0)
+        is_at_jump = np.isclose(self._sudden, time, rtol=_ROUND_OFF, atol=0).any()
+        return bool(self._may_overshoot and since < _UNRESOLVED * self.setup.schedule.briefest and not is_at_jump)

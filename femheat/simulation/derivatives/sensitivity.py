@@ -75,7 +75,11 @@ def transient_sensitivity(solved: Solved, watcher: Watcher | None) -> Result:
 
 def why_none(error: Exception) -> str:
     """Why a parameter has no derivatives."""
-    return error.cause if isinstance(error, FemheatError) else "faces or times that coincide would part"
+    return (
+        error.cause
+        if isinstance(error, FemheatError)
+        else "faces or times that coincide would part, such as a switch and an output"
+    )
 
 
 def _families(result: Result, found: Found) -> list[list[Key]]:

@@ -76,8 +76,8 @@ class Regulator:
     def triggers(self) -> list[Trigger]:
         """For each thermostat, its next switch."""
 
-        def margin(index: int, is_on: bool, outputs: Outputs) -> Array:
-            return self._margin(index, is_on, outputs.temperatures, outputs.seen)
+        def margin(index: int, is_on: bool, outputs: Outputs, each: Callable[[Array], Array] = np.asarray) -> Array:
+            return each(self._margin(index, is_on, outputs.temperatures, outputs.seen))
 
         names, levels = list(self._controls), self.levels
         return [Trigger(dotted(("controls", names[k])), partial(margin, k, levels[k] > 0.5)) for k in self._thermostats]

@@ -205,7 +205,7 @@ class ModalStepper(Stepper):
             first = np.searchsorted(self._knots, clock.time, "right")
             times = np.r_[clock.time, self._knots[first : first + self._at_once]]
             step = self._stretch(state, times)
-            if crossing := first_crossing(step.path, halting):
+            if crossing := first_crossing(step.path, halting, self.schedule.looks):
                 if not (halted := self._halted(partial(self._up_to, state, times), crossing, times[-1])):
                     return
                 step, times = halted[0], np.r_[times[times < halted[1]], halted[1]]

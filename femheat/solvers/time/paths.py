@@ -1,6 +1,6 @@
 """The states within a step. Peaks and events are looked for along them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -9,8 +9,10 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.fem.system import Outputs
+from femheat.problem.changes import BESIDE_A_JUMP
 
 DOUBT = 0.05  # of the range of a reading in one piece: how far it may pass the parabola through its samples
+_MOST_SAMPLED, _FEWEST_PIECES = 500_000, 8  # temperatures in one part of a path that is cut; and its pieces
 
 
 class Path(Protocol):
@@ -81,6 +83,57 @@ class Polynomial:
     def at(self, times: Array) -> Outputs:
         found = self._states.mixed(self.weights(np.full(len(times), self.times[-1]) if self.is_sudden else times))
         return replace(found, times=times, seen=np.minimum(times, self._states.seen[-1]))
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Some pieces of another path."""
+
+    whole: Path
+    origins: Array
+    starts: Array
+    ends: Array
+    is_exact = True
+
+    @property
+    def start(self) -> float:
+        return float(self.origins[0])
+
+    @cached_property
+    def samples(self) -> tuple[Outputs, Array]:
+        spans = np.column_stack([self.starts, (self.starts + self.ends) / 2, self.ends])
+        times, rows = np.unique(spans, return_inverse=True)
+        return self.at(times), rows.reshape(-1, 3)
+
+    def at(self, times: Array) -> Outputs:
+        return self.whole.at(times)
+
+
+def cut_at(path: Path, looks: Array, keeps_jumps: bool = True) -> Iterator[Path]:
+    """In parts, with a piece from each look to the next. Two looks that are very close have a jump between them."""
+    if len(looks := looks[np.searchsorted(looks, path.start, "right") :]):
+        samples, pieces = path.samples
+        starts, ends = samples.times[pieces[:, 0]], samples.times[pieces[:, 2]]
+        looks = looks[: np.searchsorted(looks, ends[-1])]
+        own = np.searchsorted(ends, looks)
+        looks = looks[(looks > starts[own]) & (looks < ends[own])]
+    if not len(looks):
+        yield path
+        return
+    origins, starts, ends = (np.sort(np.r_[times, looks]) for times in (path.origins, starts, ends))
+    kept = np.flatnonzero(keeps_jumps | (ends - starts > 3 * BESIDE_A_JUMP * ends))
+    at_once = max(_MOST_SAMPLED // (2 * samples.temperatures.shape[1]), _FEWEST_PIECES)
+    for first in range(0, len(kept), at_once):
+        part = kept[first : first + at_once]
+        yield Cut(path, origins[part], starts[part], ends[part])
+
+
+def ceilings(times: Array, values: Array) -> Array:
+    """How high a curve through each three points may get, with a kink at its peak: the chords are carried on."""
+    (t0, t1, t2), (v0, v1, v2) = np.moveaxis(times, -1, 0), np.moveaxis(values, -1, 0)
+    with np.errstate(all="ignore"):
+        carried = np.fmax(v1 + (v1 - v0) * (t2 - t1) / (t1 - t0), v1 + (v1 - v2) * (t1 - t0) / (t2 - t1))
+        return np.fmax(carried, np.fmax(v0, v2)) + DOUBT * np.nan_to_num(np.ptp(values, axis=-1))
 
 
 def vertices(times: Array, values: Array) -> tuple[Array, Array]:

@@ -88,6 +88,12 @@ def adaptive_step(dynamics: Dynamics, start: State, rate: Array, span: Span, sca
         error = np.maximum(
             np.abs(error), np.abs(dynamics.prepared(weight, start, False).solve(difference, _ERROR_SOLVE))
         )
+    times = np.array([span.start, span.start + _TIMES[0] * (span.end - span.start), span.end])
+    on_path = [states[index] for index in ON_PATH], [rates[index] for index in ON_PATH]
+    path = Polynomial(span.start, times, partial(dynamics.outputs, times, *on_path))
+    if not dynamics.plain_storage:
+        astray = dynamics.unknowns.restrict(_astray(dynamics, path, on_path[0]))
+        error = np.maximum(np.abs(error), np.abs(dynamics.solver(weight, states[-1]).solve(astray, _ERROR_SOLVE)))
     if states[-1].loop and states[-2].loop:
         error = np.r_[error, dynamics.regulator.in_kelvin(states[-1].loop.integrals - states[-2].loop.integrals)]
     unseen, leap = dynamics.lookout.unseen(start.temperature, states[-1].temperature, end), 0.0
@@ -96,10 +102,17 @@ def adaptive_step(dynamics: Dynamics, start: State, rate: Array, span: Span, sca
             dynamics.solver(weight, states[-1]).solve(length * dynamics.unknowns.restrict(unseen), _ERROR_SOLVE)
         ).max(initial=0)
     supplied = [(length * share, state) for share, state in zip((*ROWS[-1], GAMMA), states)]
-    times = np.array([span.start, span.start + _TIMES[0] * (span.end - span.start), span.end])
-    on_path = [states[index] for index in ON_PATH], [rates[index] for index in ON_PATH]
-    path = Polynomial(span.start, times, partial(dynamics.outputs, times, *on_path))
     return Step(states[-1], rates[-1], supplied, path, error, states[1:], length=length, leap=float(leap))
+
+
+def _astray(dynamics: Dynamics, path: Polynomial, states: Sequence[State]) -> Array:
+    """The heat by which the path's temperatures miss its enthalpies, where it is furthest from its states.
+
+    A step can be exact in the enthalpy, and still too long for a parabola to follow T(H).
+    """
+    (weights,) = path.weights(path.times[:2].mean(keepdims=True))
+    temperature, stored = zip(*((state.temperature, state.stored) for state in states))
+    return dynamics.stored(weights @ np.array(temperature)) - weights @ np.array(stored)
 
 
 def explicit_limit(dynamics: Dynamics, state: State) -> float:

@@ -120,7 +120,7 @@ class Stepper:
         if self.scheme:
             sequence = None
         if sequence and sequence.fixed and len(self._stops) != sum(of_stage == stage for of_stage, _ in sequence.legs):
-            raise SolveError("time", "times that coincide would part")
+            raise SolveError("time", "it moves a switch off an output or another switch, so change it a little")
         for index in range(np.searchsorted(self._stops, clock.time, "right"), len(self._stops)):
             start, stop = clock.time, float(self._stops[index])
             fractions = sequence.legs.setdefault((stage, index), []) if sequence else []
@@ -134,7 +134,7 @@ class Stepper:
                     step, reached = self._adaptive(state, rate, stop)
                     if sequence:
                         fractions.append((reached - start) / (stop - start))
-                if crossing := first_crossing(step.path, halting):
+                if crossing := first_crossing(step.path, halting, self.schedule.looks):
                     if not (halted := self._halted(partial(self._again, step, state, rate), crossing, reached)):
                         return
                     step, reached = halted
@@ -214,6 +214,8 @@ class Stepper:
         while clock.wish > _SHORTEST * max(clock.time, _INSTANT * stop):
             self._watchdog.note(clock.time, clock.since, state.temperature)
             length = self._next_length(stop - clock.time, min(clock.wish, longest))
+            if length > longest:  # stretched, to keep the last length
+                length = self._next_length(stop - clock.time, longest / _MOST_STRETCH)
             # The steps to a stop are equal, so one that covers well over half of the way is the last.
             reached = stop if length > 0.75 * (stop - clock.time) else clock.time + length
             try:

@@ -188,7 +188,7 @@ def _after_step(stepper: Stepper, before: State, step: Step, progress: Progress,
     for time in (state.time, *step.passed) if dynamics.is_forced or system.nonlinear else ():
         ledger.widen(system, state.temperature, time)
     for event in (event for event in watch.events if event.name not in progress.events):
-        if crossing := first_crossing(step.path, [event]):
+        if crossing := first_crossing(step.path, [event], stepper.schedule.looks):
             progress.events = progress.events | {event.name: [crossing.time, crossing.slope]}
     is_last = _note_halt(stepper, progress, watch)
     due = times[slice(*np.searchsorted(times, [step.path.start, clock.time], "right"))]

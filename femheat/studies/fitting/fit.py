@@ -120,7 +120,7 @@ def _read(problem: Problem) -> tuple[list[Series], Values, list[str]]:
     setup = set_up(problem)
     values, known = setup.system.values, known_keys(setup.readouts, [phase.system for phase in setup.phases])
     end, before = setup.schedule.end if setup.schedule else 0.0, values.scope.remarks()
-    series = read_series(problem, values.scope, known, history_of(setup).columns, end)
+    series = read_series(problem, values.scope, setup.readouts[0].formulas, known, history_of(setup).columns, end)
     return series, values, [remark for remark in values.scope.remarks() if remark not in before]
 
 

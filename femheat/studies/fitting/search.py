@@ -51,11 +51,10 @@ def search(
         if np.linalg.norm(gain) <= allowed or _is_lowest(free, response, observed, sigmas, values, step):
             return Optimum(values, results, errors, slopes, sigmas, warnings)
     where = ", ".join(f"{name} = {value:.6g}" for name, value in zip(free.names, values))
-    raise SolveError(
-        "fit",
-        f"did not converge; it stopped at {where}",
-        "Start from other values, narrow the bounds, or fit fewer parameters.",
-    )
+    remedy = "Start from other values, narrow the bounds, or fit fewer parameters."
+    if weighing.has_data and free.problem.time and free.problem.time.until:
+        remedy = f"Remove time.until, which may end the run before the data do. {remedy}"
+    raise SolveError("fit", f"did not converge; it stopped at {where}", remedy)
 
 
 def _residuals(response: Response, observed: Array, sigmas: Array, values: Array) -> Array:

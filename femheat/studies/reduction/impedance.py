@@ -34,6 +34,7 @@ _SETTLED, _PER_DECADE = 10.0, 12  # it ends at so many times the slowest time co
 _MOMENTS = 4  # Krylov vectors at each shift, of which there is one to a decade
 _FELT = 1e-4  # of the steady rise: a mode that adds less is not the slowest of this curve
 _AIM, _PROMISED = 0.004, 0.01  # the error of the cells at which no higher order is tried; and that of a network
+_LOOKS, _ELSEWHERE = 12, 0.03  # times at which an extreme is sought; and the part of its rise that says it has moved
 _AFFORDABLE = {1: 1e6, 2: 400_000, 3: 250_000}  # unknowns, by dimension
 
 
@@ -43,6 +44,7 @@ class Curve:
 
     rises: Array
     time_constants: Array
+    warnings: tuple[str, ...] = ()
 
     def __call__(self, times: Array) -> Array:
         return step_response(self.rises, self.time_constants, times).real
@@ -87,7 +89,8 @@ def networks_of(plan: Plan, linear: Linearisation, wanted: Impedance) -> tuple[d
         "capacitances": time_constants / resistances,
     }
     cauer = dict(zip(("resistances", "capacitances"), cauer_of(resistances, time_constants)))
-    return {"impedance": impedance, "foster": foster, "cauer": cauer}, _warnings(times, values, misfit, of_cells)
+    warnings = [*curve.warnings, *_warnings(times, values, misfit, of_cells)]
+    return {"impedance": impedance, "foster": foster, "cauer": cauer}, warnings
 
 
 def _warnings(times: Array, values: Array, misfit: Array, of_cells: Array) -> list[str]:
@@ -143,7 +146,7 @@ def _curve(linear: Linearisation, wanted: Impedance, fastest: float | None) -> C
     field = linear.static(Variation(linear.setup, wanted.input))[0]
     if moves_held_faces(linear, field[:, None])[0]:
         raise InputError("reduce.impedance.input", "sets a held temperature", "Choose the parameter of a power.")
-    weights = _output(linear, wanted, field)
+    weights, doubts = _output(linear, wanted, field), []
     if not weights @ field > _FELT**2 * np.abs(field).max():
         cause = f"{wanted.output} does not rise with {wanted.input}"
         raise InputError("reduce.impedance", cause, "Choose a power, and a temperature where it enters.")
@@ -160,17 +163,38 @@ def _curve(linear: Linearisation, wanted: Impedance, fastest: float | None) -> C
     # About the middle of the band, so that neither end loses all its digits.
     middle = np.sqrt(slowest * fastest)
     shares, vectors = np.linalg.eig(np.linalg.solve(capacity + middle * conductance, capacity))
-    rises = (weights @ shapes @ vectors) * np.linalg.solve(vectors, np.linalg.solve(capacity, drive[:, 0]))
-    return Curve(rises, middle * np.where(shares.real > 0, shares / (1 - shares), np.finfo(float).eps))
+    modes = vectors * np.linalg.solve(vectors, np.linalg.solve(capacity, drive[:, 0]))
+    time_constants = middle * np.where(shares.real > 0, shares / (1 - shares), np.finfo(float).eps)
+    if wanted.output.strip().endswith((".max", ".min")):
+        times = np.geomspace(fastest, _SETTLED * slowest, _LOOKS)
+        fields = (-np.expm1(-times[:, None] / time_constants) @ modes.T).real @ shapes.T
+        doubts = _of_an_extreme(linear, wanted, weights, fields)
+    return Curve(weights @ shapes @ modes, time_constants, tuple(doubts))
 
 
-def _output(linear: Linearisation, wanted: Impedance, field: Array) -> Array:
-    """The weight of each node. In a body that is still uniform, an extreme is where the input will put it."""
-    shape = linear.temperature if np.ptp(linear.temperature) > 1e-9 * np.abs(linear.temperature).max() else field
+def _of_an_extreme(linear: Linearisation, wanted: Impedance, weights: Array, fields: Array) -> list[str]:
+    """Warnings, if it does not stay at one point. The `fields` are the rises at some times, up to the steady one."""
+
+    def is_elsewhere(shape: Array, rise: Array) -> bool:
+        here, there = weights @ rise, _output(linear, wanted, shape) @ rise
+        return bool(abs(there - here) > _ELSEWHERE * max(abs(here), _SMALL * abs(weights @ fields[-1])))
+
+    start = f"reduce.impedance.output: the curve is for the point where {wanted.input} alone puts {wanted.output}"
+    remedy = "Name a probe to choose the point."
+    if any(is_elsewhere(rise, rise) for rise in fields):
+        return [f"{start} in the end. On the way it lies elsewhere, and rises by another amount. {remedy}"]
+    is_uniform = np.ptp(linear.temperature) <= 1e-9 * np.abs(linear.temperature).max()
+    if not is_uniform and is_elsewhere(linear.temperature, fields[-1]):
+        return [f"{start}. In the case as it stands, it lies elsewhere. {remedy}"]
+    return []
+
+
+def _output(linear: Linearisation, wanted: Impedance, shape: Array) -> Array:
+    """The weight of each node. An extreme is taken where that field has it."""
     temperatures = linear.setup.readouts[0].weights(linear.system, shape)
     for key, own in temperatures.items():
         if wanted.output.strip() in (path_of(key), path_of(key).removesuffix(".mean") if key[0] == "regions" else None):
-            return np.bincount(own.nodes, own.values, len(field))
+            return np.bincount(own.nodes, own.values, len(shape))
     error = unknown_reading(wanted.output, temperatures, "reduce.impedance.output")
     raise InputError(
         error.key, error.cause.replace("result", "temperature"), error.remedy.partition(" In a formula")[0]
