@@ -32,6 +32,7 @@ def rows(path):
 
 
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_an_interrupted_run_opens_and_resumes_to_the_same_answer(shell, sign):
     out, whole = shell.folder / "out", fh.solve(fh.load(shell.folder / shell.case(CASE)))
     command = [sys.executable, "-m", "femheat", "run", "case.toml", "--out", "out"]

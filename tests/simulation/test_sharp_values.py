@@ -26,6 +26,7 @@ HOUR = {"initial": 20, "end": 3600, "outputs": [3600]}
         (lambda t, T: 1e4 * ((t > 1000) & (t < 1010) & (T < 80)), 1e5),
     ],
 )
+@pytest.mark.slow
 def test_a_pulse_that_also_depends_on_the_temperature(flux, energy):
     result = fh.solve(slab(0.01, STEEL, {"left": {"flux": flux}}, time=HOUR))
     assert result.energy["stored"] == approx(energy, rel=1e-3)

@@ -27,6 +27,7 @@ ROWS = (
 _TIMES = (2 * GAMMA, 1.0, 1.0)
 ON_PATH = (0, 1, 3)  # the stages that a parabola through the step takes in
 _ERROR_SOLVE = 0.03  # the tolerance of the solve for the error, which is only an estimate
+_AT_FRONTS = 0.01  # of a path's miss of the enthalpy: no parabola follows a node as it melts, and that soon evens out
 _FEW_UNKNOWNS = 30  # with fewer, all eigenvalues are found, from the dense matrix
 _EIGENVALUE_TOLERANCE, _MARGIN = 1e-3, 0.995  # the margin on the explicit limit covers that tolerance
 
@@ -93,6 +94,7 @@ def adaptive_step(dynamics: Dynamics, start: State, rate: Array, span: Span, sca
     path = Polynomial(span.start, times, partial(dynamics.outputs, times, *on_path))
     if not dynamics.plain_storage:
         astray = dynamics.unknowns.restrict(_astray(dynamics, path, on_path[0]))
+        astray *= _AT_FRONTS if dynamics.has_fronts else 1.0
         error = np.maximum(np.abs(error), np.abs(dynamics.solver(weight, states[-1]).solve(astray, _ERROR_SOLVE)))
     if states[-1].loop and states[-2].loop:
         error = np.r_[error, dynamics.regulator.in_kelvin(states[-1].loop.integrals - states[-2].loop.integrals)]
