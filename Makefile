@@ -12,9 +12,9 @@ demo: $(VENV)/installed
 test: $(VENV)/installed
 	$(BIN)/pytest -q -n auto -m "not slow"
 
-# The longest tests: the manual's snippets, and the proof that the validation catches planted faults.
+# The longest tests, among them the manual's snippets and the proof that the validation catches planted faults.
 test-slow: $(VENV)/installed
-	$(BIN)/pytest -q -n auto -m slow
+	$(BIN)/pytest -q -n auto -m slow $(ARGS)
 
 # The tests once more, on the lowest version of each library that pyproject.toml allows.
 test-oldest:
@@ -30,7 +30,7 @@ lint: $(VENV)/installed
 	$(BIN)/lint-imports --no-cache
 
 validate: $(VENV)/installed
-	$(BIN)/python -m validation
+	$(BIN)/python -m validation $(ARGS)
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -86,6 +86,15 @@ def test_a_step_that_is_exact_in_the_enthalpy_still_follows_the_temperature():
     assert abs(result.events["e"] - brentq(lambda time: lacking(400, time), 0, 600)) <= 2 * result.error["events"]["e"]
 
 
+def test_an_event_just_before_a_body_melts():
+    wax = {"conductivity": 50, "density": 1000, "specific_heat": 2000, "source": 2e5}
+    wax["melting"] = {"latent_heat": 2e5, "solidus": 41, "liquidus": 43}
+    keys = {"probes": {"p": [0]}, "events": {"e": "probes.p > 40"}, "mesh": {"size": 0.002}}
+    time = {"initial": 20, "end": 3000, "outputs": [3000]}
+    result = fh.solve(wall({"a": (0.01, wax)}, fh.Boundary(flux=0), time=time, **keys))
+    assert result.events["e"] == approx(20 * 2e6 / 2e5, rel=1e-4)
+
+
 def test_a_half_space_just_after_its_face_is_held():
     keys = {"events": {"calm": "heat_flow.left < 2e5"}, "lines": {"down": fh.Line(from_=[0], to=[3], points=31)}}
     ground = {"a": (np.inf, {"conductivity": 1, "heat_capacity": 1e6})}

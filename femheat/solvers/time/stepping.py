@@ -37,6 +37,9 @@ _WORK_OF_A_NODE = {1: 3e-8, 2: 1e-7, 3: 1e-7}
 _OF_A_LEG = (1e-5, 0.02)
 _SOONEST = 1e-9  # of the time: a crossing so near needs no step
 _ON_TARGET, _MOST_AIMS = 1e-8, 3  # of a step that is to end at a crossing; and how often it is taken again for that
+# With fronts, the step in which an event comes is at most so many times the tolerance, as a part of the time: no
+# parabola follows a body into its melting range. A longer one counts as having that excess.
+_ROUND_AN_EVENT, _AT_AN_EVENT = 30, 8.0
 _LEAST_LEAP = 1e-5  # of the range of temperatures
 _LENIENCE = 3  # on the tolerance, for a judge
 _MOST_SLACK = 30  # the factor on the tolerance just after a sudden change
@@ -87,6 +90,7 @@ class Stepper:
         self._limit: float | None = None
         self._watchdog = Watchdog(dynamics.switches, schedule)
         self.judge: Judge | None = None
+        self.awaited: Sequence[Trigger] = ()  # the events that have not yet come
         self.crossing: Crossing | None = None  # that the latest steps have halted at
         self._marks = np.unique(np.r_[0, stops, schedule.turns])
 
@@ -310,6 +314,9 @@ class Stepper:
             for error, least in zip(self.judge(step), _OF_A_LEG):
                 most = (_SAFETY * step.length / max(least * leg, ASIDE * reached)) ** 3
                 excess = max(excess, min(error / (_LENIENCE * self.schedule.tolerance * slack), most))
+        is_long = self.dynamics.has_fronts and step.length > _ROUND_AN_EVENT * self.schedule.tolerance * reached
+        if is_long and excess <= 1 and (event := first_crossing(step.path, self.awaited, self.schedule.looks)):
+            excess = _AT_AN_EVENT if math.isfinite(event.slope) else excess
         return excess if math.isfinite(excess) else math.inf
 
 

@@ -167,6 +167,7 @@ def _run_stage(
     while progress.halted not in [event.name for event in ending] and (progress.halted or clock.time < stepper.end):
         if progress.halted:
             state = _switch(stepper, state, progress)
+        stepper.awaited = _awaited(watch, progress)
         counted, halting = stepper.work, [*ending, *dynamics.regulator.triggers()]
         for step in stepper.steps(state, progress.arrays["rate"], sequence, progress.stage, halting):
             (fixed, growing), counted = np.subtract(stepper.work, counted).tolist(), stepper.work
@@ -179,6 +180,10 @@ def _run_stage(
     _finish(dynamics, state, progress)
 
 
+def _awaited(watch: Watch, progress: Progress) -> list[Trigger]:
+    return [event for event in watch.events if event.name not in progress.events]
+
+
 def _after_step(stepper: Stepper, before: State, step: Step, progress: Progress, watch: Watch) -> Snapshot:
     dynamics, clock, ledger, state = stepper.dynamics, progress.clock, progress.ledger, step.state
     system, times = dynamics.system, stepper.schedule.outputs
@@ -187,10 +192,11 @@ def _after_step(stepper: Stepper, before: State, step: Step, progress: Progress,
     progress.arrays["rate"] = step.rate
     for time in (state.time, *step.passed) if dynamics.is_forced or system.nonlinear else ():
         ledger.widen(system, state.temperature, time)
-    for event in (event for event in watch.events if event.name not in progress.events):
+    for event in stepper.awaited:
         if crossing := first_crossing(step.path, [event], stepper.schedule.looks):
             progress.events = progress.events | {event.name: [crossing.time, crossing.slope]}
     is_last = _note_halt(stepper, progress, watch)
+    stepper.awaited = _awaited(watch, progress)
     due = times[slice(*np.searchsorted(times, [step.path.start, clock.time], "right"))]
     due = np.union1d(due, [clock.time]) if is_last else due
     outputs = step.path.at(due) if len(due) else None
