@@ -232,3 +232,14 @@ def test_a_brief_spot_in_a_long_run_is_no_stall():
         wall({"a": (0.01, STEEL)}, flux, model="2d", time={"initial": 20, "end": 2000, "outputs": [2000]})
     )
     assert result.energy["stored"] == approx(80 * np.pi, rel=1e-3) and result.error
+
+
+def test_a_dear_round_is_not_begun_for_a_near_miss_unless_asked(monkeypatch):
+    from femheat.simulation.accuracy import following
+
+    monkeypatch.setattr(following, "_DEAR", 0.0)
+    monkeypatch.setattr(following, "_NEARLY", np.inf)
+    steel = {"a": (0.1, {"conductivity": 15, "heat_capacity": 3.9e6})}
+    problem = wall(steel, held(500), time={"initial": 20, "end": 60}, mesh={"size": 0.01, "tolerance": 1e-4})
+    assert any("within the budget" in warning for warning in fh.solve(problem).warnings)
+    assert not fh.solve(problem.replace(mesh=problem.mesh.replace(max_unknowns=100_000))).warnings

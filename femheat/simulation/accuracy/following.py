@@ -19,6 +19,8 @@ from femheat.simulation.transient_run import Audience, longer_reaches, run_trans
 _IN_SPACE = 12  # times the tolerance: a larger error is not the steps', and needs no third run to show that
 _AIM = 0.35  # of the tolerance, for the error of the steps and for that of the cells
 _MOST_TIGHTENING = 50
+# After a round of so much work the next takes minutes. It is not begun unasked for a miss within the estimate's doubt.
+_DEAR, _NEARLY = 30.0, 1.5
 _STALLED = 0.7  # of the error: a round that leaves more has not helped
 WITHIN_BUDGET = "within the budget"
 _BY_OWN_STEPS = "with the case's own steps (shorten time.step, tighten time.tolerance, or remove them)"
@@ -37,7 +39,8 @@ def next_attempt(plan: Plan, goal: Goal, latest: Round, audience: Audience) -> A
         return ""
     plan = replace(plan, reaches=dict(attempt.reaches))
     growth = (goal.work - following.spent) / latest.work  # that the work may have
-    if growth <= 1:
+    is_near_enough = latest.work > _DEAR and latest.achieved < _NEARLY * goal.tolerance and math.isfinite(goal.work)
+    if growth <= 1 or is_near_enough:
         return WITHIN_BUDGET
     if total_missed(latest.misses) > latest.achieved / 2:
         needs = marking.needs_of_misses(latest.misses, goal.tolerance / 2, attempt.cells)
