@@ -38,8 +38,8 @@ FAULTS = {
     "no reflection": ("radiation/radiosity.py", "shared * -reflectivity", "shared * 0.0", "heated_spheres_1d"),
     "λ taken at one node": (
         "fem/terms/weak_forms.py",
-        '"T": np.asarray(field)}',
-        '"T": temperature[self.basis.nodes[:, :1]]}',
+        '"T": np.asarray(field),',
+        '"T": temperature[self.basis.nodes[:, :1]],',
         "figure_2_real_materials",
     ),
     "Picard stopped early": ("solvers/nonlinear.py", "settings.tolerance * np.ptp", "0.05 * np.ptp", "figure_2"),
