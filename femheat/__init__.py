@@ -8,10 +8,12 @@ if TYPE_CHECKING:
     from femheat.examples import example
     from femheat.geometry.drawn.sketch import Sketch
     from femheat.problem.builder import Length, Position, builder
+    from femheat.problem.building import Building, Flank
     from femheat.problem.casefile import load
     from femheat.problem.forms import Form
     from femheat.problem.kinds import load_builders
     from femheat.problem.physics import (
+        AirGap,
         Boundary,
         Contact,
         Convection,
@@ -49,12 +51,13 @@ _MODULES = {
     "simulation.inspection": "check",
     "geometry.drawn.sketch": "Sketch",
     "problem.builder": "Length Position builder",
+    "problem.building": "Building Flank",
     "problem.forms": "Form",
     "problem.kinds": "load_builders",
     "errors": "FemheatError InputError MeshError SolveError",
     "examples": "example",
     "problem.casefile": "load",
-    "problem.physics": "Boundary Contact Convection Enclosure Fluid Inflow Loss Melting Place Radiation Region",
+    "problem.physics": "AirGap Boundary Contact Convection Enclosure Fluid Inflow Loss Melting Place Radiation Region",
     "problem.problem": "Problem",
     "values.quantities": "Table",
     "problem.settings": "Impedance Local MeshSettings Output Probe Reduce Solver",
@@ -67,7 +70,9 @@ _MODULES = {
     "simulation.solve": "solve",
 }
 __all__ = [
+    "AirGap",
     "Boundary",
+    "Building",
     "Composite",
     "Contact",
     "Control",
@@ -78,6 +83,7 @@ __all__ = [
     "FemheatError",
     "Fit",
     "Fitted",
+    "Flank",
     "Fluid",
     "Form",
     "Impedance",

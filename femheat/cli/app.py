@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import femheat
-from femheat.cli import commands, fit, reduce, sweep
+from femheat.cli import commands, fit, materials, reduce, sweep
 from femheat.cli.common import complain
 from femheat.cli.interrupt import interruption
 from femheat.errors import FemheatError, InputError
@@ -25,6 +25,7 @@ for command in (
     fit.fit,
     reduce.reduce,
     sweep.sweep,
+    materials.materials,
     commands.schema,
 ):
     app.command()(command)

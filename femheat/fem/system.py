@@ -9,7 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from femheat.arrays import Array, Sparse
-from femheat.fem.conductivity import read_conductivity
+from femheat.fem.conductivity import Conductivity, read_conductivity
+from femheat.fem.gaps import gap_conductivity
 from femheat.fem.oscillation import oscillation_warnings
 from femheat.fem.space import Space
 from femheat.fem.terms.catalogue import boundary_terms, contact_terms, fluid_terms, held_patches, region_terms
@@ -19,7 +20,7 @@ from femheat.fem.terms.term import Heat, Term
 from femheat.fem.terms.user_forms import user_terms
 from femheat.fem.terms.weak_forms import through_forms
 from femheat.fem.unknowns import Unknowns
-from femheat.problem.physics import Boundary
+from femheat.problem.physics import Boundary, Convection
 from femheat.problem.problem import Problem
 from femheat.values.values import Values
 
@@ -77,10 +78,15 @@ def conditions(boundaries: Mapping[str, Boundary], values: Values) -> dict[str, 
     return {name: values.at("boundaries", name) for name, boundary in boundaries.items() if not boundary.insulated}
 
 
-def _fluid_at(problem: Problem, condition: Values) -> str | None:
+def _convection_at(problem: Problem, condition: Values) -> Convection | None:
     *table, _, name = condition.prefix
-    convection = (problem.stages[int(table[1])] if table else problem).boundaries[str(name)].convection
-    return convection.fluid if convection else None
+    return (problem.stages[int(table[1])] if table else problem).boundaries[str(name)].convection
+
+
+def _conductivity(problem: Problem, values: Values, space: Space, name: str) -> Conductivity:
+    if problem.regions[name].air_gap:
+        return gap_conductivity(problem, values, space, name)
+    return read_conductivity(problem, values, name)
 
 
 class System:
@@ -92,12 +98,12 @@ class System:
         self.problem, self.values, self.space = problem, values, space
         self.boundaries, self.assembly = boundaries, assembly
         self._through_forms: dict[Term, Term] = {}
-        self.conductivities = {name: read_conductivity(problem, values, name) for name in space.mesh.regions}
+        self.conductivities = {name: _conductivity(problem, values, space, name) for name in space.mesh.regions}
         self.terms: list[Term] = []
         for name, conductivity in self.conductivities.items():
             self.terms += region_terms(space, name, values.at("regions", name), conductivity)
         for name, condition in self.boundaries.items():
-            self.terms += boundary_terms(space, name, condition, _fluid_at(problem, condition))
+            self.terms += boundary_terms(space, name, condition, _convection_at(problem, condition))
         for name in space.fluids:
             self.terms += fluid_terms(space, name, values.at("fluids", name))
         contacts, self.joints = contact_terms(space, problem, values)
@@ -161,7 +167,7 @@ class System:
             warnings += term.review(temperature, time)
         for patch, law in self.unknowns.held.items():
             if law.curves:
-                warnings += law.beyond_tables(self.space.patch(patch).nodal_state(time, temperature))
+                warnings += law.beyond_range(self.space.patch(patch).nodal_state(time, temperature))
         warnings += oscillation_warnings(self.space, self.terms, temperature, time)
         kelvin = temperature + self.values.scope.offset
         if kelvin.min() < -_UNDERSHOOT * np.ptp(kelvin) - 1e-9:

@@ -14,6 +14,7 @@ from rich.text import Text
 from femheat.output.pictures.figures import degrees
 from femheat.values.keys import ASKED_FOR, GROUPS, kind_of
 from femheat.values.statement import printable
+from femheat.values.units import per_kelvin
 
 
 class _Units(NamedTuple):
@@ -34,6 +35,20 @@ _MOST_DIGITS = 6  # of a value, however small its error
 _PLACE_DIGITS = 3  # of a position, beside the body's size
 _SMALLEST_PLACE = -7  # beyond so many decimals, an exponent reads better
 _READINGS = (*GROUPS, "error", "derivative", "elasticity")
+# Words, unit, and the factor from SI.
+_OF_BUILDINGS = {
+    "coupling": ("Coupling coefficient L", "", 1),
+    "psi": ("Linear transmittance ψ", "W/mK", 1),
+    "chi": ("Point transmittance χ", "W/K", 1),
+    "u_value": ("U-value of the section", "W/m²K", 1),
+    "f_rsi": ("Temperature factor f_Rsi", "", 1),
+    "coldest": ("Coldest inside point", "", 1),
+    "mould_humidity": ("Mould from a humidity of", "%", 100),
+    "condensation_humidity": ("Condensation from", "%", 100),
+    "periodic_transmittance": ("Periodic transmittance", "W/m²K", 1),
+    "decrement_factor": ("Decrement factor", "", 1),
+    "time_shift": ("Time shift", "h", 1 / 3600),
+}
 _MOST_CROSSINGS = 12  # pairs of regions; summary.json has them all
 
 
@@ -150,6 +165,7 @@ def _print_state(console: Console, summary: Mapping[str, Any]) -> None:
     print_table(
         console, ["Control", "Level"], [[name, _supported(summary, ("controls", name))] for name in summary["controls"]]
     )
+    _print_building(console, summary)
     _print_elasticities(console, summary)
     console.print()
     _print_hottest_point(console, summary)
@@ -222,10 +238,13 @@ def _print_flows_in_detail(console: Console, summary: Mapping[str, Any], largest
 def _print_hottest_point(console: Console, summary: Mapping[str, Any]) -> None:
     regions = {name: own for name, own in summary["regions"].items() if own["max"] is not None}
     name = max(regions, key=lambda name: regions[name]["max"])
+    say(console, f"Hottest point: in {name}, at {_where(summary, regions[name]['max_at'])}")
+
+
+def _where(summary: Mapping[str, Any], point: Sequence[float]) -> str:
     size = max(summary["size"])
-    places = (number(round(at / size, _PLACE_DIGITS) * size, size, _PLACE_DIGITS) for at in regions[name]["max_at"])
-    where = ", ".join(f"{axis} = {at}" for axis, at in zip(summary["coordinates"], places))
-    say(console, f"Hottest point: in {name}, at {where} m")
+    places = (number(round(at / size, _PLACE_DIGITS) * size, size, _PLACE_DIGITS) for at in point)
+    return ", ".join(f"{axis} = {at}" for axis, at in zip(summary["coordinates"], places)) + " m"
 
 
 def _print_layers(console: Console, summary: Mapping[str, Any], hottest: float) -> None:
@@ -239,6 +258,22 @@ def _print_layers(console: Console, summary: Mapping[str, Any], hottest: float) 
         for index, layer in enumerate(summary.get("layers", ()))
     ]
     print_table(console, ["Layer", "Thickness (m)", f"First face, mean ({unit})", f"Second face, mean ({unit})"], rows)
+
+
+def _print_building(console: Console, summary: Mapping[str, Any]) -> None:
+    found, errors = summary.get("building", {}), summary.get("error", {}).get("building", {})
+    rows = []
+    for key, (words, unit, factor) in _OF_BUILDINGS.items():
+        unit = {"coupling": per_kelvin(summary["heat_flow_unit"]), "coldest": degrees(summary["temperature_unit"])}.get(
+            key, unit
+        )
+        if key in found:
+            rows.append([words, rounded(factor * found[key], factor * (errors.get(key) or 0), bar=True), unit])
+    for index, flank in enumerate(found.get("flanks", ())):
+        rows.append([f"U-value or ψ of flank {index + 1}", number(flank, digits=4), ""])
+    print_table(console, ["Building", "Value", "Unit"], rows)
+    if "coldest_at" in found:
+        say(console, f"The coldest point is at {_where(summary, found['coldest_at'])}, as f_Rsi is solved")
 
 
 def _print_elasticities(console: Console, summary: Mapping[str, Any]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from itertools import product
 
 from femheat.errors import InputError, choices, shorten
+from femheat.problem.building import check_building
 from femheat.problem.fluids import check_fluids
 from femheat.problem.forms import names_read
 from femheat.problem.physics import EMISSIVITY
@@ -52,6 +53,10 @@ def check_problem(problem: Problem, values: Values) -> None:
             raise InputError(dotted(("lines", name, end)), cause, f"Give [{', '.join(geometry.coordinates)}].")
         if end == "to" and values.at("lines", name).numbers("from_") == values.at("lines", name).numbers(end):
             raise InputError(dotted(("lines", name, end)), "is where the line starts", "For one point, use a probe.")
+    if problem.building:
+        if problem.transient or problem.forms:
+            raise InputError("building", "needs a steady case without forms", "Remove it, or [time] and the forms.")
+        check_building(problem.building, problem.boundaries, values)
     check_fluids(problem)
     _check_controls(problem, values)
     _check_events(problem)

@@ -31,7 +31,7 @@ def for_stepping(
     low, high = (limit + side * _MARGIN * abs(limit + values.scope.offset) for side, limit in ((-1, low), (1, high)))
     table = dict(values.table)
     for key, law in values.table.items():
-        if "T" not in law.variables or key[0] == "forms":
+        if "T" not in law.variables or key[0] == "forms" or law.key.endswith(".air_gap"):
             continue
         if key[0] not in ("regions", "fluids") or key[2] not in _MATERIAL:
             table[key] = _ramped(law, ramp)
@@ -93,7 +93,7 @@ def _blurred(law: Coefficient, blur: float, reference: float) -> Coefficient:
         rise = (integral.slope(high) - integral.slope(low)) / blur if slope else None
         return (integral(high) - integral(low)) / blur, rise
 
-    return Coefficient(law.key, law.quantity, function, law.variables, law.parameters)
+    return Coefficient(law.key, law.quantity, function, law.variables, law.parameters, overrun=law.overrun)
 
 
 def _ramped(law: Coefficient, ramp: float) -> Coefficient:

@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from femheat.errors import InputError
+from femheat.materials.air_gap import Flow
+from femheat.materials.convection import Correlation
 from femheat.values.quantities import (
     CAPACITY,
     CONDUCTANCE,
@@ -16,6 +18,7 @@ from femheat.values.quantities import (
     INITIAL,
     OUTSIDE_TEMPERATURE,
     POSITION,
+    SIZE,
     TEMPERATURE,
     Number,
     Numbers,
@@ -61,17 +64,36 @@ def _check_axes(axes: Any) -> float | str:
 Axes = Annotated[float | str, PlainValidator(_check_axes), WithJsonSchema({"type": ["number", "string"]})]
 
 
+class AirGap(Statement):
+    """Still air by ISO 6946. `flow` is the direction of the heat, and `emissivities` are those of the two faces.
+
+    `thickness`, along the heat flow, is by default that of the layer, or the least side of the region.
+    """
+
+    flow: Flow
+    emissivities: Annotated[Numbers, Quantity("", 0, above=True, high=1)] = (0.9, 0.9)
+    thickness: Annotated[Number | None, SIZE] = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.emissivities) != 2:
+            raise InputError("emissivities", "needs two numbers, one for each face", "For example: [0.9, 0.05].")
+        return self
+
+
 class Region(Statement):
     """A material: C ∂T/∂t = div(λ grad T) + source − loss.
 
     `conductivity` λ is one value, one for each axis, or a symmetric matrix. `power` is a source given as a total.
-    C is `heat_capacity`, or `density` times `specific_heat`.
+    C is `heat_capacity`, or `density` times `specific_heat`. A named `material` gives those that are not typed.
 
     `axes` turns a list of conductivities: "cylindrical" or "spherical" about `axes_center`, or in 2d by so many degrees
     anticlockwise.
     """
 
-    conductivity: Annotated[Tensor, Quantity("W/mK", 0, above=True, varies="Ttx")]
+    conductivity: Annotated[Tensor | None, Quantity("W/mK", 0, above=True, varies="Ttx")] = None
+    material: str | None = None
+    air_gap: AirGap | None = None
     density: Annotated[Value | None, Quantity("kg/m³", 0, above=True, varies="Tx")] = None
     specific_heat: Annotated[Value | None, Quantity("J/kgK", 0, above=True, varies="Tx")] = None
     heat_capacity: Annotated[Value | None, Quantity("J/m³K", 0, above=True, varies="Tx")] = None
@@ -85,6 +107,10 @@ class Region(Statement):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        self._one_of("conductivity", "air_gap")
+        self._one_of("material", "air_gap")
+        if self.conductivity is None and self.material is None and self.air_gap is None:
+            raise InputError("conductivity", "is missing", "Add it, or the name of a material.")
         if self.axes is not None and not (
             isinstance(self.conductivity, tuple) and not any(isinstance(row, tuple) for row in self.conductivity)
         ):
@@ -95,7 +121,7 @@ class Region(Statement):
         self._one_of("heat_capacity", "specific_heat")
         if self.melting is None:
             self._one_of("heat_capacity", "density")
-        elif self.density is None:
+        elif self.density is None and self.material is None:
             raise InputError("density", "is needed, because the latent heat is per kilogram", "Add it.")
         return self
 
@@ -103,17 +129,29 @@ class Region(Statement):
 class Convection(Statement):
     """A flux h · (ambient − T) into the body, in W/m². `resistance` is 1/h.
 
-    A `fluid` takes the place of the ambient, and loses what the body gains.
+    A `fluid` takes the place of the ambient, and loses what the body gains. A `correlation` gives h for air, from a
+    `length` and, unless the air is still, the speed of the `wind`.
     """
 
     h: Annotated[Value | None, Quantity("W/m²K", 0, varies="Ttx")] = None
     resistance: Annotated[Value | None, Quantity("m²K/W", 0, above=True, varies="Ttx")] = None
     ambient: Annotated[Value | None, OUTSIDE_TEMPERATURE] = None
     fluid: Name | None = None
+    correlation: Correlation | None = None
+    length: Annotated[Number | None, SIZE] = None
+    wind: Annotated[Value | None, Quantity("m/s", 0, varies="tx")] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._one_of("h", "resistance", required=True)
+        for name in ("h", "resistance", "fluid"):
+            self._one_of(name, "correlation")
+        for name in ("length", "wind") if self.correlation is None else ():
+            if getattr(self, name) is not None:
+                raise InputError(name, "has no meaning without a correlation", "Add one, or remove this.")
+        if self.correlation is not None and self.length is None:
+            remedy = "Give a plate's height, its area over its perimeter if it lies flat, or a diameter."
+            raise InputError("length", "is missing", remedy)
+        self._one_of("h", "resistance", required=self.correlation is None)
         self._one_of("ambient", "fluid", required=True)
         return self
 

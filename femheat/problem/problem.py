@@ -7,6 +7,7 @@ from pydantic import Field, PlainValidator
 from pydantic.json_schema import SkipJsonSchema
 
 from femheat.errors import InputError, choices, shorten
+from femheat.problem.building import Building
 from femheat.problem.forms import Form
 from femheat.problem.kinds import make_geometry
 from femheat.problem.physics import Boundary, Contact, Enclosure, Fluid, Region
@@ -55,6 +56,7 @@ class Problem(Statement):
         probes: Named[ProbeOrPoint] = Field(default_factory=FrozenDict)
     lines: Named[Line] = Field(default_factory=FrozenDict)
     readings: Named[str] = Field(default_factory=FrozenDict)
+    building: Building | None = None
     time: Time | None = None
     stages: Many[Stage] = ()
     events: Named[str] = Field(default_factory=FrozenDict)

@@ -7,7 +7,8 @@ from typing import Any, Protocol
 from femheat.errors import InputError
 from femheat.problem.builder import Built
 from femheat.problem.forms import Form, names_read
-from femheat.problem.physics import ROUND_AXES
+from femheat.problem.materials import implied_values
+from femheat.problem.physics import ROUND_AXES, Region
 from femheat.problem.shapes import Geometry
 from femheat.values.coefficient import Coefficient
 from femheat.values.expression import Expression, read_expression
@@ -22,6 +23,8 @@ class Case(Protocol):
 
     @property
     def geometry(self) -> Geometry: ...
+    @property
+    def regions(self) -> Mapping[str, Region]: ...
     @property
     def parameters(self) -> Mapping[str, float | str]: ...
     @property
@@ -74,6 +77,7 @@ def resolve(problem: Case, shifts: Mapping[str, float] | None = None) -> Values:
     for name, node in vars(problem).items():
         if name not in ("tables", "fit"):  # a table is a value only where a formula uses it, and a fit reads its own
             visit(node, (name,), None)
+    table |= implied_values(problem.regions, Values(scope, table))
     for group in ("readings", "events"):
         for name, expression in expressions(problem, scope, group).items():
             scope.warnings += [f"{expression.key}: {doubt}"] if (doubt := expression.formula.doubt) else []

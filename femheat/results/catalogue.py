@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from femheat.fem.system import System
 from femheat.problem.shapes import Layered
+from femheat.results.building import building_keys
 from femheat.results.formulas import TIME
 from femheat.results.history import History
 from femheat.results.peaks import peak_keys
@@ -24,4 +25,5 @@ def known_keys(readouts: Sequence[Readout], systems: Sequence[System]) -> list[K
         count = sum(not layer.void for layer in problem.geometry.layers)
         keys += [("layers", index, "temperatures", side) for index in range(count) for side in (0, 1)]
         keys += [(name,) for name in OF_LAYERS]
+    keys += building_keys(systems[0]) if problem.building else []
     return list(dict.fromkeys(keys))

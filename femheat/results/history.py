@@ -47,7 +47,7 @@ class History:
 
 def column_name(key: Key, coordinates: Sequence[str]) -> str:
     """A position ends with its coordinate."""
-    is_position = key[2:3] in (("min_at",), ("max_at",)) and kind_of(key) == "position"
+    is_position = str(key[-2:][0]).endswith("_at") and kind_of(key) == "position"
     return path_of((*key[:-1], coordinates[int(key[-1])]) if is_position else key)
 
 

@@ -54,8 +54,8 @@ def _placed(space: Space, start: Array, end: Array, count: int) -> tuple[Array, 
     def tags_at(fractions: Array) -> Array:
         return holding(space, start + np.outer(fractions, end - start))[0]
 
-    even, crossings = np.linspace(0, 1, count), _crossings(space, start, end)
-    looks = np.union1d(even, (crossings[1:] + crossings[:-1]) / 2)  # so that no thin layer is passed over
+    even, met = np.linspace(0, 1, count), crossings(space, start, end)
+    looks = np.union1d(even, (met[1:] + met[:-1]) / 2)  # so that no thin layer is passed over
     seen = tags_at(looks)
     changes = np.flatnonzero(seen[1:] != seen[:-1])
     low, top, before, last = looks[changes], looks[changes + 1], seen[changes], seen[changes + 1]
@@ -71,7 +71,7 @@ def _placed(space: Space, start: Array, end: Array, count: int) -> tuple[Array, 
                 np.where(tags == before, high, middle),
                 np.where(tags == before, after, tags),
             )
-        edges.append((_snapped(low, np.r_[crossings, even]), np.column_stack([before, after])))
+        edges.append((_snapped(low, np.r_[met, even]), np.column_stack([before, after])))
         low, top, before, last = (part[after != last] for part in (high, top, after, last))
     places = np.concatenate([np.zeros(0), *(np.repeat(at, 2) for at, _ in edges)])
     sides = np.concatenate([np.zeros(0, int), *(pair.ravel() for _, pair in edges)])
@@ -89,7 +89,7 @@ def _snapped(places: Array, known: Array) -> Array:
     return np.where(np.abs(nearest - places) < _BESIDE, nearest, places)
 
 
-def _crossings(space: Space, start: Array, end: Array) -> Array:
+def crossings(space: Space, start: Array, end: Array) -> Array:
     """The fractions at which the line meets an interface or the surface, taken as flat; and its two ends."""
     mesh = space.mesh
     if mesh.dim < len(start):

@@ -4,7 +4,7 @@ The report, the history, error bars, derivatives, sweeps, events and fits all ta
 """
 
 import copy
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -59,6 +59,9 @@ class Readout:
         formulas = (*self.formulas.readings.values(), *self.formulas.events.values())
         self._named = {path_of(key) for formula in formulas for key in formula.references.values()}
         self._named |= {*problem.fit.targets, *(data.result for data in problem.fit.data)} if problem.fit else set()
+
+    def name(self, keys: Iterable[Key]) -> None:
+        self._named |= set(map(path_of, keys))
 
     def is_named(self, key: Key) -> bool:
         """Whether a formula or a fit uses it, so that it is held to the tolerance as a probe is."""

@@ -66,6 +66,7 @@ class Result:
     thermal_resistance: float | None = None
     u_value: float | None = None
     equivalent_conductivity: float | None = None
+    building: dict[str, Any] | None = None
     view_factors: list[dict[str, dict[str, float]]] | None = None
     error: dict[str, Any] | None = None
     derivative: dict[str, Any] | None = None

@@ -54,7 +54,8 @@ class Plan:
 
     @property
     def is_nonlinear(self) -> bool:
-        return any("T" in value.variables or value.key.endswith(("emissivity", "latent_heat")) for value in self.values)
+        signs = ("emissivity", "latent_heat", "convection.length")
+        return any("T" in value.variables or value.key.endswith(signs) for value in self.values)
 
     @property
     def starts_coarse(self) -> bool:

@@ -28,6 +28,7 @@ from femheat.problem.lengths import doubtful_lengths
 from femheat.problem.problem import Problem
 from femheat.problem.schedule import Schedule, read_schedule, unrepeated
 from femheat.problem.slips import likely_slips
+from femheat.results.building import building_doubts
 from femheat.results.catalogue import known_keys
 from femheat.results.readings import Readout
 from femheat.simulation import penetration
@@ -114,6 +115,8 @@ def set_up_on(plan: Plan, mesh: Mesh, space: Space | None = None, views: Setup |
     if schedule and problem.is_periodic:
         _check_period(phases, schedule, hints)
         warnings += unrepeated(values, schedule)
+    if problem.building:
+        warnings += building_doubts(phases[0].system, everywhere.sizes)
     if problem.readings or problem.events:
         everywhere.formulas.check(known_keys(readouts, [phase.system for phase in phases]))
     if schedule and any(value.spatial and "t" in value.variables for value in values):

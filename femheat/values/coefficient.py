@@ -42,6 +42,8 @@ class Coefficient:
     # If it follows a control, and so t: itself with all controls fixed, at each of a few levels.
     unsteered: tuple["Coefficient", ...] = ()
     controls: frozenset[str] = frozenset()
+    # Of a named material: a warning if the state lies outside its range. It stands for those of its tables.
+    overrun: Callable[[Variables], str | None] | None = None
 
     @property
     def constant(self) -> bool:
@@ -95,6 +97,12 @@ class Coefficient:
         """Where its tables of that variable have their entries."""
         return np.concatenate([[], *(curve.points for curve in self.curves if curve.variable == variable)])
 
-    def beyond_tables(self, state: Variables) -> list[str]:
+    @property
+    def has_range(self) -> bool:
+        return bool(self.curves or self.overrun)
+
+    def beyond_range(self, state: Variables) -> list[str]:
         """A warning for each of its tables that the state lies outside."""
+        if self.overrun:
+            return [warning] if (warning := self.overrun(state)) else []
         return [warning for curve in self.curves if (warning := curve.overrun(state[curve.variable]))]

@@ -48,7 +48,8 @@ class Expression:
 
 def _with_indices(key: tuple[str, ...]) -> Key:
     """Layers, their faces and the coordinates of a position are counted from 0. Anywhere else, digits are a name."""
-    places = (1, 3) if key[0] == "layers" else (3,) if key[2:3] in (("min_at",), ("max_at",)) else ()
+    places: tuple[int, ...] = (1, 3) if key[0] == "layers" else (3,) if key[2:3] in (("min_at",), ("max_at",)) else ()
+    places = (2,) if key[:2] in (("building", "flanks"), ("building", "coldest_at")) else places
     return tuple(int(part) if place in places and part.isdecimal() else part for place, part in enumerate(key))
 
 

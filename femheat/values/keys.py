@@ -26,7 +26,7 @@ _KINDS: dict[str, Kind] = {
     "controls": "level",
     "readings": "formula",
 }
-GROUPS = (*_KINDS, "peaks")
+GROUPS = (*_KINDS, "peaks", "building")
 ASKED_FOR = ("probes", "fluids", "heat_flow", "readings", "events")  # the groups that reports and pictures lead with
 _DETAILS: dict[Any, Kind] = {
     "min_at": "position",
@@ -36,12 +36,15 @@ _DETAILS: dict[Any, Kind] = {
     "thickness": "size",
     "name": "position",
 }
+_OF_BUILDINGS: dict[Any, Kind] = {"coldest": "temperature", "coldest_at": "position"}
 
 
 def kind_of(key: Key) -> Kind:
     """It may be one that a user made up."""
     if key[0] == "peaks" and key[1:]:
         return "time" if str(key[-1]).endswith("_time") else _KINDS.get(str(key[1]), "property")
+    if key[0] == "building" and key[1:]:
+        return _OF_BUILDINGS.get(key[1], "property")
     if key[0] in ("regions", "boundaries", "layers") and key[2:] and key[2] in _DETAILS:
         return _DETAILS[key[2]]
     return _KINDS.get(str(key[0]), "property")

@@ -5,8 +5,11 @@ from dataclasses import replace
 
 from femheat.errors import InputError
 from femheat.fem.conductivity import Conductivity
+from femheat.fem.gaps import GapConductivity
 from femheat.fem.interfaces import Pair, nodes_across
 from femheat.fem.space import Space
+from femheat.fem.terms.air_convection import AirConvection
+from femheat.fem.terms.air_gap import GapConduction
 from femheat.fem.terms.conduction import Conduction
 from femheat.fem.terms.contact import ContactResistance
 from femheat.fem.terms.exchange import Supply, Transfer
@@ -15,6 +18,7 @@ from femheat.fem.terms.kirchhoff import KirchhoffConduction, needs_transform
 from femheat.fem.terms.radiation import Radiation
 from femheat.fem.terms.term import Account, Term
 from femheat.fem.ties import Joint
+from femheat.problem.physics import Convection
 from femheat.problem.problem import Problem
 from femheat.values.coefficient import Coefficient
 from femheat.values.values import Values
@@ -25,7 +29,9 @@ def region_terms(space: Space, name: str, values: Values, conductivity: Conducti
     is_transformed = needs_transform(conductivity, values.levels)
     has_fronts = values.get("melting", "latent_heat") is not None and not is_transformed
     for metrics in space.metrics(name, varying, has_fronts):
-        if is_transformed:
+        if isinstance(conductivity, GapConductivity):
+            yield GapConduction(name, metrics, conductivity)
+        elif is_transformed:
             yield KirchhoffConduction(name, metrics, conductivity, values.levels[0])
         else:
             yield Conduction(name, metrics, conductivity)
@@ -46,8 +52,8 @@ def fluid_terms(space: Space, name: str, values: Values) -> Iterator[Term]:
         )
 
 
-def boundary_terms(space: Space, name: str, values: Values, fluid: str | None) -> Iterator[Term]:
-    """`fluid` is the one that its convection meets."""
+def boundary_terms(space: Space, name: str, values: Values, convection: Convection | None) -> Iterator[Term]:
+    fluid, correlation = (convection.fluid, convection.correlation) if convection else (None, None)
     for patch in space.patches_of(name):
         if flux := values.get("flux"):
             yield Supply(Account("flux", name, patch), space.patch(patch), flux)
@@ -61,6 +67,9 @@ def boundary_terms(space: Space, name: str, values: Values, fluid: str | None) -
                 yield Transfer(account, space.patch(patch), h, values.at("convection")["ambient"], inverse)
             else:
                 yield Film(account, space.patch(patch), h, space.fluids[fluid], inverse)
+        if correlation:
+            account = Account("convection", name, patch)
+            yield AirConvection(account, space.patch(patch), correlation, values.at("convection"))
         if ambient := values.get("radiation", "ambient"):
             emissivity, offset = values.at("radiation")["emissivity"], values.scope.offset
             yield Radiation(Account("radiation", name, patch), space.patch(patch), emissivity, ambient, offset)

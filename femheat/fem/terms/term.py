@@ -81,12 +81,12 @@ class Term(ABC):
 
     def review(self, temperature: Array, time: float) -> list[str]:
         """Check a solution at the nodes, where its extremes are and quadrature does not look. Returns warnings."""
-        watched = [each for each in self.coefficients if "T" in each.variables or each.curves]
+        watched = [each for each in self.coefficients if "T" in each.variables or each.has_range]
         state = self.domain.nodal_state(time, temperature) if watched else {}
         for each in watched:
             if not each.spatial:  # a law such as 1/r may be singular at a node
                 each(state)
-        return [warning for each in watched for warning in each.beyond_tables(state)]
+        return [warning for each in watched for warning in each.beyond_range(state)]
 
 
 def _lumped(block: Block) -> Block:

@@ -10,6 +10,7 @@ from femheat.fem import forms
 from femheat.fem.axes import Turning
 from femheat.fem.basis import cell_basis, value_basis
 from femheat.fem.space import Space, with_node
+from femheat.fem.terms.air_gap import GapConduction
 from femheat.fem.terms.conduction import Conduction
 from femheat.fem.terms.contact import ContactResistance
 from femheat.fem.terms.exchange import Exchange
@@ -17,6 +18,7 @@ from femheat.fem.terms.film import Film
 from femheat.fem.terms.form_term import FormTerm, Integral, WeakForm
 from femheat.fem.terms.kirchhoff import KirchhoffConduction
 from femheat.fem.terms.term import Term
+from femheat.problem.materials import GRADIENT
 
 
 def through_forms(term: Term, space: Space) -> Term:
@@ -24,6 +26,8 @@ def through_forms(term: Term, space: Space) -> Term:
     weak: WeakForm
     if isinstance(term, KirchhoffConduction):
         weak = WeakKirchhoff(term, space)
+    elif isinstance(term, GapConduction):
+        weak = WeakGap(term, space)
     elif isinstance(term, Conduction):
         weak = WeakConduction(term, space)
     elif isinstance(term, ContactResistance):
@@ -42,9 +46,13 @@ class WeakConduction:
         self._term = term
         self.basis = space.keep(("basis", term.domain), lambda: cell_basis(term.domain))
 
+    def _state(self, field: Any, time: float) -> dict[str, Any]:
+        positions = self._term.domain.positions if self._term.conductivity.is_spatial else {}
+        return {"t": time, "T": np.asarray(field), **positions}
+
     def _keys(self, temperature: Array, time: float) -> dict[str, Any]:
         term, field = self._term, self.basis.interpolate(temperature)
-        state = {"t": time, "T": np.asarray(field), **(term.domain.positions if term.conductivity.is_spatial else {})}
+        state = self._state(field, time)
         term.conductivity.check(state)
         conductivity: Any = 0.0
         slope: Any = 0.0
@@ -78,6 +86,24 @@ class WeakKirchhoff(WeakConduction):
         at_nodes = self._stepped.law({"T": temperature[self.basis.nodes]}).T[:, None, :, None]
         trial = replace(self.basis, gradients=self.basis.gradients * at_nodes)  # dθ = λ dT
         return [replace(self._of_theta.tangent(temperature, time, exact)[0], trial=trial)]
+
+
+class WeakGap(WeakConduction):
+    def __init__(self, term: GapConduction, space: Space) -> None:
+        super().__init__(term, space)
+        self._gap = term.conductivity.gap
+
+    def _state(self, field: Any, time: float) -> dict[str, Any]:
+        return super()._state(field, time) | {GRADIENT: np.linalg.norm(field.grad, axis=0)}
+
+    def tangent(self, temperature: Array, time: float, exact: bool) -> list[Integral]:
+        integrals = super().tangent(temperature, time, exact)
+        if exact:
+            gradient = self.basis.interpolate(temperature).grad
+            size = np.linalg.norm(gradient, axis=0)
+            stiffening = self._gap.by_air(size)[1] * gradient[:, None] * gradient / (size**2 + 1e-300)
+            integrals.append(Integral(forms.conduction, {"conductivity": stiffening}))
+        return integrals
 
 
 class WeakExchange:

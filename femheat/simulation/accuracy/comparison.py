@@ -12,11 +12,13 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.fem.system import Outputs
 from femheat.mesh.mesh import Mesh
+from femheat.results.building import coldest_key, of_heat_flow, of_surface
 from femheat.results.layers import of_layers, through_layers
 from femheat.simulation.accuracy.roughness import Roughness
 from femheat.simulation.derivatives.linearisation import Linearisation
 from femheat.simulation.setup import Setup
-from femheat.solvers.steady import Steady
+from femheat.simulation.strict_surface import strict_setup
+from femheat.solvers.steady import Steady, solve_steady
 from femheat.values.keys import Flat
 
 _LEAST_LEFT = 0.45  # in the better solution, over the difference
@@ -37,10 +39,24 @@ class Solution:
         system, temperature, readout = self.setup.system, self.steady.temperature, self.setup.readouts[0]
         found = readout.read(system, Outputs.of(0.0, 0.0, temperature, self.steady.residual))
         found |= of_layers(system, temperature) | through_layers(system, temperature, found)
+        found |= self._of_building(found) if system.problem.building else {}
         return {
             key: float(value) if key[0] == "readings" else value
             for key, value in readout.formulas.complete(found).items()
         }
+
+    @cached_property
+    def strict(self) -> "Solution":
+        """Of a [building], the one that f_Rsi is read from."""
+        setup = strict_setup(self.setup)
+        return Solution(setup, solve_steady(setup.system))
+
+    def _of_building(self, readings: Flat) -> Flat:
+        system, strict = self.setup.system, self.strict.readings
+        key = coldest_key(system, strict)
+        found = of_heat_flow(system, readings) | of_surface(system, strict[key])
+        axes = range(len(system.space.coordinates) if ("building", "coldest") in found else 0)
+        return found | {("building", "coldest_at", axis): strict[*key[:2], "min_at", axis] for axis in axes}
 
     def group(self, name: str) -> Flat:
         return {key: value for key, value in self.readings.items() if key[0] == name}

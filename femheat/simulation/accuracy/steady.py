@@ -13,6 +13,7 @@ from femheat.mesh.mesh import Mesh
 from femheat.mesh.orders import at_order
 from femheat.simulation.accuracy import marking
 from femheat.simulation.accuracy.allowances import with_lasting
+from femheat.simulation.accuracy.building import building_errors, coldest_reading
 from femheat.simulation.accuracy.comparison import Comparison, Solution
 from femheat.simulation.accuracy.estimate import estimate
 from femheat.simulation.accuracy.goal import Goal, unknowns_at
@@ -97,6 +98,9 @@ def solve_checked(plan: Plan, goal: Goal, cells: Mesh) -> Checked:
     if latest.comparison is not None:
         latest = replace(latest, readings=with_lasting(latest.readings, latest.comparison))
     errors = {reading.key: float(reading.error) for reading in latest.readings}
+    if plan.problem.building and latest.comparison:
+        errors |= building_errors(latest.comparison, errors)
+        errors = {key: error for key, error in errors.items() if key in latest.solution.readings}
     of_formulas = latest.solution.setup.readouts[0].formulas.errors(latest.solution.readings, errors)
     errors |= {key: float(error) for key, error in of_formulas.items()}
     return Checked(
@@ -147,6 +151,8 @@ def _round(plan: Plan, goal: Goal, cells: Mesh, setup: Setup, found: list[Miss])
             comparison = Comparison(solution, other, goal.keeps_better)
         can_be_refined = unknowns_at(cells, goal.order + 1) < goal.budget
         readings = estimate(comparison, found, goal.tolerance if can_be_refined else None)
+        if plan.problem.building:
+            readings.append(coldest_reading(comparison, found, goal.tolerance if can_be_refined else None))
     except (FemheatError, MemoryError) as error:
         why = error.cause if isinstance(error, FemheatError) else "the memory ran out"
         return _Round(solution, cells, found, None, [], f"the check at order {order} failed: {why}")

@@ -110,8 +110,17 @@ class Linearisation:
     def _moving(self) -> list[int]:
         return list(filter(self.moves, range(len(self.system.space.mesh.regions), len(self.names))))
 
-    def slopes(self, variation: Variation, readings: Flat, by_adjoints: bool = False) -> Flat:
-        """Of all the `readings` by a parameter; or `by_adjoints`, of the probes, fluids, heat flows and formulas."""
+    def slopes(
+        self,
+        variation: Variation,
+        readings: Flat,
+        by_adjoints: bool = False,
+        derive: Callable[[Flat], Flat] | None = None,
+    ) -> Flat:
+        """Of all the `readings` by a parameter; or `by_adjoints`, of the probes, fluids, heat flows and formulas.
+
+        `derive` gives more from those, which the formulas may use.
+        """
         change = Change(variation)
         if by_adjoints:
             lifted, push, of_field = self._pushed(change, frozenset(self._asked))
@@ -121,6 +130,7 @@ class Linearisation:
         else:
             field, slopes = self._solved(change, None, _SOLVE)
             slopes |= _of_layers(change, self.temperature, field, readings, slopes)
+        slopes |= derive(slopes) if derive else {}
         return self.setup.readouts[0].formulas.slopes(readings, slopes, lambda value: change.of(value)({}))
 
     def moves(self, index: int) -> bool:

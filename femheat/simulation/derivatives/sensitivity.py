@@ -5,6 +5,7 @@ Each is found for both solutions that check each other. Their difference gives i
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from femheat.results.result import Result
 from femheat.simulation.accuracy.comparison import Comparison, Solution
 from femheat.simulation.accuracy.histories import round_it
 from femheat.simulation.accuracy.transient import Solved
+from femheat.simulation.derivatives.building import building_slopes
 from femheat.simulation.derivatives.doubts import untrusted
 from femheat.simulation.derivatives.in_time import Found, Slopes, slopes_in_time
 from femheat.simulation.derivatives.linearisation import Linearisation
@@ -39,9 +41,12 @@ def steady_slopes(
     solution: Solution, linear: Linearisation, names: Iterable[str], by_adjoints: bool, is_doubted: bool
 ) -> Found:
     found = Found()
+    strict = Linearisation(solution.strict.setup, solution.strict.steady) if linear.system.problem.building else None
     for name in names:
         try:
-            slopes = linear.slopes(variation := Variation(solution.setup, name), solution.readings, by_adjoints)
+            variation = Variation(solution.setup, name)
+            derive = partial(building_slopes, solution, strict, variation) if strict else None
+            slopes = linear.slopes(variation, solution.readings, by_adjoints, derive)
             if is_doubted and (
                 why := untrusted(linear, variation, np.array([slopes.get(key, 0.0) for key in linear.keys]))
             ):

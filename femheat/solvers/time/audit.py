@@ -35,8 +35,9 @@ def review(dynamics: Dynamics, state: State, outputs: Outputs | None, ledger: Le
         rows = {0, len(outputs.times) - 1, int(outputs.temperatures.min(axis=1).argmin())}
         for row in sorted(rows):
             notes += system.review(ledger.within_bounds(outputs.temperatures[row]), float(outputs.seen[row]))
-    # Between outputs, only whether a table of T is left.
-    watched = [term for term in (*system.terms, *dynamics.storage) if any(value.curves for value in term.coefficients)]
+    # Between outputs, only whether a table of T or a material's range is left.
+    terms = (*system.terms, *dynamics.storage)
+    watched = [term for term in terms if any(value.has_range for value in term.coefficients)]
     for term in dynamics.storage if outputs else watched:
         notes += term.review(ledger.within_bounds(state.temperature), state.time)
     for note in notes:

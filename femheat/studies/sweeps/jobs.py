@@ -29,7 +29,7 @@ from femheat.values.text import read_bytes
 
 _worker = threading.local()  # holds each worker thread's latest job
 _LARGEST_FILE = 2**31  # bytes; more does not pass between processes in one piece
-_FIRST = ("readings", "events", "probes", "fluids", "heat_flow", "regions")  # among the columns
+_FIRST = ("readings", "building", "events", "probes", "fluids", "heat_flow", "regions")  # among the columns
 
 
 @dataclass(frozen=True)

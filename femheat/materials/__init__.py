@@ -1,0 +1,1 @@
+"""Materials by name, and the laws of air. It knows no Problem."""
