@@ -1,8 +1,9 @@
 """run, example, check, view and schema."""
 
 import json
+import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
@@ -96,7 +97,10 @@ def check(
     builders: Builders = None,
     scripts: Scripts = False,
     name: Annotated[str | None, typer.Option(help="Which mesh of a bare MED file.")] = None,
-    tags: Annotated[str | None, typer.Option(help="Which cell data of a bare VTU or XDMF file.")] = None,
+    tags: Annotated[str | None, typer.Option(help="Which cell data of a bare VTK or XDMF file.")] = None,
+    tag_files: Annotated[
+        list[str] | None, typer.Option("--tag-file", metavar="FILE", help="More tags, beside a bare XDMF file.")
+    ] = None,
 ) -> None:
     """Validate and mesh without solving, and list regions and boundaries with their sizes in metres.
 
@@ -105,11 +109,15 @@ def check(
     from femheat.simulation.inspection import check_file
 
     bare = case.suffix.lower() in MESH_ENDINGS
-    meaningless = {"--set": settings, "--builders": builders} if bare else {"--name": name, "--tags": tags}
+    of_files = {"--name": name, "--tags": tags, "--tag-file": tag_files}
+    meaningless: dict[str, Any] = {"--set": settings, "--builders": builders} if bare else of_files
     for flag, given in meaningless.items():
         if given:
             raise InputError(flag, f"has no meaning for a {'bare mesh' if bare else 'case file'}", "Remove it.")
-    shape = MeshFile(path=case.as_posix(), name=name, tags=tags, allow_scripts=scripts)
+    beside = [
+        Path(os.path.relpath(own, case.parent) if os.path.isfile(own) else own).as_posix() for own in tag_files or ()
+    ]
+    shape = MeshFile(path=case.as_posix(), name=name, tags=tags, tag_files=beside, allow_scripts=scripts)
     found = check_file(shape) if bare else femheat.check(read_case(case, settings, builders, scripts))
     warn(found["warnings"])
     if as_json:

@@ -71,10 +71,12 @@ def _center(problem: Problem, values: Values, name: str) -> tuple[float, ...]:
     """As given; or that of the region's round parts; or else the origin."""
     region, coordinates = values.at("regions", name), values.scope.coordinates
     parts = problem.geometry.parts if isinstance(problem.geometry, Composite) else ()
+    own = [(index, part) for index, part in enumerate(parts) if part.name == name]
+    if any(part.center and (part.x or part.y) for _, part in own):
+        raise InputError(f"{region.key}.axes", "turn about z, but this rod lies along another axis", "Lay it along z.")
     centers = {
-        tuple(values.at("geometry", "parts", index).numbers("center"))
-        for index, part in enumerate(parts)
-        if part.name == name
+        tuple(values.at("geometry", "parts", index).numbers("center") + [0.0] * bool(part.center and part.z))
+        for index, part in own
     }
     key = f"{region.key}.axes_center"
     if not (center := tuple(region.numbers("axes_center"))):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,9 +12,9 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import InputError, choices
 from femheat.geometry.drawn.addons import drawing_of
-from femheat.geometry.gaps import hairline_gaps
+from femheat.geometry.gaps import hairline_gaps, slanted_gaps
 from femheat.geometry.local_sizes import bisected, finer_lines, zones_of
-from femheat.geometry.sizing import Cuts, Sizing
+from femheat.geometry.sizing import MARKS, Cuts, Sizing
 from femheat.geometry.standard import layouts
 from femheat.geometry.standard.grid_lines import GridOutline, Lines, without_lines
 from femheat.geometry.standard.grids import Grid
@@ -24,19 +24,18 @@ from femheat.geometry.stored import StoredMesh
 from femheat.mesh.connect import keep_regions
 from femheat.mesh.mesh import FIRST_RULES, RULES, Mesh, Outline
 from femheat.mesh.orders import at_order
-from femheat.mesh.selection import Spans, name_bared, select
+from femheat.mesh.selection import POLYLINE, Spans, name_bared, select
 from femheat.problem.builder import Built
 from femheat.problem.melting import moves_fronts
 from femheat.problem.physics import Boundary
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve
-from femheat.problem.shapes import SIDES, Composite, Layered, MeshFile, Sphere
+from femheat.problem.shapes import DRAWN_ENDINGS, SIDES, Composite, Layered, MeshFile, Sphere
 from femheat.values.coefficient import Coefficient
 from femheat.values.statement import dotted
 from femheat.values.switches import breaks_of
 from femheat.values.values import Values
 
-_CAD = (".step", ".stp", ".brep", ".geo")
 _MOST_GAPS = 3  # that get a warning
 _LINES_IN_1D, _LINES = 200, 8  # that one value may add along a coordinate; on a grid each crosses the whole body
 
@@ -106,7 +105,8 @@ def _plain_layout(request: Request) -> Layout:
         listed |= {name for enclosure in problem.enclosures for name in enclosure.surfaces}
         listed |= {form.on for form in problem.forms} - problem.regions.keys() - dict(_all_boundaries(problem)).keys()
         content = request.content or with_model(problem)[1]
-        return FileLayout(shape, content, NamesInCase(problem.regions, listed), values.scope.metres)
+        in_case = NamesInCase(problem.regions, sorted(listed), "length_unit" in problem.model_fields_set)
+        return FileLayout(shape, content, in_case, numbers)
     raise InputError("geometry.kind", f"unknown kind {shape.kind!r}", "Use Wall, Cylinder, Sphere or Composite.")
 
 
@@ -130,7 +130,8 @@ def _choose_method(problem: Problem, layout: Layout, sizing: Sizing) -> str:
     if isinstance(layout, Grid | Shells):
         possible = ["grid"] if shape.model == "1d" else ["grid", "gmsh"]
     else:
-        possible = ["file"] if isinstance(shape, MeshFile) and not shape.path.lower().endswith(_CAD) else ["gmsh"]
+        is_meshed = isinstance(shape, MeshFile) and shape.ending not in (*DRAWN_ENDINGS, ".geo")
+        possible = ["file"] if is_meshed else ["gmsh"]
     if asked and asked not in possible:
         meshed = {"grid": "as a grid", "gmsh": "by gmsh", "file": "already"}[possible[0]]
         raise InputError("mesh.method", f"cannot be {asked!r}, since this geometry is meshed {meshed}", "Remove it.")
@@ -159,11 +160,27 @@ def cuts_of(problem: Problem, values: Values) -> Cuts:
     ]
     cuts: dict[str, list[float]] = {}
     for spans in (spans for table in tables for places in _selections(problem, *table).values() for spans in places):
-        for name, span in spans.items():
+        if POLYLINE in spans and not layouts.is_grid(problem.geometry):
+            corners = np.reshape(spans[POLYLINE], (-1, 2))
+            cuts.setdefault(MARKS, []).extend(np.hstack([corners[:-1], corners[1:]]).ravel().tolist())
+        for name, span in (item for own in _as_ranges(problem, spans) for item in own.items()):
             cuts.setdefault(name, []).extend(end for end in span if len(span) == 2 and math.isfinite(end))
     for switch in switches(problem, values):
         cuts.setdefault(switch.coordinate, []).extend(switch.places)
     return cuts
+
+
+def _as_ranges(problem: Problem, spans: Spans) -> list[Spans]:
+    """On a grid, each piece of a polyline is a plane and a range."""
+    others = {name: span for name, span in spans.items() if name != POLYLINE}
+    if POLYLINE not in spans or not layouts.is_grid(problem.geometry):
+        return [others]
+    pieces: list[Spans] = []
+    for ends in pairwise(np.reshape(spans[POLYLINE], (-1, 2))):
+        low, high = np.sort(ends, axis=0).tolist()
+        across, names = int(high[0] - low[0] > high[1] - low[1]), problem.geometry.coordinates
+        pieces.append({names[across]: [low[across]], names[1 - across]: [low[1 - across], high[1 - across]], **others})
+    return pieces
 
 
 @dataclass(frozen=True)
@@ -220,7 +237,7 @@ def _mesh(request: Request, sizing: Sizing) -> Mesh:
     mesh = replace(layout.mesh(sizing), rules=sizing.rules, method=method)
     if isinstance(problem.geometry, Composite):
         parts = layouts.parts_of(problem.geometry, values.at("geometry"), _cutoff(request))
-        mesh = mesh.warned(*islice(hairline_gaps(parts), _MOST_GAPS))
+        mesh = mesh.warned(*islice(hairline_gaps(parts), _MOST_GAPS), *islice(slanted_gaps(parts), _MOST_GAPS))
     bore = values.at("geometry").number("inner_radius")
     if sizing.size and bore and not settings.get("tolerance") and min(sizing.size, mesh.extent) > bore:
         mesh = mesh.warned(
@@ -247,6 +264,7 @@ def _sizing(request: Request, order: int) -> Sizing:
     settings, (quiet, idle) = values.at("mesh"), _quiet_sides_and_axes(problem, values)
     size, timeout = settings.number("size"), float(settings["timeout"])
     places = [spans for own in _selections(problem, problem.boundaries, values).values() for spans in own]
+    places = [own for spans in places for own in _as_ranges(problem, spans)]
     return Sizing(
         size,
         order,
@@ -317,6 +335,10 @@ def _selections(problem: Problem, boundaries: Mapping[str, Boundary], values: Va
                 if span[0] > span[-1] or (math.isinf(span[0]) and len(span) == 1):
                     raise InputError(f"{place.key}.{axis}", "is no plane or range", "Give a number, or [low, high].")
                 spans[axis] = sorted(set(span))
+            if corners := [float(value) for value in place.at(POLYLINE)]:
+                if problem.geometry.model in ("1d", "surface"):
+                    raise InputError(f"{place.key}.along", "is not in this model", "Give planes and ranges.")
+                spans[POLYLINE] = corners
             selections.setdefault(name, []).append(spans)
     return selections
 

@@ -13,6 +13,7 @@ from femheat.machine import memory
 from femheat.mesh.mesh import RULES
 
 Cuts = Mapping[str, Sequence[float]]
+MARKS = "along"  # among the cuts: x and y in turn, of both ends of each straight piece of an `along`
 BYTES_PER_UNKNOWN = 2500
 MAX_UNKNOWNS = 50_000_000  # beyond this, 32-bit indices overflow
 _UNKNOWNS_PER_CELL = {1: (1, 2), 2: (0.5, 2), 3: (0.18, 1.4)}

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from femheat.arrays import Array
+from femheat.arrays import Array, chunks
 from femheat.errors import InputError, MeshError
 from femheat.mesh.mesh import Mesh, Symmetry
-from femheat.mesh.simplex import add_midpoints, face_table, nodes_of, row_keys, signed_sizes
+from femheat.mesh.simplex import EDGES, add_midpoints, face_table, nodes_of, row_keys, signed_sizes
 
 _Z_BITS = 10  # of each coordinate, in a node's place along the Z curve
 
@@ -129,11 +129,29 @@ def _z_keys(points: Array) -> Array:
 
 def _orient(points: Array, cells: Array, dim: int) -> None:
     sizes = signed_sizes(points, cells[:, : dim + 1])
+    if cells.shape[1] > dim + 1 and dim > 1:  # the corners of a thin, curved cell may run the other way than it does
+        sizes = np.where(sizes == 0, 0, _central_sizes(points, cells, dim))
     if not sizes.all():
         where = place(points[cells[np.argmin(np.abs(sizes)), 0]])
         raise MeshError("mesh", f"a cell at {where} is flat: it has no volume", "Mesh the part again.")
     order = 1 if cells.shape[1] == dim + 1 else 2
     cells[sizes < 0] = cells[sizes < 0][:, nodes_of(dim, order, [1, 0, *range(2, dim + 1)])]
+
+
+def _central_sizes(points: Array, cells: Array, dim: int) -> Array:
+    """The determinant of each quadratic cell's Jacobian at its centre."""
+    # There the slope along each vertex's own coordinate is (4/(dim + 1) − 1) of it, and 4/(dim + 1) of its midsides.
+    weights = np.zeros((dim + 1, cells.shape[1]))
+    np.fill_diagonal(weights, 4 / (dim + 1) - 1)
+    for middle, edge in enumerate(EDGES[dim], dim + 1):
+        weights[edge, middle] = 4 / (dim + 1)
+    sizes, slopes = np.empty(len(cells)), weights[1:] - weights[0]
+    for part in chunks(len(cells)):
+        at = points[cells[part]]
+        edges = slopes @ (at - at[:, :1])
+        crossed = np.cross(edges[:, 0], edges[:, 1]) if dim == 3 else edges[:, 0, ::-1] * [-1, 1]
+        sizes[part] = np.sum(crossed * edges[:, -1], axis=1)
+    return sizes
 
 
 def find_twins(points: Array, corners: Array) -> Array:

@@ -38,11 +38,21 @@ def starter_case(shape: MeshFile, found: Mapping[str, Any]) -> str:
     hint = '  # or "axisymmetric", with x as the radius' if found["model"] == "2d" else ""
     lines.append(f'model = "{found["model"]}"{hint}')
     lines += [f"{key} = {_quoted(value)}" for key in ("name", "tags") if (value := getattr(shape, key))]
+    lines += [f"tag_files = [{', '.join(map(_quoted, shape.tag_files))}]"] if shape.tag_files else []
     for name, region in found["regions"].items():
         lines += ["", f"[regions.{_key(name)}]  {_span(region, 'volume')}", "conductivity = 1"]
     for name, boundary in found["boundaries"].items():
         table = [f"[boundaries.{_key(name)}]  {_span(boundary, 'area')}", "convection = { h = 10, ambient = 20 }"]
-        if name not in found["anchors"]:
+        if name not in (found["anchors"] or ()):
             table = [f"# {line}" for line in table]
         lines += ["", *table]
+    if found["anchors"] is None:
+        lines += [
+            "",
+            "# The solids are not bonded yet, so the faces above include those that others cover, which are no boundaries.",
+            "# This one is the whole surface. Remove it when you choose among the others.",
+            "[boundaries.surface]",
+            "on = [{ x = [-inf, inf] }]",
+            "convection = { h = 10, ambient = 20 }",
+        ]
     return "\n".join(lines) + "\n"

@@ -10,7 +10,7 @@ from femheat.problem.forms import names_read
 from femheat.problem.physics import EMISSIVITY
 from femheat.problem.problem import Problem
 from femheat.problem.settings import Probe
-from femheat.problem.shapes import MeshFile
+from femheat.problem.shapes import DRAWN_ENDINGS, MeshFile
 from femheat.values.quantities import STEADY
 from femheat.values.statement import Key, dotted
 from femheat.values.values import Values
@@ -117,7 +117,7 @@ def _check_events(problem: Problem) -> None:
 def refines_by_default(problem: Problem) -> bool:
     """Whether the cells of a run are femheat's to choose."""
     shape, settings = problem.geometry, problem.mesh
-    is_meshed = isinstance(shape, MeshFile) and not shape.path.lower().endswith((".step", ".stp", ".brep"))
+    is_meshed = isinstance(shape, MeshFile) and shape.ending not in DRAWN_ENDINGS
     return settings.estimate and settings.size is None and not (problem.is_explicit or is_meshed)
 
 

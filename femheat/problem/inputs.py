@@ -16,7 +16,13 @@ from femheat.values.statement import Statement
 # of a file that it saves.
 _XDMF = re.compile(r"""<DataItem[^>]*"(?:HDF|Binary)"[^>]*>\s*([^<]+?)\s*(?::/?[^<:\\]*)?<|href=["']([^"']+)""")
 _SCRIPT = re.compile(r"""(?:Save|Print)\s*"[^"\n]*"|"([^"\n]{1,250})"|'([^'\n]{1,250})'""")
-_REFERENCES = {".xdmf": _XDMF, ".xmf": _XDMF, ".geo": _SCRIPT}
+_DECK = re.compile(r"""\binput[ \t]*=[ \t]*(?:"([^"\n]+)"|([^,\n]*[^,\s]))""", re.I)
+_REFERENCES = {
+    ".xdmf": _XDMF,
+    ".xmf": _XDMF,
+    ".geo": _SCRIPT,
+    ".pvtu": re.compile(r"""Source=(?:"([^"]+)"|'([^']+)')"""),
+}
 
 
 def tables_of(node: Any) -> Iterator[Table]:
@@ -36,16 +42,22 @@ def named_files(problem: Problem) -> list[str]:
     return list(dict.fromkeys(paths))
 
 
-def with_side_files(path: Path) -> list[Path]:
-    """A file, and then those that it refers to, and so on."""
-    found = [Path(os.path.abspath(path))]
+def with_side_files(problem: Problem, path: str) -> list[Path]:
+    """One of the problem's files, and then those that it refers to, and so on."""
+    found, shape = [Path(os.path.abspath(path))], problem.geometry
+    if isinstance(shape, MeshFile) and shape.path == path:
+        found += [Path(os.path.normpath(found[0].parent / name)) for name in shape.tag_files]
+    is_deck = found[0].suffix.lower() == ".inp"  # what it includes may have any ending, and stays in its folder
     for each in found:
-        if (pattern := _REFERENCES.get(each.suffix.lower())) and os.path.isfile(each):
-            names = {html.unescape("".join(groups)) for groups in pattern.findall(each.read_text("utf-8", "replace"))}
-            beside = (Path(os.path.normpath(each.parent / name.replace("\\", "/"))) for name in sorted(names))
-            found += [other for other in beside if other not in found and os.path.isfile(other)]
+        if (pattern := _DECK if is_deck else _REFERENCES.get(each.suffix.lower())) and os.path.isfile(each):
+            text = each.read_text("utf-8", "replace").replace("\0", "")
+            names = sorted({html.unescape("".join(groups)).replace("\\", "/") for groups in pattern.findall(text)})
+            folders = [each.parent, found[0].parent] if is_deck else [each.parent]
+            beside = dict.fromkeys(Path(os.path.normpath(folder / name)) for name in names for folder in folders)
+            allowed = (other for other in beside if not is_deck or other.is_relative_to(found[0].parent))
+            found += [other for other in allowed if other not in found and os.path.isfile(other)]
     return found
 
 
 def input_files(problem: Problem) -> list[Path]:
-    return [each for path in named_files(problem) for each in with_side_files(Path(path))]
+    return [each for path in named_files(problem) for each in with_side_files(problem, path)]

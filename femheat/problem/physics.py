@@ -198,17 +198,20 @@ Span = Annotated[
 
 
 class Place(Statement):
-    """Where surface faces lie: for each coordinate, a plane or a range."""
+    """Where surface faces lie: for each coordinate, a plane or a range; or `along` a polyline, in 3d one in x and y."""
 
     x: Annotated[Span | None, EXTENT] = None
     y: Annotated[Span | None, EXTENT] = None
     z: Annotated[Span | None, EXTENT] = None
     r: Annotated[Span | None, EXTENT] = None
+    along: Annotated[Many[Numbers] | None, EXTENT] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if all(span is None for span in (self.x, self.y, self.z, self.r)):
+        if all(span is None for span in (self.x, self.y, self.z, self.r, self.along)):
             raise InputError("", "names no coordinate", "For example: { x = 0, y = [0.1, 0.2] }.")
+        if self.along is not None and (len(self.along) < 2 or any(len(point) != 2 for point in self.along)):
+            raise InputError("along", "needs two points or more, of two numbers each", "For example: [[0, 0], [1, 2]].")
         return self
 
 

@@ -13,7 +13,7 @@ from femheat.values.statement import Many, Name, Statement
 
 SIDES = (("left", "right"), ("bottom", "top"), ("front", "back"))
 EXPOSED = "exposed"  # the faces of a composite that lie on no side and no void
-_MOST_PIECES = 1000
+_MOST_PIECES, _MOST_CORNERS = 1000, 10_000
 _CARTESIAN = {
     "1d": ("x",),
     "2d": ("x", "y"),
@@ -35,7 +35,10 @@ class Layer(Statement):
 
 
 class Part(Statement):
-    """One part of a composite: a box given by a range for each coordinate, or a disc or ball."""
+    """One part of a composite: a box given by a range for each coordinate, a disc or ball, or a polygon.
+
+    In 3d a polygon, or a `center` of two numbers, lies across the one coordinate that has a range.
+    """
 
     name: Name
     x: Annotated[Numbers | None, EXTENT] = None
@@ -44,6 +47,7 @@ class Part(Statement):
     r: Annotated[Numbers | None, EXTENT] = None
     center: Annotated[Numbers | None, POSITION] = None
     radius: Annotated[Number | None, SIZE] = None
+    polygon: Annotated[Many[Numbers] | None, POSITION] = None
     void: StrictBool = False
 
     def __init__(self, name: str | None = None, **keys: Any) -> None:
@@ -201,7 +205,7 @@ class Sphere(Round):
 
 
 class Composite(Geometry):
-    """Bonded boxes, discs and balls. Later parts overwrite earlier ones."""
+    """Bonded boxes, discs, balls, rods and polygons. Later parts overwrite earlier ones."""
 
     kind: Literal["composite"] = "composite"
     model: Literal["1d", "2d", "axisymmetric", "3d"]
@@ -223,33 +227,65 @@ class Composite(Geometry):
 
     def _check_part(self, part: Part, key: str) -> None:
         axes = self.coordinates
-        remedy = f"In the {self.model} model a part has ranges for {', '.join(axes)}; or a center and a radius."
+        remedy = f"In the {self.model} model a part has ranges for {', '.join(axes)}; or a center and a radius"
+        remedy += {1: ".", 2: "; or a polygon.", 3: ". A rod or a polygon has two numbers to a point, and one range."}[
+            len(axes)
+        ]
         is_round = part.center is not None or part.radius is not None
-        needed = ("center", "radius") if is_round else axes
-        count = len(axes) if is_round else 2
-        for name in ("x", "y", "z", "r", "center", "radius"):
+        needed = (
+            ["polygon"] if part.polygon is not None and len(axes) > 1 else ["center", "radius"] if is_round else [*axes]
+        )
+        counts = {"center": len(axes)}
+        if len(axes) == 3 and ("polygon" in needed or len(part.center or ()) == 2):
+            needed.append(next((axis for axis in reversed(axes) if getattr(part, axis) is not None), "z"))
+            counts["center"] = 2
+        for name in ("x", "y", "z", "r", "center", "radius", "polygon"):
             if name not in needed and getattr(part, name) is not None:
                 raise InputError(f"{key}.{name}", "has no meaning here", remedy)
         for name in needed:
             value = getattr(part, name)
             if value is None:
                 raise InputError(f"{key}.{name}", "is missing", remedy)
-            if name != "radius" and len(value) != count:
-                raise InputError(f"{key}.{name}", f"needs {count} numbers, not {len(value)}", remedy)
+            if name == "polygon" and not (2 < len(value) <= _MOST_CORNERS and all(len(point) == 2 for point in value)):
+                raise InputError(f"{key}.{name}", f"needs 3 to {_MOST_CORNERS:,} points, of two numbers each", remedy)
+            if name not in ("radius", "polygon") and len(value) != counts.get(name, 2):
+                raise InputError(f"{key}.{name}", f"needs {counts.get(name, 2)} numbers, not {len(value)}", remedy)
 
 
-MESH_ENDINGS = (".msh", ".inp", ".med", ".vtu", ".xdmf", ".xmf", ".step", ".stp", ".brep", ".geo")
+CAD_ENDINGS = (".step", ".stp", ".brep")
+DRAWN_ENDINGS = (*CAD_ENDINGS, ".dxf")  # of shapes that are still to be meshed
+VTK_ENDINGS, XDMF_ENDINGS = (".vtu", ".pvtu", ".vtk", ".vtp"), (".xdmf", ".xmf")
+EXODUS_ENDINGS = (".e", ".exo", ".ex2", ".g", ".gen")
+NASTRAN_ENDINGS, MED_ENDINGS = (".bdf", ".nas", ".fem"), (".med", ".rmed", ".mmed")
+MESH_ENDINGS = (
+    *(".msh", ".inp", ".unv", ".geo"),
+    *(*MED_ENDINGS, *VTK_ENDINGS, *XDMF_ENDINGS, *EXODUS_ENDINGS, *NASTRAN_ENDINGS, *DRAWN_ENDINGS),
+)
+_Path = Annotated[str, BeforeValidator(lambda path: os.fspath(path) if isinstance(path, os.PathLike) else path)]
 
 
 class MeshFile(Geometry):
-    """A mesh or a CAD part. `name` picks a mesh in a MED file, and `tags` the cell data of a VTU or XDMF file.
+    """A mesh, a CAD part or a DXF drawing. `name` picks a mesh in a MED file, and `tags` the cell data of a VTK or
+    XDMF file. `tag_files` are further XDMF files with tags, and lie beside the first.
+
+    Of a drawing, `voids` lists the layers that are empty, `unit` replaces the file's, and what is less than `heal`
+    apart is joined. `ignore` leaves out layers of a drawing, or element sets of an Abaqus deck.
 
     A .geo file is a script, and runs only with `allow_scripts`, which a case file cannot set.
     """
 
     kind: Literal["file"] = "file"
     model: Literal["1d", "2d", "axisymmetric", "3d"] | None = None
-    path: Annotated[str, BeforeValidator(lambda path: os.fspath(path) if isinstance(path, os.PathLike) else path)]
+    path: _Path
     name: str | None = None
     tags: str | None = None
+    tag_files: Many[_Path] = ()
+    voids: Many[Name] = ()
+    ignore: Many[Name] = ()
+    unit: str | None = None
+    heal: Annotated[Number | None, SIZE] = None
     allow_scripts: SkipJsonSchema[StrictBool] = False
+
+    @property
+    def ending(self) -> str:
+        return os.path.splitext(self.path)[1].lower()

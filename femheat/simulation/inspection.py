@@ -28,8 +28,19 @@ def check(problem: Problem) -> dict[str, Any]:
 
 
 def check_file(shape: MeshFile) -> dict[str, Any]:
-    """The same for a bare file. `anchors` are boundaries that between them reach every body."""
+    """The same for a bare file. `anchors` are boundaries that between them reach every body.
+
+    A CAD part is not meshed, and so has no count of cells.
+    """
+    from femheat.geometry.drawn.cad import Part
+    from femheat.geometry.files.source import list_part
+
     problem, content = with_model(Problem(geometry=shape))
+    if isinstance(content, Part):
+        head = {"model": problem.geometry.model, "cells": None, "unknowns": None}
+        return (
+            head | {"heat_flow_unit": problem.geometry.heat_flow_unit} | list_part(content, float(problem.mesh.timeout))
+        )
     space = Space(build_mesh(Request(problem, resolve(problem), {}, {}, content), 2), problem.geometry.coordinates)
     mesh, anchors = space.mesh, []
     reached = np.zeros(mesh.bodies.max() + 1, bool)

@@ -189,13 +189,13 @@ def kelvin_offset(temperature_unit: str) -> float:
     return ZERO_CELSIUS if temperature_unit == "C" else 0.0
 
 
-def metres_per(length_unit: str) -> float:
+def metres_per(length_unit: str, key: str = "length_unit") -> float:
     """The length of the case's length unit in metres."""
     if usual := {"m": 1.0, "cm": 1e-2, "mm": 1e-3}.get(length_unit):  # which spares loading Pint
         return usual
-    measure = read_measure(f"1 {length_unit}", "length_unit")
+    measure = read_measure(f"1 {length_unit}", key)
     if measure.dimension != METRES:
-        raise InputError("length_unit", f"{shorten(length_unit)} is not a length", 'Use "m", "mm", "cm" or "in".')
+        raise InputError(key, f"{shorten(length_unit)} is not a length", 'Use "m", "mm", "cm" or "in".')
     return measure.value
 
 

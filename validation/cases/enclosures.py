@@ -113,7 +113,8 @@ def unit_squares() -> Iterator[Finding]:
     """
     thick: dict[str, Any] = dict.fromkeys("xyz", (-0.25, 1.25))
     room: dict[str, Any] = dict.fromkeys("xyz", (0, 1))
-    sides = {f"{axis}{end}": fh.Boundary(on=[fh.Place(**room | {axis: end})]) for axis in "xyz" for end in (0, 1)}
+    places: dict[str, dict[str, Any]] = {f"{axis}{end}": room | {axis: end} for axis in "xyz" for end in (0, 1)}
+    sides = {name: fh.Boundary(on=[fh.Place(**place)]) for name, place in places.items()}
     problem = fh.Problem(
         temperature_unit="K",
         geometry=fh.Composite(model="3d", parts=[fh.Part("brick", **thick), fh.Part("room", void=True, **room)]),

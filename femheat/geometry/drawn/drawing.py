@@ -16,10 +16,10 @@ from femheat.geometry.drawn.builder_sizes import (
     widen_default,
 )
 from femheat.geometry.drawn.extract import Entity, Extractor, curve_solids, generate, worst_cell
-from femheat.geometry.drawn.sketch import Sketch, bond, bounds_of
+from femheat.geometry.drawn.sketch import Bonded, Sketch, bond, bounds_of
 from femheat.geometry.drawn.tracking import find_places, note_places, project
 from femheat.geometry.drawn.worker import in_gmsh
-from femheat.geometry.sizing import Cuts, Sizing, check_fits
+from femheat.geometry.sizing import MARKS, Cuts, Sizing, check_fits
 from femheat.mesh.connect import Draft, connect, place
 from femheat.mesh.mesh import FIRST_RULES, Mesh, Outline
 from femheat.mesh.motion import TopologyChanges, spread
@@ -37,6 +37,9 @@ _CELLS_PER_CUBE = {2: 2.4, 3: 5.0}
 _REACH, _REACH_OF_HIGHER = 0.5, 0.05  # of a cell's bulge: how far a node of a child, or of a higher order, may be moved
 _ATTEMPTS = 4  # at a mesh with no inverted cell
 _CELLS_PER_EDGE = 4
+_AT_CORNERS = 40  # times as fine as the largest cells
+_FEW_CORNERS = 20  # of a drawing; with more, each starts coarser, and refinement finds those that matter
+_SHARP = 0.35  # radians, by which a curve turns at a corner
 _MOST_GRADING = 3  # so that a thin plate does not fill its whole plane with small cells
 
 
@@ -50,6 +53,7 @@ class Drawing(Outline):
     faceted: bool = False
     overlapping: bool = False  # whether named faces belong to the sides of the bounding box as well
     graded: bool = False  # whether default cells in 3d shrink towards the corners of small parts
+    is_traced: bool = False  # from a drawing, whose curves come in many short pieces
     sizing: Sizing | None = None  # what it was meshed with
 
     def flattened(self) -> Outline:
@@ -114,16 +118,15 @@ class Drawing(Outline):
         return replace(mesh, boundaries={**sides, **mesh.boundaries})
 
 
-def _bonded(
-    geometry: Any, drawing: Drawing, sizing: Sizing | None
-) -> tuple[dict[str, list[Entity]], dict[str, list[Entity]]]:
+def _bonded(geometry: Any, drawing: Drawing, sizing: Sizing | None) -> Bonded:
     assert sizing
     sized = sizing.rules > FIRST_RULES
     if sized:
         keep_through_booleans(geometry)
     drawing.draw(sketch := Sketch(geometry))
     cuts = [(k, cut / drawing.unit) for k, name in enumerate(drawing.coordinates) for cut in sizing.cuts.get(name, ())]
-    return bond(sketch, len(drawing.coordinates), cuts, queued(geometry) if sized else [])
+    marks = np.reshape(sizing.cuts[MARKS], (-1, 2)) / drawing.unit if MARKS in sizing.cuts else None
+    return bond(sketch, len(drawing.coordinates), cuts, queued(geometry) if sized else [], marks)
 
 
 def _project(geometry: Any, drawing: Drawing, points: Array, reach: Array) -> Array:
@@ -157,11 +160,12 @@ def _mesh_drawing(geometry: Any, drawing: Drawing, sizing: Sizing) -> Draft:
     import gmsh
 
     dim = len(drawing.coordinates)
-    regions, boundaries = _bonded(geometry, drawing, sizing)
+    bonded = _bonded(geometry, drawing, sizing)
+    regions, boundaries = bonded.regions, bonded.boundaries
     size = _largest_cell(geometry, drawing, sizing, [piece for pieces in regions.values() for piece in pieces])
     gmsh.option.setNumber("Mesh.MeshSizeMax", size)
     if dim == 2 and not sizing.size:
-        _refine_corners(size)
+        _refine_corners(size, drawing.is_traced)
     elif drawing.graded and not sizing.size:
         _size_by_edges(size)
     around = _cells_round_a_circle(dim, sizing)
@@ -169,7 +173,8 @@ def _mesh_drawing(geometry: Any, drawing: Drawing, sizing: Sizing) -> Draft:
         gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", around)
         draft, curved = _generate(dim, sizing.order, regions, boundaries)
         if (bad := worst_cell(draft.points, draft.cells[curved])) is None:
-            return replace(draft, points=draft.points[:, :dim] * drawing.unit, warnings=unused_settings(geometry))
+            warnings = [*bonded.warnings, *unused_settings(geometry)]
+            return replace(draft, points=draft.points[:, :dim] * drawing.unit, warnings=warnings)
         gmsh.model.mesh.clear()
         around *= _RETRY_FACTOR
     cause = f"a curved cell near {place(bad[:dim] * drawing.unit)} is inverted"
@@ -237,7 +242,7 @@ def _size_by_edges(size: float) -> None:
         gmsh.model.mesh.setSize([corner], float(np.clip(shortest / _CELLS_PER_EDGE, size / _MOST_GRADING, size)))
 
 
-def _refine_corners(size: float) -> None:
+def _refine_corners(size: float, is_traced: bool) -> None:
     """In the plane it is cheap to grade towards every corner, and towards both ends of a short side."""
     import gmsh
 
@@ -246,9 +251,24 @@ def _refine_corners(size: float) -> None:
     corners: list[Entity] = [
         point for point in gmsh.model.getEntities(0) if len(gmsh.model.getAdjacencies(*point)[0]) > 1
     ]
+    finest = size / _AT_CORNERS
+    if is_traced:
+        corners = [corner for corner in corners if _is_sharp(corner)]
+        finest *= np.clip(len(corners) / _FEW_CORNERS, 1, _AT_CORNERS / 4)
     if corners:
         fields.setNumbers(distance, "PointsList", [tag for _, tag in corners])
-        settings = {"InField": distance, "SizeMin": size / 40, "SizeMax": size, "DistMin": 0, "DistMax": 3 * size}
+        settings = {"InField": distance, "SizeMin": finest, "SizeMax": size, "DistMin": 0, "DistMax": 3 * size}
         for name, value in settings.items():
             fields.setNumber(threshold, name, value)
         fields.setAsBackgroundMesh(threshold)
+
+
+def _is_sharp(corner: Entity) -> bool:
+    """Whether three edges meet there, or two at an angle."""
+    import gmsh
+
+    edges, at = gmsh.model.getAdjacencies(*corner)[0], gmsh.model.getValue(*corner, [])
+    if len(edges) > 2:
+        return True
+    first, second = (gmsh.model.getDerivative(1, edge, gmsh.model.getParametrization(1, edge, at)) for edge in edges)
+    return bool(abs(first @ second) < np.cos(_SHARP) * np.linalg.norm(first) * np.linalg.norm(second))

@@ -1,6 +1,7 @@
 """Free shapes: named solids and faces drawn with pygmsh. All of this runs in the child process."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.geometry.drawn.builder_sizes import set_sizes
 from femheat.geometry.drawn.extract import Entity, entities_of
+from femheat.mesh.selection import ALONG
 
 
 class Sketch:
@@ -21,6 +23,8 @@ class Sketch:
         self.geometry = geometry
         self.model = ""  # the model that the builder is asked for
         self.numbered: dict[str, Entity] = {}  # faces of a CAD part; those that end up inside are dropped
+        self.warnings: list[str] = []
+        self.on_overlap: Callable[[dict[Entity, list[Entity]]], None] | None = None  # is shown each solid's pieces
         self._parts: list[tuple[str, bool, Entity]] = []
         self._faces: list[tuple[str, Entity]] = []
 
@@ -83,19 +87,65 @@ def _fragment(occ: Any, inputs: list[Entity]) -> dict[Entity, list[Entity]]:
 
     if len(inputs) == 1:
         return {inputs[0]: inputs}
-    marks = {entity: mark(entity) for entity in inputs}
+    marks = {entity: mark(entity) for entity in inputs if entity[0]}
     pieces = dict(zip(inputs, occ.fragment(inputs[:1], inputs[1:])[1]))
-    if lost := [entity for entity in inputs if not pieces[entity]]:
+    if lost := [entity for entity in inputs if entity[0] and not pieces[entity]]:
         faces = occ.getEntities(lost[0][0])
         now = np.array([mark(face) for face in faces])
         pieces |= {entity: [faces[np.argmin(np.abs(now - marks[entity]).sum(axis=1))]] for entity in lost}
     return pieces
 
 
+def split_edges(geometry: Any, marks: Array, reach: float) -> list[Entity]:
+    """Points at which to cut the edges that pass within `reach` of these marks, unless a corner is there already."""
+    import gmsh
+
+    geometry.env.synchronize()
+    corners = np.array([gmsh.model.getValue(*corner, []) for corner in gmsh.model.getEntities(0)])
+    points = []
+    for mark in np.pad(marks, ((0, 0), (0, 1))):
+        if np.linalg.norm(corners - mark, axis=1).min() > reach:
+            edges = [
+                edge
+                for edge in gmsh.model.getEntities(1)
+                if np.allclose(np.clip(mark, *bounds_of([edge], 3).T), mark, rtol=0, atol=reach)
+            ]
+            feet = np.reshape([gmsh.model.getClosestPoint(*edge, mark)[0] for edge in edges], (-1, 3))
+            for foot in feet[np.linalg.norm(feet - mark, axis=1) <= reach][:1]:
+                points.append((0, geometry.env.addPoint(*foot)))
+                corners = np.vstack([corners, foot])
+    return points
+
+
+def cuts_through(marks: Array, bounds: Array) -> list[tuple[int, float]]:
+    """In 3d, a plane through each mark at which no edge ends. It crosses the polyline as squarely as an axis can."""
+    import gmsh
+
+    gmsh.model.occ.synchronize()
+    corners = np.array([gmsh.model.getValue(*corner, [])[:2] for corner in gmsh.model.getEntities(0)])
+    is_free = np.linalg.norm(corners - marks[:, None], axis=2).min(axis=1) > ALONG * np.ptp(bounds, axis=1).max()
+    steps = np.abs(np.diff(marks, axis=0))
+    axes = np.argmax(steps, axis=1)[np.arange(len(marks)) // 2 * 2]
+    return [(int(axis), float(mark[axis])) for axis, mark in zip(axes[is_free], marks[is_free])]
+
+
+@dataclass(frozen=True)
+class Bonded:
+    """The pieces of each region, and the faces of each boundary."""
+
+    regions: dict[str, list[Entity]]
+    boundaries: dict[str, list[Entity]]
+    warnings: list[str]
+
+
 def bond(
-    sketch: Sketch, dim: int, cuts: Sequence[tuple[int, float]], sizes: Sequence[tuple[Entity, float]]
-) -> tuple[dict[str, list[Entity]], dict[str, list[Entity]]]:
-    """Fragment a sketch into conforming pieces. Returns the pieces of each region and the faces of each boundary."""
+    sketch: Sketch,
+    dim: int,
+    cuts: Sequence[tuple[int, float]],
+    sizes: Sequence[tuple[Entity, float]],
+    marks: Array | None = None,
+) -> Bonded:
+    """Fragment a sketch into conforming pieces. `marks` are the ends of straight lines on its surface, in x and y."""
     import gmsh
 
     geometry, occ = sketch.geometry, sketch.geometry.env
@@ -106,8 +156,14 @@ def bond(
     if not solids or any(wrong):
         cause = f"the builder must draw at least one solid, with solids of dimension {dim} and faces of one less"
         raise InputError("geometry", cause, "Check the builder's model.")
-    inputs = list(dict.fromkeys(drawn + _planes(geometry, dim, cuts, bounds_of(solids, dim))))
-    pieces = _fragment(occ, inputs)
+    bounds = bounds_of(solids, dim)
+    if marks is not None and dim == 2:
+        drawn += split_edges(geometry, marks, ALONG * np.ptp(bounds, axis=1).max())
+    elif marks is not None:
+        cuts = [*cuts, *cuts_through(marks, bounds)]
+    pieces = _fragment(occ, list(dict.fromkeys(drawn + _planes(geometry, dim, cuts, bounds))))
+    if sketch.on_overlap:
+        sketch.on_overlap({entity: pieces[entity] for entity in solids})
     owner = {piece: (name, void) for name, void, entity in sketch._parts for piece in pieces[entity]}
     occ.synchronize()
     set_sizes((pieces[entity], size) for entity, size in sizes if entity in pieces)
@@ -141,4 +197,4 @@ def bond(
     kept = {piece for found in regions.values() for piece in found}
     occ.remove([piece for piece in occ.getEntities(dim) if piece not in kept])
     _drop_loose(geometry, dim)
-    return regions, boundaries
+    return Bonded(regions, boundaries, sketch.warnings)

@@ -29,6 +29,11 @@ class MachineError(MeshError):
 
 def in_gmsh(task: Callable[..., Answer], *arguments: Any, timeout: float) -> Answer:
     """Call `task(geometry, *arguments)` in the child, with a fresh pygmsh OpenCASCADE geometry."""
+    return in_child(_with_gmsh, pickle.dumps((task, arguments)), timeout=timeout)
+
+
+def in_child(task: Callable[..., Any], *arguments: Any, timeout: float) -> Any:
+    """Call `task(*arguments)` in the child. Any library that may crash on a bad file can be kept there."""
     request = pickle.dumps((task, arguments))
     with _lock:
         child = _child()
@@ -51,14 +56,14 @@ def in_gmsh(task: Callable[..., Answer], *arguments: Any, timeout: float) -> Ans
                     child.wait(_LAST_WORDS)
             status = child.returncode
         finally:
-            if not replies or isinstance(replies[0], FemheatError):
+            if not replies or isinstance(replies[0], Exception):
                 _stop()
     if hung:
         cause = f"gmsh was still running after {timeout:g} s, and was stopped"
         raise MeshError("mesh", cause, "Look for shapes that cross or barely touch, or raise mesh.timeout.")
     if not replies:
         raise _death(status)
-    if isinstance(replies[0], FemheatError):
+    if isinstance(replies[0], Exception):
         raise replies[0]
     return replies[0]
 
@@ -106,6 +111,14 @@ def serve(parent: int) -> None:
 
 
 def _answer(request: bytes) -> Any:
+    task, arguments = pickle.loads(request)
+    try:
+        return task(*arguments)
+    except Exception as error:  # the parent raises it
+        return error
+
+
+def _with_gmsh(request: bytes) -> Any:
     try:
         import gmsh
         import pygmsh

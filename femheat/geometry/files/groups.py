@@ -3,19 +3,21 @@
 import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError, choices
+from femheat.geometry.files.node_sets import Skin
 from femheat.geometry.files.raw import SHAPES, Group, RawMesh
 from femheat.geometry.files.split import curve, simplices
 from femheat.geometry.sizing import check_fits
 from femheat.mesh.connect import Draft, connect, place
 from femheat.mesh.mesh import Mesh, Outline
 from femheat.mesh.selection import name_sides
-from femheat.mesh.simplex import face_table, row_keys
-from femheat.problem.shapes import SIDES
+from femheat.mesh.simplex import row_keys
+from femheat.problem.shapes import EXPOSED, SIDES
 from femheat.values.statement import printable
 
 UNNAMED = "body"  # the cells in no group
@@ -30,6 +32,7 @@ class NamesInCase:
 
     regions: Collection[str]
     boundaries: Collection[str]
+    has_length_unit: bool = False
 
 
 class _Faceted(Outline):
@@ -49,7 +52,8 @@ def _labelled(groups: Sequence[Group], wanted: Collection[str]) -> list[tuple[st
             return name
         return unmatched.get(name.casefold()) or unmatched.get(str(group.number)) or name
 
-    return [(label(name, group), group) for name, group in zip(names, groups)]
+    labelled = [(label(name, group), group) for name, group in zip(names, groups)]
+    return [(name, group) for name, group in labelled if name in wanted or group.standing != "alias"]
 
 
 def to_mesh(raw: RawMesh, in_case: NamesInCase, metres: float, order: int, axisymmetric: bool) -> Mesh:
@@ -62,16 +66,37 @@ def to_mesh(raw: RawMesh, in_case: NamesInCase, metres: float, order: int, axisy
     points = _flatten(raw.points, cells, dim, axisymmetric) * metres
     kept = _first_copies(cells, len(points), members)
     members = {name: chosen[kept] for name, chosen in members.items() if chosen.any()}
-    tags, regions = _regions(members, in_case.regions, len(kept))
+    standings = {
+        name: group.standing
+        for name, group in _labelled([own for own in raw.groups if own.dim == dim], in_case.regions)
+    }
+    tags, regions = _regions(members, standings, in_case.regions, len(kept))
 
     curved = order == 2 and any(nodes.shape[1] > SHAPES[name].vertices for name, nodes in blocks.values())
     if curved:
         points, cells = _quadratic(points, cells, kept, list(blocks.values()))
     else:
         cells = cells[kept]
-    faces = _faces(raw, in_case.boundaries, cells[:, : dim + 1])
+    faces = _faces(raw, list(blocks.values()), in_case.boundaries)
     mesh = connect(Draft(points, cells, dim, tags, regions, faces), order, "cylindrical" if axisymmetric else "plane")
-    return _outer(replace(mesh, outline=Outline() if curved or dim == 1 else _Faceted()), in_case.boundaries)
+    mesh = replace(mesh, outline=Outline() if curved or dim == 1 else _Faceted())
+    free = {name for name, group in _labelled(raw.groups, in_case.boundaries) if group.standing == "free"}
+    return _outer(mesh.warned(*raw.warnings, *_sticking_out(raw, cells)), set(in_case.boundaries) - free, in_case)
+
+
+def _sticking_out(raw: RawMesh, cells: Array) -> list[str]:
+    """A warning of bars or shells that are not faces or edges of the body, and so are left out."""
+    is_used = np.zeros(max(len(raw.points), cells.max() + 1), bool)
+    is_used[cells] = True
+    for name, nodes in raw.blocks:
+        corners = nodes[:, : SHAPES[name].vertices]
+        if 0 < SHAPES[name].dim < raw.dim and (loose := corners[~is_used[corners]]).size:
+            where = ", ".join(f"{at:.6g}" for at in raw.points[loose[0]])
+            kind = "bars" if SHAPES[name].dim == 1 else "shells"
+            return [
+                f"geometry.path: it has {kind} that are no part of its {raw.dim}d cells, as at ({where}). They are left out."
+            ]
+    return []
 
 
 def _grouped_simplices(
@@ -82,6 +107,12 @@ def _grouped_simplices(
     pieces = [simplices(*block) for block in blocks.values()]
     parents = np.concatenate([rows + start for (_, rows), start in zip(pieces, starts.values())])
     dim = raw.dim
+    for (_, nodes), (_, rows) in zip(blocks.values(), pieces):
+        if len(flat := np.setdiff1d(np.arange(len(nodes)), rows)):
+            where = ", ".join(f"{at:.6g}" for at in raw.points[nodes[flat[0], 0]])
+            raise InputError(
+                "geometry.path", f"a cell at ({where}) is collapsed: it has no volume", "Mesh the part again."
+            )
     members: dict[str, Array] = {}
     for name, group in _labelled([group for group in raw.groups if group.dim == dim], wanted):
         chosen = np.zeros(parents.max() + 1, bool)
@@ -131,8 +162,10 @@ def _first_copies(cells: Array, count: int, members: dict[str, Array]) -> Array:
     return np.sort(first)
 
 
-def _regions(members: dict[str, Array], wanted: Collection[str], count: int) -> tuple[Array, list[str]]:
-    """The groups that the case names; then, for the cells that remain, the smallest groups that overlap no other."""
+def _regions(
+    members: dict[str, Array], standings: dict[str, str], wanted: Collection[str], count: int
+) -> tuple[Array, list[str]]:
+    """The groups that the case names; then, for the cells that remain, sections and the smallest other groups."""
     tags = np.full(count, -1)
     regions: list[str] = []
     for name in wanted:
@@ -143,7 +176,10 @@ def _regions(members: dict[str, Array], wanted: Collection[str], count: int) -> 
                 choices(name, members, "regions") if members else _NO_GROUPS,
             )
     named = [name for name in members if name in wanted]
-    others = sorted((name for name in members if name not in wanted), key=lambda name: members[name].sum())
+    others = [
+        name for name in members if name not in wanted and not (UNNAMED in wanted and standings[name] == "implied")
+    ]
+    others.sort(key=lambda name: (standings[name] == "plain", members[name].sum()))
     for name in named + others:
         if (taken := tags[members[name]].max()) < 0:
             tags[members[name]] = len(regions)
@@ -156,25 +192,29 @@ def _regions(members: dict[str, Array], wanted: Collection[str], count: int) -> 
     return tags, regions
 
 
-def _faces(raw: RawMesh, wanted: Collection[str], cells: Array) -> dict[str, Array]:
+def _faces(raw: RawMesh, blocks: list[tuple[str, Array]], wanted: Collection[str]) -> dict[str, Array]:
+    """`blocks` are those of the cells."""
     faces: dict[str, list[Array]] = {}
+    skin = cache(lambda: Skin(raw.points, blocks, raw.dim))
     for name, group in _labelled([group for group in raw.groups if group.dim == raw.dim - 1], wanted):
         found = [
             simplices(raw.blocks[block][0], raw.blocks[block][1][rows])[0] for block, rows in group.members.items()
         ]
-        if group.nodes is not None:
-            within = np.isin(cells, group.nodes)
-            if within.all():
-                continue  # the set of all nodes is no boundary
-            sides = cells[within.sum(axis=1) >= raw.dim][:, face_table(raw.dim, 1)].reshape(-1, raw.dim)
-            sides = sides[np.isin(sides, group.nodes).all(axis=1)]
-            _, first, counts = np.unique(row_keys(sides, len(raw.points)), return_index=True, return_counts=True)
-            found = [sides[first[counts == 1]]]
+        # The set of all nodes is no boundary.
+        if group.nodes is not None and not all(
+            np.isin(nodes[:, : SHAPES[own].vertices], group.nodes).all() for own, nodes in blocks
+        ):
+            found = [skin().faces_of(group.nodes)]
         faces.setdefault(name, []).extend(rows for rows in found if len(rows))
+    for name, why in raw.unusable.items():
+        for own in (own for own in wanted if own.casefold() == name.casefold()):
+            raise InputError(
+                f"boundaries.{own}", f"this surface {why}, and so is no boundary", "Select faces with `on`."
+            )
     return {name: np.vstack(rows) for name, rows in faces.items() if rows}
 
 
-def _outer(mesh: Mesh, wanted: Collection[str]) -> Mesh:
+def _outer(mesh: Mesh, wanted: Collection[str], in_case: NamesInCase) -> Mesh:
     """A group inside the body counts only if the case uses it.
 
     Heat that merely passes it is no heat flow of its own.
@@ -189,4 +229,7 @@ def _outer(mesh: Mesh, wanted: Collection[str]) -> Mesh:
                 f"boundaries.{name}: has faces inside the body, as at {where}. Its condition acts there too."
             )
     mesh = replace(mesh, boundaries={name: faces for name, faces in boundaries.items() if len(faces)}).warned(*warnings)
-    return mesh if mesh.boundaries else name_sides(mesh, SIDES[: mesh.dim])
+    if not mesh.boundaries:
+        return name_sides(mesh, SIDES[: mesh.dim])
+    is_reached = np.isin(mesh.bodies, mesh.bodies[mesh.face_cells(np.concatenate(list(mesh.boundaries.values())))])
+    return name_sides(mesh, ()) if EXPOSED in in_case.boundaries or not (in_case.regions or is_reached.all()) else mesh

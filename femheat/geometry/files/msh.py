@@ -38,7 +38,7 @@ class _Section:
     def take(self, kind: str, count: int) -> Array:
         step = self._types[kind].itemsize if self._binary else 1
         if not 0 <= count * step <= len(self._data) - self._at:
-            raise Corrupt(f"it claims {count:,} numbers where fewer follow, so it is cut short or damaged")
+            raise Corrupt(f"it claims {count:,} numbers where fewer follow, so it is cut short")
         start, self._at = self._at, self._at + count * step
         if self._binary:
             return np.frombuffer(self._data, self._types[kind], count, start)
@@ -83,9 +83,8 @@ def read_msh(data: bytes) -> RawMesh:
         tags, points = _nodes_2(nodes, count, binary)
         blocks = _elements_2(numbers(elements).rest(), bool(binary))
     named = re.findall(rb'(\d+)\s+(\d+)\s+"(.*)"', section(b"PhysicalNames", required=False))
-    index = Numbering(tags, "node")
     names = {(int(dim), int(tag)): _text(name) for dim, tag, name in named}
-    return _assemble(index, points, blocks, names)
+    return from_gmsh(tags, points, blocks, names)
 
 
 def _text(name: bytes) -> str:
@@ -171,7 +170,7 @@ def _elements_2(numbers: Array, binary: bool) -> list[Block]:
         stride = 3 + follow * row
         count = min(window, (len(numbers) - at) // stride) if follow > 0 and labels >= 0 else 0
         if not count:
-            raise Corrupt("its cells are cut short or damaged")
+            raise Corrupt("its cells are cut short, or have a wrong count")
         table = numbers[at : at + count * stride].reshape(count, stride)
         alike = (table[:, compared] == table[0, compared]).all(axis=1)
         if alike.all():
@@ -190,10 +189,13 @@ def _elements_2(numbers: Array, binary: bool) -> list[Block]:
     ]
 
 
-def _assemble(index: Numbering, points: Array, blocks: list[Block], names: dict[tuple[int, int], str]) -> RawMesh:
+def from_gmsh(numbers: Array, points: Array, blocks: list[Block], names: dict[tuple[int, int], str]) -> RawMesh:
+    """`numbers` are those of the nodes, and `names` those of the groups, by dimension and number."""
+    index = Numbering(numbers, "node")
     cells: list[tuple[str, Array]] = []
     groups: dict[tuple[int, int], Group] = {}
     for kind, nodes, tags in blocks:
+        _width(kind)
         dim, name = _TYPES[kind][0], BY_COUNT[_TYPES[kind]]
         shape = SHAPES[name]
         if nodes.shape[1] > shape.vertices and name in _EDGES:

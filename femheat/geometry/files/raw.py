@@ -1,6 +1,7 @@
 """A mesh as a file has it: cells of any shape and dimension, and groups that may overlap."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -70,13 +71,19 @@ class Corrupt(Exception):
 
 @dataclass(frozen=True)
 class Group:
-    """`members` gives, by block, the rows that belong to it; or `nodes`, for a set of nodes."""
+    """`members` gives, by block, the rows that belong to it; or `nodes`, for a set of nodes.
+
+    Of regions that a case does not name, those of a "section" come first. An "implied" one is a section with no name
+    of its own, and gives way to `body`. An "alias" counts only if the case names it. Of "free" faces, those inside
+    the body never count.
+    """
 
     dim: int
     name: str | None
     number: int | None = None
     members: dict[int, Array] = field(default_factory=dict)
     nodes: Array | None = None
+    standing: Literal["section", "implied", "plain", "alias", "free"] = "plain"
 
 
 @dataclass(frozen=True)
@@ -85,6 +92,8 @@ class RawMesh:
     blocks: list[tuple[str, Array]]  # a shape's name, and rows of node indices in VTK's order
     groups: list[Group]
     axisymmetric: bool = False  # whether the file says so
+    warnings: list[str] = field(default_factory=list)
+    unusable: dict[str, str] = field(default_factory=dict)  # surfaces that can be no boundary, each with why
 
     @property
     def dim(self) -> int:

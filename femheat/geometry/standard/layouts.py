@@ -1,5 +1,6 @@
 """The four standard kinds: from the user's description to a layout that can mesh itself."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,11 +13,13 @@ from femheat.geometry.drawn.drawing import Drawing
 from femheat.geometry.standard.envelope import Envelope
 from femheat.geometry.standard.grids import Box, Grid
 from femheat.geometry.standard.shells import Shells
-from femheat.geometry.standard.unstructured import Ball, draw_parts
+from femheat.geometry.standard.unstructured import Ball, Prism, draw_parts
+from femheat.mesh.connect import place
 from femheat.mesh.mesh import Symmetry
-from femheat.problem.shapes import SIDES, Composite, Cylinder, Geometry, Layered, Round, Wall
+from femheat.problem.shapes import SIDES, Composite, Cylinder, Geometry, Layered, Part, Round, Wall
 from femheat.values.values import Values
 
+_SAME_POINT = 1e-12  # of the coordinates: round-off
 _ENDLESS = "An endless end is for the outermost layer or part of a transient 1d model."
 
 
@@ -39,7 +42,7 @@ class Cutoff:
 def is_grid(shape: Geometry) -> bool:
     """Whether it is made of boxes in the model's coordinates."""
     if isinstance(shape, Composite):
-        return shape.model == "1d" or all(part.radius is None for part in shape.parts)
+        return shape.model == "1d" or all(part.radius is None and part.polygon is None for part in shape.parts)
     if isinstance(shape, Round):
         return shape.model == "1d" or (shape.model == "axisymmetric" and isinstance(shape, Cylinder))
     return isinstance(shape, Wall)
@@ -93,6 +96,9 @@ def parts_of(shape: Composite, values: Values, cutoff: Cutoff) -> list[Box]:
     half = shape.model == "axisymmetric"
     for index, part in enumerate(shape.parts):
         numbers = values.at("parts", index)
+        if part.polygon is not None or len(part.center or shape.coordinates) < len(shape.coordinates):
+            parts.append(_prism(part, numbers, shape.coordinates))
+            continue
         if (radius := numbers.number("radius")) is not None:
             bounds = np.array(numbers.numbers("center"))[:, None] + np.array([-radius, radius])
             if half and bounds[0].mean() < 0:
@@ -111,3 +117,39 @@ def parts_of(shape: Composite, values: Values, cutoff: Cutoff) -> list[Box]:
         bounds = cutoff.cut(part.name, numbers.key, bounds, finite)
         parts.append(Box(part.name, bounds, part.void))
     return parts
+
+
+def _prism(part: Part, numbers: Values, coordinates: Sequence[str]) -> Prism:
+    radius = numbers.number("radius") or 0.0
+    corners = np.reshape([float(value) for value in numbers.at("center" if radius else "polygon")], (-1, 2))
+    corners = corners if radius else _simple(corners, f"{numbers.key}.polygon")
+    bounds = np.column_stack([corners.min(axis=0) - radius, corners.max(axis=0) + radius])
+    if coordinates[0] == "r" and bounds[0, 0] < 0:
+        raise InputError(f"{numbers.key}.polygon", "r cannot be negative", "Draw the half with r ≥ 0.")
+    if len(coordinates) == 2:
+        return Prism(part.name, bounds, part.void, corners=corners)
+    axis = next(axis for axis, name in enumerate(coordinates) if getattr(part, name) is not None)
+    low, high = numbers.numbers(coordinates[axis])
+    if not -np.inf < low < high < np.inf:
+        raise InputError(
+            f"{numbers.key}.{coordinates[axis]}", f"{low:g} to {high:g} m is no range", "Give [low, high]."
+        )
+    return Prism(
+        part.name, np.insert(bounds, axis, [low, high], axis=0), part.void, corners=corners, radius=radius, axis=axis
+    )
+
+
+def _simple(corners: Array, key: str) -> Array:
+    """Without repeats, such as the first point once more at the end."""
+    import shapely
+
+    corners = corners[np.abs(corners - np.roll(corners, -1, axis=0)).max(axis=1) > _SAME_POINT * np.ptp(corners)]
+    if (
+        len(corners) < 3
+        or not shapely.MultiPoint(corners).convex_hull.area > _SAME_POINT * np.ptp(corners, axis=0).max() ** 2
+    ):
+        raise InputError(key, "encloses no area", "Give its corners in turn.")
+    if not (polygon := shapely.Polygon(corners)).is_valid:
+        where = np.array(re.findall(r"-?\d[-+.\de]*", shapely.is_valid_reason(polygon)), float)
+        raise InputError(key, f"crosses or touches itself at {place(where)}", "Give its corners in turn.")
+    return corners

@@ -30,6 +30,15 @@ class Ball(Box):
     """The disc or ball that fills its bounds."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Prism(Box):
+    """A polygon, or with a `radius` the disc round its one corner. In 3d it is drawn out along an `axis`."""
+
+    corners: Array
+    radius: float = 0.0
+    axis: int = 2
+
+
 def unit_for(size: float) -> float:
     """A power of two near the body's size, by which scaling is exact."""
     return float(2.0 ** np.round(np.log2(size)))
@@ -42,13 +51,15 @@ def too_thin(grid: Grid) -> int | None:
 
 
 def draw_parts(grid: Grid) -> Drawing:
-    """Boxes, discs and balls."""
+    """Boxes, discs, balls, rods and polygons."""
     if (index := too_thin(grid)) is not None:
         key = f"geometry.{'layers' if grid.layered else 'parts'}[{index}]"
         cause = f"is less than {THINNEST:g} of the body, the limit for round parts and unstructured meshes"
         raise InputError(key, cause, "Leave it out, or model it as a contact.")
     unit = unit_for(np.ptp(grid.bounds, axis=1).max())
     draw = partial(_draw_parts, grid.boxes, unit, grid.symmetry != "plane")
+    if any(isinstance(box, Prism) for box in grid.boxes):
+        return Drawing(draw, grid.coordinates, unit, graded=True, is_traced=True)
     if any(isinstance(box, Ball) for box in grid.boxes):
         return Drawing(draw, grid.coordinates, unit)
     return DrawnBoxes(draw, grid.coordinates, unit, graded=True, grid=grid)
@@ -82,11 +93,24 @@ def _draw_parts(parts: Sequence[Box], unit: float, half: bool, sketch: Sketch) -
         corner, sizes = part.bounds[:, 0] / unit, np.ptp(part.bounds, axis=1) / unit
         if isinstance(part, Ball):
             shape = _round_shape(geometry, corner, sizes, half)
+        elif isinstance(part, Prism):
+            shape = _prism_shape(geometry.env, part, unit)
         else:
             shape = (
                 geometry.add_box(corner, sizes) if len(corner) == 3 else geometry.add_rectangle([*corner, 0], *sizes)
             )
         (sketch.void if part.void else sketch.solid)(part.name, shape)
+
+
+def _prism_shape(occ: Any, part: Prism, unit: float) -> tuple[int, int]:
+    low, high = part.bounds[part.axis] / unit if len(part.bounds) == 3 else (0.0, 0.0)
+    corners, along = np.insert(part.corners / unit, part.axis, low, axis=1), (high - low) * np.eye(3)[part.axis]
+    if part.radius:
+        return 3, occ.addCylinder(*corners[0], *along, part.radius / unit)
+    points = [occ.addPoint(*corner) for corner in corners]
+    loop = occ.addCurveLoop([occ.addLine(*ends) for ends in zip(points, [*points[1:], points[0]])])
+    face = 2, occ.addPlaneSurface([loop])
+    return next(piece for piece in occ.extrude([face], *along) if piece[0] == 3) if along.any() else face
 
 
 def _round_shape(geometry: Any, corner: Array, sizes: Array, half: bool) -> Any:

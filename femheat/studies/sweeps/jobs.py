@@ -47,7 +47,7 @@ def files_of(problem: Problem) -> dict[str, dict[str, bytes]]:
     """For each path in the problem, its file and then those that it refers to, by their places beside each other."""
     found = {}
     for path in named_files(problem):
-        group = with_side_files(Path(path))
+        group = with_side_files(problem, path)
         root = os.path.commonpath([file.parent for file in group])
         found[path] = {file.relative_to(root).as_posix(): read_bytes(file, path, _LARGEST_FILE) for file in group}
     return found

@@ -1,0 +1,1 @@
+"""Plane sections as people draw them: from the curves of a DXF file to closed shapes that fit together."""
