@@ -12,6 +12,7 @@ from femheat.errors import InputError, MeshError
 from femheat.mesh.mesh import Mesh, Symmetry
 from femheat.mesh.simplex import EDGES, add_midpoints, face_table, nodes_of, row_keys, signed_sizes
 
+_HARMLESS_FOLD = 1e-5  # of the volume; far below the default tolerance
 _Z_BITS = 10  # of each coordinate, in a node's place along the Z curve
 
 
@@ -44,8 +45,7 @@ def connect(draft: Draft, order: int, symmetry: Symmetry = "plane") -> Mesh:
         _orient(points, cells, dim)
     corners = cells[:, face_table(dim, 1)].reshape(-1, dim)
     twins = find_twins(points, corners)
-    if solid:
-        _refuse_folds(points, corners, twins)
+    folds = _check_folds(points, cells, corners, twins) if solid else []
     boundaries = _match(corners, {name: number[rows] for name, rows in draft.faces.items()}, len(points))
     points, cells, body = _part_bodies(points, cells, twins)
     if order == 2 and cells.shape[1] == dim + 1:
@@ -55,7 +55,7 @@ def connect(draft: Draft, order: int, symmetry: Symmetry = "plane") -> Mesh:
     used = np.flatnonzero(np.bincount(tags, minlength=len(draft.regions)))
     regions = tuple(draft.regions[tag] for tag in used.tolist())
     tags = np.searchsorted(used, tags).astype(np.int32)
-    return Mesh(points, cells, dim, tags, regions, twins, body, symmetry, boundaries).warned(*draft.warnings)
+    return Mesh(points, cells, dim, tags, regions, twins, body, symmetry, boundaries).warned(*draft.warnings, *folds)
 
 
 def carve(draft: Draft, voids: Collection[str]) -> Draft:
@@ -168,17 +168,30 @@ def find_twins(points: Array, corners: Array) -> Array:
     return twins
 
 
-def _refuse_folds(points: Array, corners: Array, twins: Array) -> None:
-    """Two cells on opposite sides of a face run round it in opposite senses. Otherwise one is inside out."""
+def _check_folds(points: Array, cells: Array, corners: Array, twins: Array) -> list[str]:
+    """Two cells on opposite sides of a face run round it in opposite senses. Otherwise one is inside out.
+
+    Meshers leave such slivers on a hollow surface, where they do little harm. Those get a warning.
+    """
     dim = corners.shape[1]
     odd = np.tile(np.arange(dim + 1) % 2 == 1, len(corners) // (dim + 1))
     for second in range(dim):
         for first in range(second):
             odd ^= corners[:, first] > corners[:, second]
     folded = (twins >= 0) & (odd == odd[twins])
-    if folded.any():
-        where = place(points[corners[np.argmax(folded), 0]])
+    if not folded.any():
+        return []
+    where = place(points[corners[np.argmax(folded), 0]])
+    sizes = np.abs(signed_sizes(points, cells[:, : dim + 1]))
+    own, beyond = np.flatnonzero(folded) // (dim + 1), twins[folded] // (dim + 1)
+    slivers = np.unique(np.where(sizes[own] < sizes[beyond], own, beyond))
+    share = sizes[slivers].sum() / sizes.sum()
+    if share > _HARMLESS_FOLD or ((twins.reshape(len(cells), -1)[slivers] < 0).sum(axis=1) < 2).any():
         raise MeshError("mesh", f"a cell at {where} is inverted: it overlaps its neighbour", "Mesh the part again.")
+    return [
+        f"mesh: a sliver on the surface at {where} is folded over its neighbour. Such cells are {share:.0e} of the "
+        "volume, and count twice. Trust no value within a cell of them."
+    ]
 
 
 def _match(corners: Array, named: Mapping[str, Array], count: int) -> dict[str, Array]:

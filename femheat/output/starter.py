@@ -49,7 +49,7 @@ def starter_case(shape: MeshFile, found: Mapping[str, Any]) -> str:
     if found["anchors"] is None:
         lines += [
             "",
-            "# The solids are not bonded yet, so the faces above include those that others cover, which are no boundaries.",
+            "# The solids are not bonded yet, so the list includes covered faces, which are no boundaries.",
             "# This one is the whole surface. Remove it when you choose among the others.",
             "[boundaries.surface]",
             "on = [{ x = [-inf, inf] }]",

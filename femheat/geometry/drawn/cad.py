@@ -3,12 +3,13 @@
 import tempfile
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.geometry.drawn.cad_names import SolidName, solid_names
 from femheat.geometry.drawn.extract import Entity, generate
@@ -126,14 +127,16 @@ def list_part(geometry: Any, part: Part, scale: float, unit: float) -> dict[str,
         for solid, name in zip(solids, part.names):
             regions.setdefault(name.own, []).append(solid)
     gmsh.option.setNumber("Geometry.OCCBoundsUseStl", 1)  # the box round a spline's control points is far too large
-    boundaries = _sides([face for own in boundaries.values() for face in own], part.dim, is_bonded) | boundaries
+    box_of = cache(lambda face: bounds_of([face], part.dim))  # the dearest step
+    boxes = {face: box_of(face) for own in boundaries.values() for face in own}
+    boundaries = _sides(boxes, part.dim, is_bonded) | boundaries
 
     def describe(entities: list[Entity], measure: str) -> dict[str, Any]:
         size = sum(geometry.env.getMass(*entity) for entity in entities) * unit ** entities[0][0]
-        return {
-            measure: size,
-            "bounds": dict(zip("xyz", (bounds_of(entities, part.dim).round(6) * unit + 0.0).tolist())),
-        }
+        is_solid = entities[0][0] == part.dim
+        faces = gmsh.model.getBoundary(entities, combined=False, oriented=False) if is_solid else entities
+        bounds = _round_all([box_of(face) for face in faces]).round(6) * unit + 0.0
+        return {measure: size, "bounds": dict(zip("xyz", bounds.tolist()))}
 
     return {
         "regions": {name: describe(own, "volume") for name, own in regions.items()},
@@ -143,12 +146,15 @@ def list_part(geometry: Any, part: Part, scale: float, unit: float) -> dict[str,
     }
 
 
-def _sides(faces: list[Entity], dim: int, with_rest: bool) -> dict[str, list[Entity]]:
+def _round_all(boxes: list[Array]) -> Array:
+    return np.column_stack([np.min(boxes, axis=(0, 2)), np.max(boxes, axis=(0, 2))])
+
+
+def _sides(boxes: dict[Entity, Array], dim: int, with_rest: bool) -> dict[str, list[Entity]]:
     """The faces on each side of the bounding box, as the mesh will name them."""
-    faces = list(dict.fromkeys(faces))
-    bounds, whole = np.array([bounds_of([face], dim) for face in faces]), bounds_of(faces, dim)
+    whole = _round_all(list(boxes.values()))
     sides: dict[str, list[Entity]] = {name: [] for pair in SIDES[:dim] for name in pair}
-    for face, own in zip(faces, bounds):
+    for face, own in boxes.items():
         on = np.argwhere((np.abs(own[:, None, :] - whole[:, :, None]) < _ON_A_SIDE).all(axis=2))
         if len(on) or with_rest:
             sides.setdefault(SIDES[on[0, 0]][on[0, 1]] if len(on) else EXPOSED, []).append(face)

@@ -10,7 +10,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import InputError, choices
 from femheat.geometry.files.node_sets import Skin
-from femheat.geometry.files.raw import SHAPES, Group, RawMesh
+from femheat.geometry.files.raw import SHAPES, Group, RawMesh, Standing
 from femheat.geometry.files.split import curve, simplices
 from femheat.geometry.sizing import check_fits
 from femheat.mesh.connect import Draft, connect, place
@@ -93,9 +93,8 @@ def _sticking_out(raw: RawMesh, cells: Array) -> list[str]:
         if 0 < SHAPES[name].dim < raw.dim and (loose := corners[~is_used[corners]]).size:
             where = ", ".join(f"{at:.6g}" for at in raw.points[loose[0]])
             kind = "bars" if SHAPES[name].dim == 1 else "shells"
-            return [
-                f"geometry.path: it has {kind} that are no part of its {raw.dim}d cells, as at ({where}). They are left out."
-            ]
+            cause = f"it has {kind} that are no part of its {raw.dim}d cells, as at ({where})"
+            return [f"geometry.path: {cause}. They are left out."]
     return []
 
 
@@ -104,7 +103,7 @@ def _grouped_simplices(
 ) -> tuple[Array, dict[str, Array]]:
     """The cells of the blocks cut into simplices, and for each group a mask over those."""
     starts = dict(zip(blocks, np.cumsum([0, *(len(nodes) for _, nodes in blocks.values())])))
-    pieces = [simplices(*block) for block in blocks.values()]
+    pieces = [simplices(*block, raw.points if raw.dim == 2 else None) for block in blocks.values()]
     parents = np.concatenate([rows + start for (_, rows), start in zip(pieces, starts.values())])
     dim = raw.dim
     for (_, nodes), (_, rows) in zip(blocks.values(), pieces):
@@ -163,7 +162,7 @@ def _first_copies(cells: Array, count: int, members: dict[str, Array]) -> Array:
 
 
 def _regions(
-    members: dict[str, Array], standings: dict[str, str], wanted: Collection[str], count: int
+    members: dict[str, Array], standings: dict[str, Standing], wanted: Collection[str], count: int
 ) -> tuple[Array, list[str]]:
     """The groups that the case names; then, for the cells that remain, sections and the smallest other groups."""
     tags = np.full(count, -1)

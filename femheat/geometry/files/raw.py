@@ -65,6 +65,9 @@ BY_COUNT = {
 }
 
 
+Standing = Literal["section", "implied", "plain", "alias", "free"]
+
+
 class Corrupt(Exception):
     """A file is not what its format says. The message completes "cannot read FILE: …"."""
 
@@ -83,7 +86,7 @@ class Group:
     number: int | None = None
     members: dict[int, Array] = field(default_factory=dict)
     nodes: Array | None = None
-    standing: Literal["section", "implied", "plain", "alias", "free"] = "plain"
+    standing: Standing = "plain"
 
 
 @dataclass(frozen=True)

@@ -10,24 +10,34 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.geometry.files.raw import SHAPES
-from femheat.mesh.simplex import EDGES, add_midpoints, row_keys
+from femheat.mesh.simplex import EDGES, add_midpoints, row_keys, signed_sizes
 
 _BODY_DIAGONALS = ((0, 6), (1, 7), (2, 4), (3, 5))
+_SLIVER = 0.25  # of the smaller triangle that the other diagonal gives
 
 
-def _fan(faces: Array) -> list[Array]:
+def _fan(faces: Array, plane: Array | None) -> list[Array]:
     if faces.shape[1] == 3:
         return [faces]
     turned = np.take_along_axis(faces, (np.argmin(faces, axis=1)[:, None] + np.arange(4)) % 4, axis=1)
+    if plane is not None:
+        corners = np.array([signed_sizes(plane, np.roll(turned, -first, axis=1)[:, :3]) for first in range(4)])
+        corners *= np.sign(corners.sum(axis=0))
+        is_poor = corners[::2].min(axis=0) < _SLIVER * corners[1::2].min(axis=0)
+        turned[is_poor] = np.roll(turned[is_poor], 1, axis=1)
     return [turned[:, [0, 1, 2]], turned[:, [0, 2, 3]]]
 
 
-def simplices(name: str, nodes: Array) -> tuple[Array, Array]:
-    """Rows of vertices, and for each the row of `nodes` that it came from."""
+def simplices(name: str, nodes: Array, plane: Array | None = None) -> tuple[Array, Array]:
+    """Rows of vertices, and for each the row of `nodes` that it came from.
+
+    `plane` holds the points of a 2d mesh. There no neighbour shares a diagonal, so one that cuts off a sliver, or runs
+    outside its cell, gives way to the other.
+    """
     shape, rows = SHAPES[name], np.arange(len(nodes))
     if shape.vertices == shape.dim + 1:
         return nodes[:, : shape.vertices], rows
-    pieces = [piece for face in shape.faces for piece in _fan(nodes[:, face])]
+    pieces = [piece for face in shape.faces for piece in _fan(nodes[:, face], plane)]
     cells, parents = np.vstack(pieces), np.tile(rows, len(pieces))
     if shape.dim == 3:
         apex = nodes[:, : shape.vertices].min(axis=1)[parents]

@@ -10,7 +10,7 @@ from femheat.arrays import Array
 from femheat.geometry.files.raw import BY_COUNT, SHAPES, Corrupt, Group, RawMesh
 from femheat.geometry.files.tagged import TaggedCells, tagged_mesh
 
-# The dimensions of VTK's types of cell whose nodes run as in SHAPES. A polyline or polygon counts if it is a simple one.
+# The dimensions of VTK's types of cell whose nodes run as in SHAPES. A polygon counts up to four corners.
 _DIMS = {1: 0, 3: 1, 21: 1, 68: 1, 4: 1, 5: 2, 22: 2, 34: 2, 69: 2, 9: 2, 23: 2, 28: 2, 70: 2, 7: 2, 8: 2}
 _DIMS |= dict.fromkeys((10, 24, 71, 14, 27, 13, 26, 32, 73, 12, 25, 29, 72, 11), 3)
 # For types that have any number of nodes, the numbers that are read.
@@ -104,13 +104,14 @@ def read_exodus(path: Path) -> RawMesh:
 
     output = _run(reader, path, prepare)
     titles = [output.GetMetaData(index).Get(output.NAME()) for index in range(output.GetNumberOfBlocks())]
-    points, blocks, groups = np.zeros((0, 3)), [], []
+    points, groups = np.zeros((0, 3)), []
+    blocks: list[tuple[str, Array]] = []
     for title, kind in kinds.items():
         for index in range(reader.GetNumberOfObjects(kind) if title in titles else 0):
             own_points, own = _arrays_of(output.GetBlock(titles.index(title)).GetBlock(index))
             points = own_points if len(own_points) > len(points) else points
-            name, number = reader.GetObjectName(kind, index), reader.GetObjectId(kind, index)
-            name = None if name.startswith("Unnamed ") else re.sub(r" ID: \d+ Size: \d+$", "", name)
+            given, number = reader.GetObjectName(kind, index), reader.GetObjectId(kind, index)
+            name = None if given.startswith("Unnamed ") else re.sub(r" ID: \d+ Size: \d+$", "", given)
             for block in own if kind != reader.NODE_SET else ():
                 groups.append(Group(SHAPES[block.shape].dim, name, number, {len(blocks): np.arange(len(block.nodes))}))
                 blocks.append((block.shape, block.nodes))

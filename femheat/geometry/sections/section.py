@@ -162,9 +162,8 @@ def _surfaces(reading: _Reading, roles: Roles, rim: Any) -> tuple[dict[str, Arra
         if not is_on.any():
             cause = f"the lines of this layer lie on no surface, {where}"
             raise InputError(f"boundaries.{layer}", cause, "Draw them on it, or raise geometry.heal.")
-        strays.append(
-            f"{_KEY}: {off.lengths.sum():.3g} m of the lines on {layer!r} lie off the surface, {where}, and name nothing."
-        )
+        cause = f"{off.lengths.sum():.3g} m of the lines on {layer!r} lie off the surface"
+        strays.append(f"{_KEY}: {cause}, {where}, and name nothing.")
     for layer in (layer for layer in roles.lines if layer not in surfaces and layer not in roles.voids):
         cause = "this layer is a region, and has no open lines that would name a surface"
         raise InputError(f"boundaries.{layer}", cause, choices(layer, surfaces, "layers with such lines"))

@@ -16,7 +16,10 @@ _FAMILIES = (
 # Beams and axisymmetric shells, whose names end in their order.
 _LINES = r"(?:B|PIPE)[23]([12])[A-Z]*|(?:D?SAX|MG?AX)([12])[A-Z]*"
 # They have no volume and carry no heat: springs, masses, connectors, couplings and rigid outlines.
-_MECHANICAL = r"SPRING[A12]|DASHPOT[A12]|MASS|ROTARYI|CONN[23]D2|DCOUP[23]D|JOINT\w*|R2D2|RAX2|RB[23]D2|ITS\w*|GAP(?:UNI|CYL|SPHER)"
+_MECHANICAL = (
+    r"SPRING[A12]|DASHPOT[A12]|MASS|ROTARYI|CONN[23]D2|DCOUP[23]D|JOINT\w*|R2D2|RAX2|RB[23]D2|ITS\w*"
+    r"|GAP(?:UNI|CYL|SPHER)"
+)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from femheat.errors import InputError, choices
 from femheat.geometry.files.abaqus.cards import Deck
 from femheat.geometry.files.abaqus.elements import Elements
 from femheat.geometry.files.abaqus.scopes import Model, Scope, Surface
-from femheat.geometry.files.raw import BY_COUNT, Corrupt, Group, Numbering, RawMesh
+from femheat.geometry.files.raw import BY_COUNT, Corrupt, Group, Numbering, RawMesh, Standing
 
 _KEY = "geometry.path"
 _ASSEMBLY = "Assembly"  # before the name of a set of the top level, where a part has one of that name too
@@ -116,7 +116,8 @@ def _check_thicknesses(sections: list[tuple[str, float]], dim: int) -> None:
         if np.isnan(thickness):
             raise InputError(_KEY, f"the section of {name!r} has no one {what}".rstrip(","), "Give it one number.")
         if not np.isclose(thickness, sections[0][1], rtol=1e-6, atol=0):
-            cause = f"the {what} of its sections differs: {sections[0][1]:g} in {sections[0][0]!r}, {thickness:g} in {name!r}"
+            both = f"{sections[0][1]:g} in {sections[0][0]!r}, {thickness:g} in {name!r}"
+            cause = f"the {what} of its sections differs: {both}"
             raise InputError(_KEY, cause, "Mesh it in 3d; or make them equal, and scale the materials to match.")
 
 
@@ -141,11 +142,11 @@ def _labels(items: list[_Named], top_first: bool) -> Iterator[tuple[str, bool, _
 def _add_element_sets(mesh: RawMesh, blocks: list[Elements], model: Model, sections: list[tuple[str, _Named]]) -> None:
     """`sections` come with their materials."""
 
-    def add(name: str, numbers: Array, standing: str) -> None:
+    def add(name: str, numbers: Array, standing: Standing) -> None:
         for dim in {block.dim for block in blocks} & {mesh.dim, mesh.dim - 1}:
             rows = {k: np.flatnonzero(np.isin(own.numbers, numbers)) for k, own in enumerate(blocks) if own.dim == dim}
-            own = standing if dim == mesh.dim or standing == "alias" else "plain"
-            mesh.groups.append(Group(dim, name, members=rows, standing=own))  # type: ignore[arg-type]
+            own: Standing = standing if dim == mesh.dim or standing == "alias" else "plain"
+            mesh.groups.append(Group(dim, name, members=rows, standing=own))
 
     sets = [own for own in _sets(model, of_nodes=False) if not own.name.startswith("_")]  # those are Abaqus's own
     with_section = {(named.scope.name, named.name.casefold()) for _, named in sections}
@@ -188,7 +189,8 @@ def _add_faces(mesh: RawMesh, blocks: list[Elements], group: Group, surface: Sur
                 continue
             number = block.face_number(label)
             if number is None and (label or block.is_shell):
-                return f"lies on the {'broad side' if block.dim == 2 else f'face {label[:20]}'} of elements of type {block.kind}"
+                side = "broad side" if block.dim == 2 else f"face {label[:20]}"
+                return f"lies on the {side} of elements of type {block.kind}"
             for face in block.faces if number is None else [block.faces[number]]:
                 group.members[len(mesh.blocks)] = np.arange(len(rows))
                 mesh.blocks.append((BY_COUNT[block.dim - 1, len(face)], rows[:, face]))

@@ -21,7 +21,8 @@ _REFUSED = {
 }  # fmt: skip
 # They join or remove parts without changing the mesh.
 _NOT_APPLIED = {
-    "TIE": "*TIE", "CONTACTPAIR": "*CONTACT PAIR", "EMBEDDEDELEMENT": "*EMBEDDED ELEMENT", "MODELCHANGE": "*MODEL CHANGE",
+    "TIE": "*TIE", "CONTACTPAIR": "*CONTACT PAIR", "EMBEDDEDELEMENT": "*EMBEDDED ELEMENT",
+    "MODELCHANGE": "*MODEL CHANGE",
 }  # fmt: skip
 
 
@@ -157,11 +158,14 @@ class Model:
             raise Corrupt(f"it refers to the instance {name[:80]!r}, which it does not define")
         return self._instances[name.casefold()]
 
+    def _means_the_instance(self, of_nodes: bool, scope: Scope) -> bool:
+        """Whether a bare number at the top level can only be one of the deck's single instance."""
+        return len(self._instances) == 1 and scope is self.top and not (scope.nodes if of_nodes else scope.elements)
+
     def members(self, entry: str, of_nodes: bool, scope: Scope) -> Array:
         """Of a number or a set, which may stand behind the name of its instance."""
         if entry.isdecimal() and len(entry) < 13:
-            lone = len(self._instances) == 1 and scope is self.top and not (scope.nodes if of_nodes else scope.elements)
-            return np.array([int(entry) + SPAN * lone])
+            return np.array([int(entry) + SPAN * self._means_the_instance(of_nodes, scope)])
         if entry.casefold() in scope.sets(of_nodes):
             return scope.sets(of_nodes)[entry.casefold()][1]
         for name, owner in self._instances.items() if scope is self.top else ():
@@ -175,9 +179,8 @@ class Model:
         if "INSTANCE" in card.options and scope is self.top:
             scope = self._owner(card.options["INSTANCE"])
             offset = scope.offset
-        elif scope is self.top and len(self._instances) == 1 and not (scope.nodes if of_nodes else scope.elements):
-            if not re.search(r"[^\d,\s]", card.data):
-                offset = SPAN
+        elif self._means_the_instance(of_nodes, scope) and not re.search(r"[^\d,\s]", card.data):
+            offset = SPAN
         if of_nodes and "ELSET" in card.options:
             return self._nodes_of(offset * (scope is not self.top) + self.members(card.options["ELSET"], False, scope))
         if "GENERATE" in card.options:
