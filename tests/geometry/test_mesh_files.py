@@ -112,9 +112,9 @@ def test_abaqus_sets_and_surfaces(tmp_path, encoding):
     (path := tmp_path / "ring.inp").write_bytes(ABAQUS.replace("\n", "\r\n").encode(encoding))
     result = solve_bar(path, ["béton"], ("floor", "Roof"), length_unit="m")
     assert result.heat_flow["floor"] == approx(200 * 3 * np.pi * 100 / 3)
-    path.write_text(ABAQUS.replace("*End Instance", "5, 0, 0\n*End Instance"))
-    with pytest.raises(fh.InputError, match="moved parts"):
-        solve_bar(path)
+    path.write_bytes(ABAQUS.replace("*End Instance", "5, 0, 0\n*End Instance").encode(encoding))
+    result = solve_bar(path, ["béton"], ("floor", "Roof"), length_unit="m")
+    assert result.heat_flow["floor"] == approx(200 * 13 * np.pi * 100 / 3)
 
 
 def test_a_bar_in_millimetres_reports_metres_and_its_power(shell):
