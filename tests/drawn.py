@@ -76,3 +76,19 @@ def _tube(geometry, path, recombine, options):
 def tube(path, recombine, **options):
     in_gmsh(_tube, str(path), recombine, options, timeout=60)
     return path
+
+
+def _clashing(geometry, path):
+    """Two boxes, of which the second covers a fifth of the first, and a sheet beside them."""
+    import gmsh
+
+    for x in (0, 40):
+        geometry.env.addBox(x, 0, 0, 50, 10, 10)
+    geometry.env.addRectangle(0, 20, 0, 50, 10)
+    geometry.env.synchronize()
+    gmsh.write(path)
+
+
+def clashing(path):
+    in_gmsh(_clashing, str(path), timeout=60)
+    return path

@@ -1,16 +1,18 @@
 """Meshes and CAD parts from other programs."""
 
 import contextlib
+import re
 from pathlib import Path
 
 import meshio
 import numpy as np
 import pytest
-from drawn import bar, tube
+from drawn import bar, clashing, tube
 from problems import held
 from pytest import approx
 
 import femheat as fh
+from femheat.simulation.inspection import check_file
 
 SHARED = Path(__file__).parents[3] / "shared" / "meshes"
 FLOW = 100 / (0.05 / 200 + 0.05 / 50)  # W/m² along the bar
@@ -78,6 +80,58 @@ def test_integer_tags_and_a_node_that_no_cell_uses(tmp_path, ending):
     assert solve_bar(path, "56", "12", {"tags": "part"}).heat_flow["1"] == approx(FLOW * 0.01)
     with pytest.raises(fh.InputError, match="several arrays"):
         solve_bar(path, "56", "12")
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("ending", ["unv", "bdf", "vtk"])
+def test_formats_that_a_library_reads(tmp_path, ending, order):
+    path = bar(tmp_path / f"bar.{ending}", order=order, SaveAll=ending != "unv", SaveElementTagType=1)
+    regions, ends = {"unv": (("near", "far"), ("hot", "cold"))}.get(ending, ("12", ()))
+    boundaries = {
+        name: fh.Boundary(temperature=T, on=[{"x": x}]) for name, T, x in (("hot", 400, 0), ("cold", 300, 100))
+    }
+    result = solve_bar(path, regions, ends, **({} if ends else {"boundaries": boundaries}))
+    assert result.heat_flow["hot"] == approx(FLOW * 1e-4, rel=1e-5)
+
+
+def _piece(x, tag):
+    def array(kind, name, values, width=1):
+        return (
+            f'<DataArray type="{kind}" Name="{name}" NumberOfComponents="{width}" format="ascii">{values}</DataArray>'
+        )
+
+    points = array("Float64", "Points", f"{x} 0 0 {x + 50} 0 0 {x + 50} 10 0 {x} 10 0", 3)
+    cells = array("Int32", "connectivity", "0 1 2 3") + array("Int32", "offsets", 4) + array("UInt8", "types", 9)
+    body = f"<Points>{points}</Points><Cells>{cells}</Cells><CellData>{array('Int32', 'part', tag)}</CellData>"
+    return f'<Piece NumberOfPoints="4" NumberOfCells="1">{body}</Piece>'
+
+
+def test_the_pieces_of_a_vtu_file_are_joined(saved):
+    text = (
+        f'<VTKFile type="UnstructuredGrid"><UnstructuredGrid>{_piece(0, 5)}{_piece(50, 6)}</UnstructuredGrid></VTKFile>'
+    )
+    assert solve_bar(saved(text, "bar.vtu"), "56", ("left", "right")).heat_flow["left"] == approx(FLOW * 0.01)
+
+
+def test_xdmf_with_its_boundaries_in_a_second_file(tmp_path):
+    points = np.array([[0, 0], [50, 0], [100, 0], [0, 10], [50, 10], [100, 10.0]])
+    meshio.Mesh(points, [("quad", [[0, 1, 4, 3], [1, 2, 5, 4]])], cell_data={"f": [[5, 6]]}).write(tmp_path / "a.xdmf")
+    meshio.Mesh(points, [("line", [[0, 3], [2, 5]])], cell_data={"f": [[1, 2]]}).write(tmp_path / "ends.xdmf")
+    result = solve_bar(tmp_path / "a.xdmf", "56", "12", {"tag_files": ["ends.xdmf"]})
+    assert result.heat_flow["1"] == approx(FLOW * 0.01)
+
+
+def test_exodus_blocks_are_regions(tmp_path):
+    import pyvista
+    from vtkmodules.vtkIOExodus import vtkExodusIIWriter
+
+    grid = pyvista.ImageData(dimensions=(3, 2, 2), spacing=(50, 10, 10)).to_hexahedra()
+    grid.cell_data["ObjectId"] = np.array([10, 20], np.int32)
+    writer = vtkExodusIIWriter()
+    writer.SetFileName(str(tmp_path / "bar.e"))
+    writer.SetInputData(grid)
+    writer.Write()
+    assert solve_bar(tmp_path / "bar.e", ("10", "20"), ("left", "right")).heat_flow["left"] == approx(FLOW * 1e-4)
 
 
 ABAQUS = """** A ring, from the heat-transfer module
@@ -148,6 +202,22 @@ def test_cad_solids_are_bonded_and_keep_their_units(tmp_path, ending, unit, metr
     assert result.heat_flow["end"] == approx(-FLOW * 1e-4 * metres / 1e-3)
 
 
+def test_solids_keep_their_names_and_their_numbers(tmp_path):
+    path = bar(tmp_path / "bar.step", joined=False)
+    text = re.sub(r"\s*\n\s*(?=[^#E\s])", "", path.read_text())
+    for number, name in ((1, "Al/Si plate"), (2, "steel")):
+        text = re.sub(rf"Open CASCADE STEP translator [\d. ]+ \d+\.{number}\'", f"{name}'", text)
+    path.write_text(text)
+    assert list(check_file(fh.MeshFile(path=path))["regions"]) == ["Al/Si plate", "steel"]
+    for names in (("Al/Si plate", "steel"), ("solid1", "solid2")):
+        assert solve_bar(path, names, ("left", "right")).heat_flow["left"] == approx(FLOW * 1e-4)
+
+
+def test_solids_that_overlap_and_surface_bodies_get_a_warning(tmp_path):
+    warnings = " ".join(check_file(fh.MeshFile(path=clashing(tmp_path / "a.step")))["warnings"])
+    assert "overlap, in 20.00%" in warnings and "surface bodies" in warnings
+
+
 def test_a_step_file_in_other_units(tmp_path):
     path = bar(tmp_path / "bar.step")
     path.write_text(path.read_text().replace(".MILLI.,.METRE.", ".CENTI.,.METRE."))
@@ -179,6 +249,8 @@ def test_only_a_geo_file_is_a_script_and_only_when_allowed(shell):
         ("a.inp", {}),
         ("a.med", {}),
         ("a.step", {}),
+        ("a.unv", {}),
+        ("a.vtk", {}),
     ],
 )
 def test_a_truncated_file_is_refused(tmp_path, name, options):
@@ -190,16 +262,25 @@ def test_a_truncated_file_is_refused(tmp_path, name, options):
             solve_bar(path)
 
 
-@pytest.mark.parametrize("options", [{}, {"Binary": 1}, {"MshFileVersion": 2.2}, {"MshFileVersion": 2.2, "Binary": 1}])
-def test_a_corrupt_file_gives_one_of_femheats_errors_or_a_balanced_result(tmp_path, options):
-    path, random = bar(tmp_path / "a.msh", 2, **options), np.random.default_rng(0)
+@pytest.mark.parametrize(
+    ("ending", "options"),
+    [
+        *(("msh", {"Binary": binary, "MshFileVersion": version}) for binary in (0, 1) for version in (2.2, 4.1)),
+        ("inp", {}),
+        *(pytest.param(ending, {}, marks=pytest.mark.slow) for ending in ("unv", "bdf", "vtk")),
+    ],
+)
+def test_a_corrupt_file_gives_one_of_femheats_errors_or_a_balanced_result(tmp_path, ending, options):
+    path, random = bar(tmp_path / f"a.{ending}", 2, **options), np.random.default_rng(0)
     whole = np.frombuffer(path.read_bytes(), np.uint8)
-    for _ in range(60):
+    for _ in range(60 if ending in ("msh", "inp") else 15):
         damaged = whole.copy()
         damaged[random.integers(len(whole))] = random.choice([*b"09- \n\x7f\xff"])
         path.write_bytes(damaged.tobytes())
         with contextlib.suppress(fh.FemheatError), np.errstate(all="ignore"):
-            assert solve_bar(path).imbalance < 1e-4
+            found = check_file(fh.MeshFile(path=path))
+            regions, ends = list(found["regions"])[:2], list(found["boundaries"])[:2]
+            assert solve_bar(path, regions, ends).imbalance < 1e-4
 
 
 @pytest.mark.parametrize(
@@ -227,8 +308,6 @@ def test_names_stay_text_and_the_starter_case_runs(shell):
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the meshes of other projects are not beside this checkout")
 def test_meshes_of_other_projects():
-    from femheat.simulation.inspection import check_file
-
     volumes = []
     patterns = ("meshio__*", "feenox__two-*", "feenox__slab-*", "elmer-*", "petsc__*", "calculix__*", "juliafem__rod_*")
     for path in (path for pattern in patterns for path in SHARED.glob(pattern)):

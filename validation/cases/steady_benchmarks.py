@@ -16,9 +16,10 @@ from validation.findings import FOUR_DIGITS, Bound, Curve, Finding, Value, pairs
 from validation.registry import case
 from validation.sources import ASTM_C680, BESTEST, ISO_10211, NAFEMS_FEENOX, NAFEMS_SHOWCASE
 
-_ISO_KELVIN = 0.1
-_ISO_FLOW = 0.01
+ISO_KELVIN = 0.1
+ISO_FLOW = 0.01
 _BTU_PER_HOUR, _FOOT = 1055.05585262 / 3600, 0.3048  # in watts, and in metres
+ROOF_POINTS = {"A": 7.1, "B": 0.8, "C": 7.9, "D": 6.3, "E": 0.8, "F": 16.4, "G": 16.3, "H": 16.8, "I": 18.3}
 # Rows from y = 1/8 m up, and columns from x = 1/8 m.
 COLUMN = [
     [0.3, 0.6, 0.8, 0.9],
@@ -31,8 +32,12 @@ COLUMN = [
 ]
 
 
+def published_case(name: str) -> fh.Problem:
+    return fh.load(Path(__file__).parents[1] / "case_files" / f"{name}.toml")
+
+
 def _run(name: str, **parameters: float) -> fh.Result:
-    problem = fh.load(Path(__file__).parents[1] / "case_files" / f"{name}.toml")
+    problem = published_case(name)
     return fh.solve(problem.replace(parameters={**problem.parameters, **parameters}))
 
 
@@ -69,7 +74,7 @@ def iso_10211_1() -> Iterator[Finding]:
     result = _run("iso-10211-1")
     points = np.array([(x, y) for y in range(1, 8) for x in range(1, 5)]) / 8
     found = result.at(points)
-    yield Value.worst("published: worst of 28 temperatures, °C", np.ravel(COLUMN), found, _ISO_KELVIN, 1)
+    yield Value.worst("published: worst of 28 temperatures, °C", np.ravel(COLUMN), found, ISO_KELVIN, 1)
     yield Value.worst("series: worst of 28 temperatures", 20 * warm_edge(points, 1), found, FOUR_DIGITS, 20)
     y = np.linspace(0, 0.95, 96)
     for column in (0, 3):
@@ -87,10 +92,9 @@ def iso_10211_2() -> Iterator[Finding]:
     to 0.1 K, and the heat flow to 1 %.
     """
     result = _run("iso-10211-2")
-    published = {"A": 7.1, "B": 0.8, "C": 7.9, "D": 6.3, "E": 0.8, "F": 16.4, "G": 16.3, "H": 16.8, "I": 18.3}
-    for probe, value in published.items():
-        yield Value(f"point {probe}, °C", value, result.probes[probe], _ISO_KELVIN, 1)
-    yield Value("heat flow, W/m", 9.5, result.heat_flow["bottom"], _ISO_FLOW)
+    for probe, value in ROOF_POINTS.items():
+        yield Value(f"point {probe}, °C", value, result.probes[probe], ISO_KELVIN, 1)
+    yield Value("heat flow, W/m", 9.5, result.heat_flow["bottom"], ISO_FLOW)
 
 
 @case(ISO_10211, "case 3")
@@ -102,9 +106,9 @@ def iso_10211_3() -> Iterator[Finding]:
     """
     result = _run("iso-10211-3")
     for face, value in {"lower_room": 46.09, "upper_room": 13.89, "outside": -59.98}.items():
-        yield Value(f"heat flow from {face}, W", value, result.heat_flow[face], _ISO_FLOW)
+        yield Value(f"heat flow from {face}, W", value, result.heat_flow[face], ISO_FLOW)
     for face, value in {"lower_room": 11.32, "upper_room": 11.11}.items():
-        yield Value(f"coldest point of {face}, °C", value, result.boundaries[face]["min"], _ISO_KELVIN, 1)
+        yield Value(f"coldest point of {face}, °C", value, result.boundaries[face]["min"], ISO_KELVIN, 1)
 
 
 @case(ISO_10211, "case 4")
@@ -115,7 +119,7 @@ def iso_10211_4() -> Iterator[Finding]:
     0.005 K, and the heat flow to 1 %.
     """
     result = _run("iso-10211-4")
-    yield Value("heat flow, W", 0.540, result.heat_flow["inside"], _ISO_FLOW)
+    yield Value("heat flow, W", 0.540, result.heat_flow["inside"], ISO_FLOW)
     yield Value("warmest outer point, °C", 0.805, result.boundaries["outside"]["max"], 0.005, 1)
 
 

@@ -200,9 +200,7 @@ def _faces(raw: RawMesh, blocks: list[tuple[str, Array]], wanted: Collection[str
             simplices(raw.blocks[block][0], raw.blocks[block][1][rows])[0] for block, rows in group.members.items()
         ]
         # The set of all nodes is no boundary.
-        if group.nodes is not None and not all(
-            np.isin(nodes[:, : SHAPES[own].vertices], group.nodes).all() for own, nodes in blocks
-        ):
+        if group.nodes is not None and not all(np.isin(nodes, group.nodes).all() for _, nodes in blocks):
             found = [skin().faces_of(group.nodes)]
         faces.setdefault(name, []).extend(rows for rows in found if len(rows))
     for name, why in raw.unusable.items():

@@ -1,0 +1,155 @@
+"""Polygons, rods and DXF sections."""
+
+import contextlib
+
+import ezdxf
+import numpy as np
+import pytest
+from problems import composite, held
+from pytest import approx
+
+import femheat as fh
+
+QUICK = {"estimate": False}
+
+
+def box(x0, x1, y0=0, y1=50):
+    return [(x0, y0), (x1, y0), (x1, y1), (x0, y1)]
+
+
+def on(layer, **more):
+    return {"dxfattribs": {"layer": layer, **more}}
+
+
+@pytest.fixture
+def drawing(tmp_path):
+    """Gives the problem of what a function draws, in millimetres."""
+
+    def problem(draw, regions, boundaries=None, units=4, form="asc", **keys):
+        document = ezdxf.new(units=units)
+        draw(document.modelspace())
+        document.saveas(path := tmp_path / "détail.dxf", fmt=form)
+        return fh.Problem(
+            geometry=fh.MeshFile(path=path, **keys),
+            regions={name: {"conductivity": value} for name, value in regions.items()},
+            boundaries=boundaries or {"left": held(20), "right": held(0)},
+            mesh=QUICK,
+        )
+
+    return problem
+
+
+def areas(problem):
+    return {name: 1e6 * region["volume"] for name, region in fh.check(problem)["regions"].items()}
+
+
+def test_a_tilted_bar_between_two_polylines():
+    turn = np.array([[0.8, 0.6], [-0.6, 0.8]])
+    corners = (np.array(box(0, 0.2, 0, 0.05)) @ turn).tolist()
+    ends = {
+        "hot": fh.Boundary(temperature=80, on=[{"along": [corners[0], corners[3]]}]),
+        "cold": fh.Boundary(temperature=20, on=[{"along": corners[1:3]}]),
+    }
+    result = fh.solve(composite("2d", [fh.Part("bar", polygon=corners)], {"bar": 45}, ends))
+    assert result.heat_flow["hot"] == approx(45 * 60 * 0.05 / 0.2)
+
+
+def test_a_rod_and_a_bore_along_a_prism():
+    parts = [
+        fh.Part("prism", polygon=[[0, 0], [0.1, 0], [0, 0.1]], x=[0, 0.03]),
+        fh.Part("rod", center=[0.02, 0.02], radius=0.01, x=[0, 0.03]),
+        fh.Part("bore", center=[0.055, 0.018], radius=0.008, x=[0, 0.03], void=True),
+    ]
+    ends = {"left": held(50), "right": held(20)}
+    result = fh.solve(composite("3d", parts, {"prism": 2, "rod": 40}, ends, mesh=QUICK))
+    assert result.heat_flow["left"] == approx(1000 * (2 * (0.005 - np.pi * 1.64e-4) + 40 * np.pi * 1e-4), rel=1e-3)
+
+
+def test_a_polygon_that_crosses_itself_is_refused():
+    with pytest.raises(fh.InputError, match="cross"):
+        fh.solve(composite("2d", [fh.Part("a", polygon=[[0, 0], [2, 1], [2, 0], [0, 2]])], {"a": 2}, {"left": held(1)}))
+
+
+@pytest.mark.parametrize("form", ["asc", "bin"])
+def test_a_pipe_of_bulges_arcs_and_a_circle(drawing, form):
+    def draw(space):
+        space.add_lwpolyline([(-90, 0, 1), (90, 0, 1)], format="xyb", close=True, **on("WOOL"))
+        space.add_arc((0, 0), 55, 30, 200, **on("Steel"))
+        space.add_arc((0, 0), 55, 200, 30, **on("Steel"))
+        space.add_circle((0, 0), 50, **on("bore"))
+        space.add_linear_dim((0, 120), (-90, 0), (90, 0), **on("WOOL")).render()
+        space.add_mtext("DN 100", **on("notes"))
+
+    sides = {"bore": held(300), "exposed": held(20)}
+    result = fh.solve(drawing(draw, {"wool": 0.04, "steel": 45}, sides, form=form, voids=["bore"]))
+    assert result.heat_flow["bore"] == approx(2 * np.pi * 280 / (np.log(1.1) / 45 + np.log(90 / 55) / 0.04), rel=1e-3)
+    assert not result.warnings
+
+
+def test_hatches_blocks_ellipses_and_splines(drawing):
+    def draw(space):
+        hatch = space.add_hatch(**on("brick"))
+        hatch.paths.add_polyline_path(box(0, 200))
+        hatch.paths.add_edge_path(flags=0).add_arc((20, 25), 10)
+        space.doc.blocks.new("wedge").add_lwpolyline([(0, 0, 0), (10, 0, 0), (0, 10, 0)], format="xyb", close=True)
+        space.add_blockref("wedge", (70, 10), **on("steel", xscale=-2, yscale=3))
+        space.add_ellipse((110, 25), (20, 0), 0.5, **on("wool"))
+        space.add_open_spline([(150, 10), (165, 50), (180, 10)], degree=2, **on("wood"))
+        space.add_line((150, 10), (180, 10), **on("wood"))
+
+    found = areas(drawing(draw, {"brick": 0.8, "steel": 50, "wool": 0.04, "wood": 0.13}))
+    inner = {"steel": 300, "wool": 200 * np.pi, "wood": 400}
+    assert found == approx(inner | {"brick": 1e4 - 100 * np.pi - sum(inner.values())}, rel=3e-4)
+
+
+def two_layers(offset):
+    def draw(space):
+        space.add_lwpolyline(box(0, 240), close=True, **on("brick"))
+        space.add_lwpolyline(box(240 + offset, 360), close=True, **on("wool"))
+
+    return draw
+
+
+@pytest.mark.parametrize("offset", [-0.03, 0.03])
+def test_a_hairline_is_healed(drawing, offset):
+    result = fh.solve(drawing(two_layers(offset), {"brick": 0.8, "wool": 0.035}))
+    assert result.heat_flow["left"] == approx(0.05 * 20 / (0.3 + 0.12 / 0.035), rel=5e-4)
+    assert "healed" in result.warnings[0]
+
+
+@pytest.mark.parametrize(("offset", "said"), [(-2, "overlap by 0.0001 m² at (0.239"), (2, "gap of about 0.00")])
+def test_beyond_the_tolerance_it_says_where(drawing, offset, said):
+    problem = drawing(two_layers(offset), {"brick": 0.8, "wool": 0.035})
+    assert said in fh.check(problem)["warnings"][0]
+    assert "healed" in fh.check(problem.replace(geometry=problem.geometry.replace(heal="3 mm")))["warnings"][0]
+
+
+def test_an_open_outline_and_a_layer_without_a_material(drawing):
+    with pytest.raises(fh.InputError, match=r"open at \(0, 0(.005)?\) m, 0.005 m from"):
+        fh.check(drawing(lambda space: space.add_lwpolyline([*box(0, 240), (0, 5)], **on("a")), {"a": 0.8}))
+    with pytest.raises(fh.InputError, match=r"'wool' has a closed shape .* no material"):
+        fh.check(drawing(two_layers(0), {"brick": 0.8}))
+
+
+@pytest.mark.parametrize(("units", "keys", "millimetres"), [(1, {}, 25.4), (5, {}, 10), (6, {"unit": "mm"}, 1)])
+def test_the_files_unit(drawing, units, keys, millimetres):
+    found = areas(drawing(two_layers(0), {"brick": 0.8, "wool": 0.035}, units=units, **keys))
+    assert found["wool"] == approx(120 * 50 * millimetres**2)
+
+
+def test_a_drawing_without_a_unit_says_so(drawing):
+    assert "states no unit" in fh.check(drawing(two_layers(0), {"brick": 0.8, "wool": 0.035}, units=0))["warnings"][0]
+
+
+@pytest.mark.slow
+def test_a_corrupt_drawing_is_read_or_refused(drawing):
+    problem, random = drawing(two_layers(0), {"brick": 0.8, "wool": 0.035}), np.random.default_rng(0)
+    with open(problem.geometry.path, "rb") as file:
+        whole = file.read()
+    for _ in range(30):
+        changed = bytearray(whole)
+        changed[whole.index(b"ENTITIES") + random.integers(500)] = random.choice([*b"09- \ne\xff"])
+        with open(problem.geometry.path, "wb") as file:
+            file.write(changed)
+        with contextlib.suppress(fh.FemheatError):
+            assert fh.solve(problem).imbalance < 1e-6
