@@ -12,6 +12,7 @@ from femheat.fem.conductivity import Conductivity
 from femheat.fem.space import Space
 from femheat.materials.air_gap import THICKEST, Gap
 from femheat.mesh.connect import keep_regions
+from femheat.mesh.mesh import Mesh
 from femheat.problem.materials import GRADIENT, conductivity_of, gap_of
 from femheat.problem.problem import Problem
 from femheat.problem.shapes import Layered, Round
@@ -21,6 +22,7 @@ from femheat.values.values import Values
 _ALIKE = 0.02  # by which the gaps of one region may differ in thickness
 _BOXLIKE = 0.8  # of the box with the same moments, that a gap must fill
 _FLAT = 0.2  # of its outer radius: a thicker round gap is no plane layer
+_NUDGE = 1e-4  # breaks ties between sides that are equal
 _SQUARE = 1.02  # of its thickness: a gap that is no wider has no direction of its own
 
 
@@ -47,7 +49,7 @@ def gap_conductivity(problem: Problem, values: Values, space: Space, name: str) 
             if sizes[0][0] > _FLAT * radii.max():
                 warnings.append(f"{key}: ISO 6946 is for flat layers, and this one is thick beside its radius.")
     else:
-        boxes = _boxes(space, name, key, given)
+        boxes = _boxes(space, name, key, given, _cuts(problem, space))
         sizes = [(box.thickness, box.width) for box in boxes]
         is_guess = not given and all(abs(box.across @ boxes[0].across) > 0.99 for box in boxes)
         across = boxes[0].across if is_guess and boxes[0].width > _SQUARE * boxes[0].thickness else None
@@ -67,7 +69,16 @@ class _Box:
     across: Array
 
 
-def _boxes(space: Space, name: str, key: str, thickness: float | None) -> list[_Box]:
+def _cuts(problem: Problem, space: Space) -> Array:
+    """The outer faces on which nothing acts. A gap that ends in one goes on beyond it, as its own image."""
+    mesh = space.mesh
+    tables = [problem.boundaries, *(stage.boundaries for stage in problem.stages)]
+    acting = {name for table in tables for name, boundary in table.items() if not boundary.insulated}
+    taken = [faces for name, faces in mesh.boundaries.items() if name in acting]
+    return np.setdiff1d(np.flatnonzero(mesh.twins < 0), np.concatenate([np.zeros(0, int), *taken]))
+
+
+def _boxes(space: Space, name: str, key: str, thickness: float | None, cuts: Array) -> list[_Box]:
     """For each separate gap of the region, the box that has the same second moments."""
     domain, mesh = space.cells(space.mesh.region_cells(name), 4), space.mesh
     bodies = keep_regions(mesh, [name])[0].bodies
@@ -76,27 +87,30 @@ def _boxes(space: Space, name: str, key: str, thickness: float | None) -> list[_
     boxes = []
     for body in range(bodies.max() + 1):
         at, measure = points[bodies == body].reshape(-1, mesh.dim), measures[bodies == body].ravel()
-        offsets = at - np.average(at, axis=0, weights=measure)
-        moments, axes = np.linalg.eigh((offsets.T * measure) @ offsets / measure.sum())
-        sides = np.sqrt(12 * moments)
-        if thickness is None and measure.sum() < _BOXLIKE * sides.prod():
+        offsets, volume = at - np.average(at, axis=0, weights=measure), float(measure.sum())
+        moments = (offsets.T * measure) @ offsets / volume
+        facing = _facing(mesh, cuts[np.isin(mesh.face_cells(cuts), domain.cells[bodies == body])])
+        # Where two sides are equal, the moments leave the axes open, and the cuts settle them.
+        axes = np.linalg.eigh(moments / moments.trace() + _NUDGE * facing / (facing.trace() or 1))[1].T
+        sides = np.sqrt(12 * np.einsum("ai,ij,aj->a", axes, moments, axes))
+        if thickness is None and volume < _BOXLIKE * sides.prod():
             raise InputError(f"{key}.thickness", "is missing, and the gap is no box", "Give it, along the heat flow.")
-        own = thickness or float(sides[0])
-        if mesh.dim == 3:
-            width = float(np.delete(sides, np.argmin(np.abs(np.log(sides / own))))[0])
-        else:
-            width = float(measure.sum()) / own if mesh.dim == 2 else math.inf
-        boxes.append(_Box(own, width * _mirrored(space, domain.cells[bodies == body], own, width), axes[:, 0]))
+        own, ends = (
+            thickness or float(sides.min()),
+            np.round(np.einsum("ai,ij,aj,a->a", axes, facing, axes, sides) / volume),
+        )
+        across = np.argmin(np.abs(np.log(sides / own)) + _NUDGE * ends)
+        spans = sides if mesh.dim == 3 else np.full(mesh.dim, volume / own)
+        widths = np.delete(np.where(ends > 1, math.inf, spans * (1 + ends)), across)
+        boxes.append(_Box(own, float(widths.min(initial=math.inf)), axes[across]))
     return boxes
 
 
-def _mirrored(space: Space, cells: Array, thickness: float, width: float) -> float:
-    """The factor on the width of a gap whose ends lie in the cuts of a 2d model, beyond which it goes on."""
-    mesh = space.mesh
-    if mesh.dim != 2:
-        return 1.0
-    faces = np.flatnonzero(mesh.twins < 0)
-    ends = mesh.points[mesh.face_nodes(faces[np.isin(mesh.face_cells(faces), cells)])[:, :2]]
-    length = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1).sum()
-    cuts = round((length % width if width > 2.5 * thickness else length) / thickness)  # a long side is no end
-    return math.inf if cuts > 1 else 1.0 + cuts
+def _facing(mesh: Mesh, faces: Array) -> Array:
+    """Σ area · n nᵀ over these faces, taken as flat."""
+    if mesh.dim == 1:
+        return np.zeros((1, 1))
+    corners = mesh.points[mesh.face_nodes(faces)[:, : mesh.dim]]
+    edges = corners[:, 1:] - corners[:, :1]
+    areas = np.cross(edges[:, 0], edges[:, 1]) / 2 if mesh.dim == 3 else edges[:, 0, ::-1] * [1, -1]
+    return areas.T @ (areas / np.linalg.norm(areas, axis=1, keepdims=True))

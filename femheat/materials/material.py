@@ -62,7 +62,13 @@ class Material:
         if max(low - least, most - high) <= _SLACK * (high - low):
             return None
         reached = most if most - high > low - least else least
+        low, high, reached, unit = (
+            low - to_celsius,
+            high - to_celsius,
+            reached - to_celsius,
+            "K" if to_celsius else "°C",
+        )
         return (
-            f"{key}: the values of {self.name!r} are valid in the range {low:.0f} to {high:.0f} °C, but T reaches "
-            f"{reached:.0f} °C. Give values that hold there, or choose another material."
+            f"{key}: the values of {self.name!r} are valid in the range {low:.0f} to {high:.0f} {unit}, but T reaches "
+            f"{reached:.0f} {unit}. Give values that hold there, or choose another material."
         )

@@ -153,3 +153,53 @@ def test_a_corrupt_drawing_is_read_or_refused(drawing):
             file.write(changed)
         with contextlib.suppress(fh.FemheatError):
             assert fh.solve(problem).imbalance < 1e-6
+
+
+def bounds_of(problem, region):
+    return 1e3 * np.array(list(fh.check(problem)["regions"][region]["bounds"].values()))
+
+
+def test_a_turned_block_is_stretched_along_the_axis_of_the_block_that_holds_it(drawing):
+    def draw(space):
+        space.add_lwpolyline(box(0, 200, 0, 100), close=True, **on("wall"))
+        space.doc.blocks.new("pin").add_circle((0, 0), 10, **on("steel"))
+        space.doc.blocks.new("holder").add_blockref("pin", (0, 0), dxfattribs={"rotation": 90})
+        space.add_blockref("holder", (100, 50), dxfattribs={"xscale": 8})
+
+    assert bounds_of(drawing(draw, {"wall": 0.8, "steel": 50}), "steel") == approx(
+        np.array([[20, 180], [40, 60]]), 1e-3
+    )
+
+
+@pytest.mark.parametrize(("scales", "bounds"), [((-1, 1), [[68, 102], [18, 42]]), ((2, 2), [[96, 164], [16, 64]])])
+def test_an_array_is_mirrored_and_scaled_with_the_block_that_holds_it(drawing, scales, bounds):
+    def draw(space):
+        space.add_lwpolyline(box(0, 200, 0, 100), close=True, **on("wall"))
+        space.doc.blocks.new("pin").add_lwpolyline(box(-2, 2, -2, 2), close=True, **on("steel"))
+        space.doc.blocks.new("holder").add_blockref("pin", (0, 0)).grid((2, 2), (20, 30))
+        space.add_blockref("holder", (100, 20), dxfattribs=dict(zip(("xscale", "yscale"), scales)))
+
+    assert bounds_of(drawing(draw, {"wall": 0.8, "steel": 50}), "steel") == approx(np.array(bounds))
+
+
+@pytest.mark.parametrize("is_frozen", [True, False])
+def test_a_block_on_a_frozen_or_ignored_layer_is_left_out_whole(drawing, is_frozen):
+    def draw(space):
+        space.add_lwpolyline(box(0, 100), close=True, **on("wall"))
+        space.doc.blocks.new("wing").add_lwpolyline(box(100, 130), close=True, **on("wall"))
+        space.add_blockref("wing", (0, 0), **on("old"))
+        space.doc.layers.add("old").dxf.flags = int(is_frozen)
+
+    assert areas(drawing(draw, {"wall": 0.8}, ignore=[] if is_frozen else ["old"])) == approx({"wall": 5000})
+
+
+def test_a_closed_spline_through_points_in_survey_inches(drawing):
+    def draw(space):
+        space.add_lwpolyline(box(-9, 9, -9, 9), close=True, **on("wall", const_width=0.1))
+        ring = 5 * np.exp(2j * np.pi * np.arange(16) / 16)
+        space.add_spline(np.column_stack([ring.real, ring.imag]), **on("steel")).closed = True
+        space.doc.header["$INSUNITS"] = 22
+
+    problem = drawing(draw, {"wall": 0.8, "steel": 50})
+    assert areas(problem)["steel"] == approx(np.pi * (5e5 / 3937) ** 2, rel=1e-3)
+    assert "only their centre lines count" in fh.check(problem)["warnings"][0]

@@ -137,3 +137,18 @@ def test_gaps_of_two_sizes_need_two_regions():
     materials = {"brick": 0.8, "air": {"air_gap": {"flow": "horizontal"}}}
     with pytest.raises(fh.InputError, match="different sizes"):
         fh.solve(composite("2d", parts, materials, {"left": held(20), "right": held(0)}))
+
+
+@pytest.mark.parametrize(
+    ("model", "ends", "slimness"),
+    [("3d", {"y": [0, 0.1], "z": [0, 0.06]}, 0.0), ("2d", {"y": [-0.02, 0.12]}, 0.5), ("2d", {"y": [0, 0.12]}, 0.25)],
+)
+def test_a_gap_radiates_to_solid_ends_but_not_to_cuts(model, ends, slimness):
+    """ISO 6946, D.4, for a gap of 50 by 100 mm."""
+    parts = [fh.Part("frame", x=[0, 0.05], **ends), fh.Part("air", x=[0, 0.05], **ends | {"y": [0, 0.1]})]
+    materials = {"frame": 1e-7, "air": {"air_gap": {"flow": "horizontal"}}}
+    if model == "3d":
+        parts, materials = parts[1:], {"air": materials["air"]}
+    result = fh.solve(composite(model, parts, materials, {"left": held(12), "right": held(8)}))
+    radiated = 4 * 5.670374e-8 * 283.15**3 / (2 / 0.9 - 2 + 2 / (1 + np.hypot(1, slimness) - slimness))
+    assert result.heat_flow["left"] == approx(4 * (1.25 + radiated) * 0.1 * (0.06 if model == "3d" else 1), rel=1e-3)

@@ -65,7 +65,7 @@ def open_file(shape: MeshFile, size: float | None, timeout: float) -> RawMesh | 
         if ending in CAD_ENDINGS:
             return _read_part(data, "brep" if ending == ".brep" else "step", timeout)
         if ending == ".dxf":
-            return read_dxf(data)
+            return read_dxf(data, shape.ignore)
         if ending == ".geo":
             data = in_gmsh(cad.run_script, str(path.absolute()), size, timeout=timeout)
         raw = _read_mesh(shape, path, data, timeout)

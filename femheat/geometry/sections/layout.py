@@ -44,6 +44,11 @@ def section_drawing(drawn: Drawn, shape: MeshFile, in_case: NamesInCase, values:
         for (layer, kind), count in drawn.unread.items()
         if layer not in shape.ignore
     ]
+    warnings += [
+        f"geometry.path: polylines on the layer {name!r} have a width, and only their centre lines count."
+        for name in drawn.wide
+        if name in (*roles.regions, *roles.voids)
+    ]
     unit = unit_for(section.size)
     arcs = replace(section.arcs, start=section.arcs.start / unit, end=section.arcs.end / unit)
     shapes = [(own.layer, own.layer in section.voids, own.rings) for own in section.shapes]
@@ -65,6 +70,7 @@ def _renamed(drawn: Drawn, wanted: Collection[str]) -> Drawn:
         figures=[replace(figure, layer=spelt(figure.layer)) for figure in drawn.figures],
         unread={(spelt(layer), kind): count for (layer, kind), count in drawn.unread.items()},
         hidden=list(map(spelt, drawn.hidden)),
+        wide=list(map(spelt, drawn.wide)),
     )
 
 
