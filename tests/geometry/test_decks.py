@@ -105,3 +105,40 @@ def test_a_curved_quadrilateral_with_a_flat_corner_is_not_inverted(listed):
     nodes = "".join(f"{k},{x},{y}\n" for k, (x, y) in enumerate(points, 1))
     found = listed(f"*Node\n{nodes}*Element, type=DC2D8\n1,1,2,3,4,5,6,7,8\n")
     assert found["regions"]["body"]["volume"] == approx(1.01 - 2 * 2 / 3 * 0.045)
+
+
+BARS = "*Node\n1,0\n2,1\n3,2\n*Element,type=B31,elset=A\n1,1,2\n*Element,type=B31,elset=B\n2,2,3\n"
+BEAMS = "*Beam Section,elset=A,section=RECT\n{}\n*Beam Section,elset=B,section=RECT\n{}\n"
+
+
+def test_beams_are_compared_by_their_areas(listed):
+    assert set(listed(BARS + BEAMS.format(".5,.1", ".1,.5"))["regions"]) == {"A", "B"}
+    with pytest.raises(fh.InputError, match=r"0\.01 in 'A', 0\.05 in 'B'"):
+        listed(BARS + BEAMS.format(".1,.1", ".1,.5"))
+
+
+GRIDS = "GRID,1,,0.,0.,0.\nGRID,2,,1.,0.,0.\nGRID,3,,0.,1.,0.\nGRID,4,,0.,0.,1.\nGRID,5,,1.,1.,1.\nGRID,6,,2.,0.,0.\n"
+SHELLS = "GRID,7,,1.,1.,0.\nCTRIA3,1,1,1,2,3\nPSHELL,1,1,.01\n"
+
+
+@pytest.mark.parametrize(
+    ("cards", "volume"),
+    [("CTETRA,1,1,1,2,3,4\nENDDATA\nCTETRA,2,1,2,3,4,5", 1 / 6), ("CTETRA,1,1,1,2,3,4\n ctetra,2,1,2,3,4,5", 1 / 2)],
+)
+def test_nastran_cards_may_be_indented_and_end_at_enddata(saved, cards, volume):
+    found = check_file(fh.MeshFile(path=saved(f"{GRIDS}{cards}\nENDDATA\n", "deck.bdf")))
+    assert found["regions"]["1"]["volume"] == approx(volume)
+
+
+@pytest.mark.parametrize(
+    ("cards", "cause"),
+    [
+        ("CTETRA,1,1,1,2,3,4,5,6", "lacks some of the nodes"),
+        ("CROD,1,1,1,2\nCROD,2,2,2,6\nPROD,1,1,.01\nPROD,2,1,.05", "area of its properties differs"),
+        (SHELLS + "CTRIA3,2,2,2,7,3\nPCOMP,2\n,1,.05,0.", "thickness of its properties differs"),
+        (SHELLS + "CTRIA3,2,1,2,7,3,,,,+\n+,,,.05,.05,.05", "thickness of its own"),
+    ],
+)
+def test_nastran_cells_that_would_be_misread_are_refused(saved, cards, cause):
+    with pytest.raises(fh.InputError, match=cause):
+        check_file(fh.MeshFile(path=saved(f"{GRIDS}{cards}\nENDDATA\n", "deck.bdf")))

@@ -71,7 +71,13 @@ def survey(geometry: Any, data: bytes, kind: str) -> Part:
         "If they carry heat, give them a thickness."
     ]
     names = solid_names([gmsh.model.getEntityName(*solid) for solid in solids], data)
-    return Part(data, kind, dim, float(sizes.max()), names, warnings if sheets else [])
+    clashes = [
+        f"geometry.path: solids are numbered in the file's order, so {name.numbered} is the one that the file calls "
+        f"{name.misleading!r}. Give the parts names of their own."
+        for name in names
+        if name.misleading
+    ]
+    return Part(data, kind, dim, float(sizes.max()), names, [*(warnings if sheets else ()), *clashes[:1]])
 
 
 def draw_part(part: Part, scale: float, wanted: Collection[str], sketch: Sketch) -> None:

@@ -21,6 +21,7 @@ class SolidName:
     own: str
     numbered: str
     last: str
+    misleading: str = ""  # its name in the file, where that is the number of another solid
 
     def for_case(self, wanted: Collection[str]) -> str:
         """Of its names, the one that the case uses, in any letter case."""
@@ -50,6 +51,7 @@ def solid_names(paths: list[str], data: bytes) -> list[SolidName]:
                 number if not own or own.casefold() in numbered else _tidy(own),
                 number,
                 "" if last.casefold() in numbered else last,
+                own if own.casefold() in numbered and own.casefold() != number else "",
             )
         )
     return names

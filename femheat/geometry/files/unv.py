@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from femheat.geometry.files.msh import from_gmsh
 from femheat.geometry.files.raw import SHAPES, Corrupt, Group, RawMesh, parse_numbers
 
 _NODES, _CELLS, _GROUPS = "2411", "2412", ("2435", "2452", "2467", "2477")
+_UNITS = "164"
 _OF_NODES, _OF_CELLS = 7, 8  # the kinds of a group's members
 _NO_HEAT = (121, 122, 136, 137, 138, 139, 141, 142, 151, 152, 161)  # rigid links, springs, dampers, gaps and masses
 # A cell: its number, type and property, two more numbers, and the count of its nodes. Those follow, eight to a line.
@@ -56,7 +58,15 @@ def read_unv(text: str, timeout: float) -> RawMesh:
     for name, members in (group for group in groups if group[0] not in taken):
         if len(own := np.flatnonzero(np.isin(node_numbers, members[members[:, 0] == _OF_NODES, 1]))):
             mesh.groups.append(Group(mesh.dim - 1, name, nodes=own, standing="alias" if name in regions else "plain"))
-    return mesh
+    return replace(mesh, metres=_metres(datasets))
+
+
+def _metres(datasets: list[tuple[str, str]]) -> float | None:
+    """None for metres too, which programs state whatever the numbers mean."""
+    for body in (body for number, body in datasets if number == _UNITS):
+        if (per_metre := float(body.splitlines()[1].split()[0].upper().replace("D", "E"))) not in (0, 1):
+            return 1 / per_metre
+    return None
 
 
 def _records(cells: str) -> Iterator[tuple[int, int, int, str]]:

@@ -89,6 +89,17 @@ def read_vtk(path: Path, array: str | None) -> RawMesh:
 
 def read_exodus(path: Path) -> RawMesh:
     """Blocks are regions; side sets and node sets are boundaries."""
+    try:
+        return _read_exodus(path, with_sizes=True)
+    except Corrupt as error:
+        if "read attribute" not in str(error):  # VTK fails at that where the blocks' numbers do not rise
+            raise
+    mesh = _read_exodus(path, with_sizes=False)
+    mesh.warnings.append("geometry.path: the thicknesses of its shells and the areas of its bars are left out.")
+    return mesh
+
+
+def _read_exodus(path: Path, with_sizes: bool) -> RawMesh:
     from vtkmodules.vtkIOExodus import vtkExodusIIReader
 
     reader = vtkExodusIIReader()
@@ -98,6 +109,9 @@ def read_exodus(path: Path) -> RawMesh:
         for kind in kinds.values():
             for index in range(reader.GetNumberOfObjects(kind)):
                 reader.SetObjectStatus(kind, index, 1)
+        for index in range(reader.GetNumberOfObjects(reader.ELEM_BLOCK) if with_sizes else 0):
+            if reader.GetNumberOfObjectAttributes(reader.ELEM_BLOCK, index):  # the first is a thickness or an area
+                reader.SetObjectAttributeStatus(reader.ELEM_BLOCK, index, 0, 1)
         reader.SetSqueezePoints(False)  # so that all blocks number their nodes alike
         reader.SetApplyDisplacements(False)
         reader.SetGenerateObjectIdCellArray(False)
@@ -106,6 +120,7 @@ def read_exodus(path: Path) -> RawMesh:
     titles = [output.GetMetaData(index).Get(output.NAME()) for index in range(output.GetNumberOfBlocks())]
     points, groups = np.zeros((0, 3)), []
     blocks: list[tuple[str, Array]] = []
+    sizes: dict[int, set[float]] = {1: set(), 2: set()}
     for title, kind in kinds.items():
         for index in range(reader.GetNumberOfObjects(kind) if title in titles else 0):
             own_points, own = _arrays_of(output.GetBlock(titles.index(title)).GetBlock(index))
@@ -115,6 +130,9 @@ def read_exodus(path: Path) -> RawMesh:
             for block in own if kind != reader.NODE_SET else ():
                 groups.append(Group(SHAPES[block.shape].dim, name, number, {len(blocks): np.arange(len(block.nodes))}))
                 blocks.append((block.shape, block.nodes))
+                if kind == reader.ELEM_BLOCK and reader.GetNumberOfObjectAttributes(kind, index):
+                    attribute = block.arrays.get(reader.GetObjectAttributeName(kind, index, 0), ())
+                    sizes.get(SHAPES[block.shape].dim, set()).update(np.unique(attribute).tolist())
             if own and kind == reader.NODE_SET:
                 dim = RawMesh(points, blocks, []).dim - 1
                 is_taken = any(
@@ -122,4 +140,12 @@ def read_exodus(path: Path) -> RawMesh:
                 )
                 label = f"{name or number}_nodes" if is_taken else name or str(number)
                 groups.append(Group(dim, label, nodes=own[0].nodes.ravel()))
-    return RawMesh(points, blocks, groups)
+    mesh = RawMesh(points, blocks, groups)
+    if len(own_sizes := sizes.get(mesh.dim, ())) > 1:
+        cause = f"the thickness or area of its blocks differs, from {min(own_sizes):g} to {max(own_sizes):g}"
+        raise Corrupt(f"{cause}; mesh it in 3d, or make them equal and scale the materials to match")
+    if any(any(own) for dim, own in sizes.items() if dim < mesh.dim):
+        mesh.warnings.append(
+            "geometry.path: its shells and bars mark faces at most. What they would conduct is left out."
+        )
+    return mesh

@@ -56,6 +56,8 @@ def read_inp(path: Path, text: str, ignored: Collection[str]) -> RawMesh:
     kinds = {"AX" in block.kind for block in blocks if block.dim == dim}
     if len(kinds) > 1:
         raise Corrupt("it mixes axisymmetric elements with plane ones")
+    if dim == 1 and kinds == {True}:
+        raise Corrupt("its elements are axisymmetric shells, which are not read; mesh their section")
     if dim < 3 and kinds == {False}:
         _check_thicknesses([(named.name, section.thickness) for section, named in sections], dim)
     index = Numbering(nodes, "node")
@@ -112,7 +114,7 @@ def _check_elements(blocks: list[Elements], dim: int, sections: list[_Named], se
 def _check_thicknesses(sections: list[tuple[str, float]], dim: int) -> None:
     """Results are per unit of thickness, so the sections must share theirs."""
     what = "thickness" if dim == 2 else "area, which stands for a thickness,"
-    for name, thickness in sections:
+    for name, thickness in sections if len(sections) > 1 or dim == 2 else ():
         if np.isnan(thickness):
             raise InputError(_KEY, f"the section of {name!r} has no one {what}".rstrip(","), "Give it one number.")
         if not np.isclose(thickness, sections[0][1], rtol=1e-6, atol=0):

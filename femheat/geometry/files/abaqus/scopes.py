@@ -22,7 +22,7 @@ _REFUSED = {
 # They join or remove parts without changing the mesh.
 _NOT_APPLIED = {
     "TIE": "*TIE", "CONTACTPAIR": "*CONTACT PAIR", "EMBEDDEDELEMENT": "*EMBEDDED ELEMENT",
-    "MODELCHANGE": "*MODEL CHANGE",
+    "MODELCHANGE": "*MODEL CHANGE", "EQUATION": "*EQUATION", "MPC": "*MPC",
 }  # fmt: skip
 
 
@@ -226,9 +226,20 @@ def _thickness(card: Card) -> float:
         return np.nan
     first = card.data.strip().partition("\n")[0].partition(",")[0].strip()
     try:
+        if card.keyword.startswith("BEAM") and card.options.get("SECTION", "GENERAL").upper() != "GENERAL":
+            return _beam_area(card.options["SECTION"].upper(), [float(size) for size in card.rows[0]])
         return float(first.upper().replace("D", "E") or 1) or 1.0
-    except ValueError:
+    except (ValueError, IndexError):
         return np.nan
+
+
+def _beam_area(profile: str, sizes: list[float]) -> float:
+    """Of a profile that is not known here, NaN."""
+    if profile == "RECT":
+        return sizes[0] * sizes[1]
+    if profile == "CIRC":
+        return np.pi * sizes[0] * sizes[-1]
+    return np.pi * sizes[1] * (2 * sizes[0] - sizes[1]) if profile == "PIPE" else np.nan
 
 
 def _system_of(card: Card) -> Array:
