@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from femheat.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from femheat.errors import FemheatError, InputError, MeshError, SolveError
     from femheat.examples import example
@@ -32,23 +34,25 @@ if TYPE_CHECKING:
     from femheat.problem.shapes import Composite, Cylinder, Layer, MeshFile, Part, Sphere, Wall
     from femheat.problem.timing import Control, Stage, Time
     from femheat.results.result import Result
-    from femheat.simulation.inspection import check
+    from femheat.results.stored import load_result
+    from femheat.simulation.inspection import check, plot_model
     from femheat.simulation.solve import solve
     from femheat.studies.fitting.fit import fit
     from femheat.studies.fitting.fitted import Fitted
     from femheat.studies.reduction.model import Model, Response, load_model
     from femheat.studies.reduction.reduce import reduce
+    from femheat.studies.report import report
     from femheat.studies.sweeps.sweep import Sweep, sweep
     from femheat.values.quantities import Table
-
-__version__ = "0.1.0"
 
 # Names are imported on first use: the child processes that mesh and draw need few of them, and start faster so.
 _MODULES = {
     "studies.reduction.model": "Model Response load_model",
     "studies.reduction.reduce": "reduce",
     "studies.sweeps.sweep": "Sweep sweep",
-    "simulation.inspection": "check",
+    "simulation.inspection": "check plot_model",
+    "studies.report": "report",
+    "results.stored": "load_result",
     "geometry.drawn.sketch": "Sketch",
     "problem.builder": "Length Position builder",
     "problem.building": "Building Flank",
@@ -126,7 +130,10 @@ __all__ = [
     "load",
     "load_builders",
     "load_model",
+    "load_result",
+    "plot_model",
     "reduce",
+    "report",
     "solve",
     "sweep",
 ]

@@ -36,6 +36,12 @@ def remedy_for_gmsh() -> str:
     return "Install your distribution's GLU, GL, X11, Xrender, Xcursor, Xfixes, Xft, Xinerama, fontconfig and OpenMP."
 
 
+def remedy_for_fonts() -> str:
+    if shutil.which("apt-get"):
+        return "Install one that has; for Chinese, as root: apt-get install fonts-wqy-microhei."
+    return "Install one that has, such as Noto Sans CJK for Chinese."
+
+
 def remedy_for_opengl() -> str:
     if sys.platform == "win32":
         return "It needs OpenGL 3.2. Update the graphics driver, or on a machine with none, install Mesa."

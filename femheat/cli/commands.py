@@ -2,13 +2,13 @@
 
 import json
 import os
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
 
-import femheat
 from femheat import examples
 from femheat.cli.common import (
     Builders,
@@ -16,6 +16,7 @@ from femheat.cli.common import (
     Json,
     Out,
     Plot,
+    Report,
     Scripts,
     Sensitivity,
     Set,
@@ -24,10 +25,14 @@ from femheat.cli.common import (
     read_case,
     warn,
 )
+from femheat.cli.handover import Handover, telling_warnings
+from femheat.display import Table, whole
 from femheat.errors import InputError
 from femheat.output import files, terminal
+from femheat.output.folder import claim
+from femheat.output.pictures.figures import Target
 from femheat.output.starter import starter_case
-from femheat.problem.problem import Problem
+from femheat.output.tables.check import check_tables
 from femheat.problem.shapes import MESH_ENDINGS, MeshFile
 
 
@@ -36,56 +41,45 @@ def run(
     out: Out = None,
     settings: Set = None,
     plot: Plot = False,
+    report: Report = False,
     as_json: Json = False,
     builders: Builders = None,
     scripts: Scripts = False,
     sensitivity: Sensitivity = False,
     resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted transient run.")] = False,
 ) -> None:
-    """Mesh, solve, print a report and write the results."""
+    """Mesh, solve, print the answers and write the results."""
+    from femheat.output.tables.run import everything
+    from femheat.results.pictures import pictures_of
     from femheat.simulation.setup import MeshKeeper
     from femheat.simulation.solve import claim_for_run, solve_reusing
 
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
-    pictures = _pictures_of(problem, sensitivity) if plot else {}
-    with claim_for_run(problem, folder, resume, list(pictures)) as claimed:
+    pictures = pictures_of(problem.output, bool(problem.lines), problem.transient, sensitivity) if plot else {}
+    handover = Handover(case, problem, settings, report)
+    with claim_for_run(problem, folder, resume, [*pictures, *handover.names]) as claimed:
         assert claimed
         # The search for a periodic state leaves nothing to resume.
         with progress_bar("Stepping", resumable=problem.transient and not problem.is_periodic) as show:
             result = solve_reusing(problem, MeshKeeper(), claimed, sensitivity, resume, show)
         warn(result.warnings)
-        for name, method in pictures.items():
-            try:
-                with claimed.adding() as aside:
-                    getattr(result, method)(aside / name)
-            except femheat.FemheatError as error:  # the numbers are good, and are kept
-                warn([f"{name} was not drawn: {error}"])
+        for name, picture in pictures.items():
+            handover.draw(claimed, name, partial(picture.draw, result))
+        handover.report(claimed, result)
     if as_json:
         print(files.as_json(result.summary()))
     else:
-        console = Console()
-        terminal.print_summary(console, result.summary())
-        terminal.say(console, f"Results are in {folder}")
-
-
-def _pictures_of(problem: Problem, sensitivity: bool) -> dict[str, str]:
-    """Each file, with the method of a result that draws it."""
-    pictures = {files.PICTURE: "plot"}
-    if problem.lines:
-        pictures[files.LINES_PICTURE] = "plot_lines"
-    if problem.transient:
-        pictures[files.HISTORY_PICTURE] = "plot_history"
-    if sensitivity:
-        pictures[files.TORNADO] = "plot_elasticities"
-    return pictures
+        terminal.show(
+            [*everything(result.summary()), f"Results are in {whole(str(folder))}", *handover.lines(folder)],
+            result.title,
+        )
 
 
 def example(name: Annotated[str | None, typer.Argument(help="The example to print.")] = None) -> None:
     """List the shipped examples, or print one as a commented case file."""
     if name is None:
-        console = Console()
-        terminal.print_table(console, ["Example", "Title"], examples.titles().items(), names=2)
-        terminal.say(console, "\nTo start from one: femheat example wall > wall.toml")
+        table = Table(["Example", "Title"], list(examples.titles().items()), names=2)
+        terminal.show([table, "To start from one: femheat example wall > wall.toml"])
     else:
         typer.echo(examples.path_of(name).read_bytes(), nl=False)
 
@@ -101,13 +95,17 @@ def check(
     tag_files: Annotated[
         list[str] | None, typer.Option("--tag-file", metavar="FILE", help="More tags, beside a bare XDMF file.")
     ] = None,
+    plot: Annotated[bool, typer.Option("--plot", help="Also draw the model, as model.png.")] = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to draw it. [default: here]")] = None,
 ) -> None:
     """Validate and mesh without solving, and list regions and boundaries with their sizes in metres.
 
     For a bare mesh or CAD file, print a case to start from.
     """
-    from femheat.simulation.inspection import check_file
+    from femheat.simulation.inspection import check_file, draw_inspected, inspect, plot_file
 
+    if out and not plot:
+        raise InputError("--out", "has no use without --plot", "Add that, or remove this.")
     bare = case.suffix.lower() in MESH_ENDINGS
     of_files = {"--name": name, "--tags": tags, "--tag-file": tag_files}
     meaningless: dict[str, Any] = {"--set": settings, "--builders": builders} if bare else of_files
@@ -118,14 +116,21 @@ def check(
         Path(os.path.relpath(own, case.parent) if os.path.isfile(own) else own).as_posix() for own in tag_files or ()
     ]
     shape = MeshFile(path=case.as_posix(), name=name, tags=tags, tag_files=beside, allow_scripts=scripts)
-    found = check_file(shape) if bare else femheat.check(read_case(case, settings, builders, scripts))
-    warn(found["warnings"])
+    problem, folder = None if bare else read_case(case, settings, builders, scripts), out or Path()
+    with claim(folder, files.CHECK, [files.MODEL_PICTURE]) if plot else nullcontext() as claimed:
+        found, setup = inspect(problem, keeps_faces=plot) if problem else (check_file(shape), None)
+        warn(found["warnings"])
+        if claimed:
+            with telling_warnings(), claimed.adding() as aside:
+                draw = partial(draw_inspected, setup) if setup else partial(plot_file, shape)
+                draw(Target(aside / files.MODEL_PICTURE))
+    drawn = [f"The model is drawn in {whole(str(folder / files.MODEL_PICTURE))}"] if plot else []
     if as_json:
         print(json.dumps(found, indent=2))
     elif bare:
         typer.echo(starter_case(shape, found).encode(), nl=False)
     else:
-        terminal.print_check(Console(), found)
+        terminal.show([*check_tables(found), *drawn])
 
 
 def view(

@@ -24,6 +24,7 @@ Case = Annotated[Path, typer.Argument(help="The case file.", show_default=False)
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. [default: CASE-results]")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Give a parameter another value.")]
 Plot = Annotated[bool, typer.Option("--plot", help="Also draw pictures.")]
+Report = Annotated[bool, typer.Option("--report", help="Also write report.html, one page to hand over.")]
 Builders = Annotated[Path | None, typer.Option(metavar="DIR", help="Load more kinds of geometry from this folder.")]
 Scripts = Annotated[
     bool, typer.Option("--allow-scripts", help="Let the geometry be a .geo script, which can run anything.")
@@ -31,7 +32,7 @@ Scripts = Annotated[
 Sensitivity = Annotated[
     bool, typer.Option("--sensitivity", help="Add derivatives and elasticities by every parameter.")
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the report.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")]
 
 
 def complain(kind: str, message: str) -> None:

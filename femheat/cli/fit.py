@@ -4,11 +4,12 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
 
-from femheat.cli.common import Builders, Case, Json, Scripts, Set, progress_bar, read_case, warn
+from femheat.cli.common import Builders, Case, Json, Report, Scripts, Set, progress_bar, read_case, warn
+from femheat.cli.handover import Handover
+from femheat.display import whole
 from femheat.output import files, terminal
-from femheat.output.fit_report import print_fit
+from femheat.output.tables.fit import fitted_values, quality
 
 
 def fit(
@@ -16,6 +17,7 @@ def fit(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. [default: CASE-fit]")] = None,
     settings: Set = None,
     plot: Annotated[bool, typer.Option("--plot/--no-plot", help="Draw fit.png, if there are data.")] = True,
+    report: Report = False,
     as_json: Json = False,
     builders: Builders = None,
     scripts: Scripts = False,
@@ -26,16 +28,17 @@ def fit(
     # A folder of its own, or the next plain run would replace the fit.
     problem, folder = read_case(case, settings, builders, scripts), out or Path(f"{case.stem}-fit")
     plot = plot and bool(problem.fit and problem.fit.data)
-    with claim_for_fit(problem, folder, [files.FIT_PICTURE] if plot else []) as claimed:
+    handover = Handover(case, problem, settings, report)
+    with claim_for_fit(problem, folder, [*([files.FIT_PICTURE] if plot else []), *handover.names]) as claimed:
         assert claimed
         with progress_bar("Fitting", resumable=False) as show:
             fitted = fit_into(claimed, problem, show)
         if plot:
-            with claimed.adding() as aside:
-                fitted.plot(aside / files.FIT_PICTURE)
+            handover.draw(claimed, files.FIT_PICTURE, fitted.plot)
+        handover.report(claimed, fitted)
     warn(fitted.warnings)
     if as_json:
         print(files.as_json(fitted.summary()))
     else:
-        print_fit(Console(), fitted.summary())
-        terminal.say(Console(), f"\nThe fit and the run at its optimum are in {folder}")
+        summary, where = fitted.summary(), f"The fit and the run at its optimum are in {whole(str(folder))}"
+        terminal.show([*fitted_values(summary), *quality(summary), where, *handover.lines(folder)], problem.title)

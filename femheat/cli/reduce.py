@@ -2,17 +2,32 @@
 
 import csv
 import json
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 import typer
-from rich.console import Console
 
 import femheat
 from femheat.arrays import Array
-from femheat.cli.common import Builders, Case, Json, Out, Plot, Scripts, Set, folder_for, progress_bar, read_case, warn
+from femheat.cli.common import (
+    Builders,
+    Case,
+    Json,
+    Out,
+    Plot,
+    Report,
+    Scripts,
+    Set,
+    folder_for,
+    progress_bar,
+    read_case,
+    warn,
+)
+from femheat.cli.handover import Handover
 from femheat.cli.parameters import expected_parameters
+from femheat.display import whole
 from femheat.errors import InputError, choices, shorten
 from femheat.output import files, terminal
 from femheat.output.folder import claim
@@ -28,6 +43,7 @@ def reduce(
     out: Out = None,
     settings: Set = None,
     plot: Plot = False,
+    report: Report = False,
     as_json: Json = False,
     builders: Builders = None,
     scripts: Scripts = False,
@@ -40,7 +56,7 @@ def reduce(
     ] = None,
 ) -> None:
     """Write a small dynamic model about the steady state."""
-    from femheat.output.model_report import print_model
+    from femheat.output.tables.model import model_tables
 
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
     history = _history(problem, simulate) if simulate else None
@@ -51,21 +67,27 @@ def reduce(
         files.NETWORK: has_impedance,
         files.IMPEDANCE_PICTURE: plot and has_impedance,
         files.RESPONSE: simulate,
-        files.RESPONSE_PICTURE: plot and simulate,
+        files.RESPONSE_PICTURE: (plot or report) and simulate,
         files.STEP_PICTURE: plot,
         files.FREQUENCY_PICTURE: plot,
         files.VERIFICATION_PICTURE: plot and verify,
+        files.REPORT: report,
     }
+    handover = Handover(case, problem, settings, report)
     inputs = input_files(problem) + ([simulate] if simulate else [])
     with claim(folder, files.REDUCTION, [name for name in wanted if wanted[name]], inputs) as claimed:
         with progress_bar("Verifying", resumable=False) as show:
             model = femheat.reduce(problem, step, show)
+        response = model.simulate(*history) if history else None
         with claimed.replacing() as aside:
             model._write(aside)
-            if history:
-                _write_response(model.simulate(*history), aside, plot)
-            if plot:
-                _draw(model, aside)
+            if response:
+                _write_response(response, aside)
+        if response and wanted[files.RESPONSE_PICTURE]:
+            handover.draw(claimed, files.RESPONSE_PICTURE, response.plot)
+        for name, picture in model._pictures().items() if plot else ():
+            handover.draw(claimed, name, partial(picture.draw, model))
+        handover.report(claimed, model)
     warn(model.warnings)
     for name, own in history[1].items() if history else ():
         if (steady := model.operating_point["inputs"][name]) and abs(own[0] / steady - 1) < 0.2:
@@ -73,12 +95,10 @@ def reduce(
     if as_json:
         print(json.dumps(model.summary(), indent=2))
     else:
-        print_model(Console(), model.summary(), model.gain)
-        terminal.say(Console(), f"\nThe model is in {folder / files.MODEL}")
-        if has_impedance:
-            terminal.say(Console(), f"Its networks for SPICE are in {folder / files.NETWORK}")
-        if history:
-            terminal.say(Console(), f"The simulated deviations from the steady state are in {folder / files.RESPONSE}")
+        told = {files.MODEL: "The model is in", files.NETWORK: "Its networks for SPICE are in"}
+        told[files.RESPONSE] = "The simulated deviations from the steady state are in"
+        places = [f"{words} {whole(str(folder / name))}" for name, words in told.items() if wanted[name]]
+        terminal.show([*model_tables(model.summary(), model.gain), *places, *handover.lines(folder)], model.title)
 
 
 def _history(problem: Problem, path: Path) -> tuple[Array, dict[str, Array]]:
@@ -116,24 +136,7 @@ def _step(problem: Problem, text: str) -> tuple[str, float]:
         ) from None
 
 
-def _write_response(response: "femheat.Response", folder: Path, plot: bool) -> None:
+def _write_response(response: "femheat.Response", folder: Path) -> None:
     with (folder / files.RESPONSE).open("w", newline="", encoding="utf-8") as file:
         table = np.column_stack([response.times, *response.outputs.values()]).tolist()
         csv.writer(file, lineterminator="\n").writerows([["time", *response.outputs], *table])
-    if plot:
-        response.plot(folder / files.RESPONSE_PICTURE)
-
-
-def _draw(model: "femheat.Model", folder: Path) -> None:
-    from femheat.output.pictures.charts import draw_responses
-
-    model.plot_steps(folder / files.STEP_PICTURE)
-    model.plot_frequencies(folder / files.FREQUENCY_PICTURE)
-    if model.impedance:
-        model.plot_impedance(folder / files.IMPEDANCE_PICTURE)
-    if checked := model.verification:
-        small = model.step(checked["input"], checked["step"], checked["times"])
-        title = f"Step of {checked['step']:g} in {checked['input']}: small model (lines), full (dots)"
-        draw_responses(
-            model.summary(), {title: (small.times, small.outputs)}, folder / files.VERIFICATION_PICTURE, checked["full"]
-        )

@@ -6,12 +6,12 @@ from typing import Annotated
 
 import numpy as np
 import typer
-from rich.console import Console
 
 from femheat.cli.common import (
     Builders,
     Case,
     Out,
+    Report,
     Scripts,
     Sensitivity,
     Set,
@@ -22,14 +22,16 @@ from femheat.cli.common import (
     warn,
     warn_of_lost_units,
 )
+from femheat.cli.handover import Handover
 from femheat.cli.parameters import expected_parameters
+from femheat.display import shortened, whole
 from femheat.errors import InputError, SolveError, shorten
 from femheat.output import files, terminal
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import scope_of
 from femheat.values.tables.variants import Variants, read_variants
 
-_SHOWN_ROWS = 40
+_SHOWN_ROWS, _SHOWN_RESULTS = 40, 4  # sweep.csv has them all
 
 
 def sweep(
@@ -46,13 +48,13 @@ def sweep(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with an interrupted sweep, or refuse.")] = False,
     plot: Annotated[bool, typer.Option("--plot/--no-plot", help="Draw sweep.png.")] = True,
+    report: Report = False,
     sensitivity: Sensitivity = False,
     builders: Builders = None,
     scripts: Scripts = False,
 ) -> None:
     """Solve many variants of a case, and write one table."""
-    from femheat.output.pictures.charts import telling_columns
-    from femheat.studies.sweeps.sweep import CAPTION, claim_for_sweep, sweep_into
+    from femheat.studies.sweeps.sweep import claim_for_sweep, sweep_into
 
     if bool(vary) == bool(rows):
         raise InputError("--vary", "give either --vary or --rows", "For example: --vary thickness=0.01:0.1:10")
@@ -64,7 +66,9 @@ def sweep(
     warn_of_lost_units(problem, grid or {name: [row[name] for row in variants] for name in variants[0]})
     if both := assignments(settings, "--set").keys() & {*grid, *(name for row in variants for name in row)}:
         raise InputError("--set", f"{both.pop()} is also varied", "Remove one of the two.")
-    with claim_for_sweep(problem, folder, [files.SWEEP_PICTURE] if plot else [], [rows] if rows else []) as claimed:
+    handover = Handover(case, problem, settings, report)
+    extras = [*([files.SWEEP_PICTURE] if plot else []), *handover.names]
+    with claim_for_sweep(problem, folder, extras, [rows] if rows else []) as claimed:
         with progress_bar("Sweeping", resumable=True) as show:
             table = sweep_into(
                 claimed, problem, grid or variants, resume, workers, scheduler, sensitivity, show, listed.labels
@@ -74,24 +78,16 @@ def sweep(
             cause = f"every variant failed, the first with: {failures[0]['reason']}"
             raise SolveError("sweep", cause, f"See {folder / files.SWEEP_TABLE}.")
         if plot:
-            with claimed.adding() as aside:
-                table.plot(aside / files.SWEEP_PICTURE)
+            handover.draw(claimed, files.SWEEP_PICTURE, table.plot)
+        handover.report(claimed, table)
     warn(
         [f"{len(failures)} of {len(table.rows)} variants failed, the first with: {failures[0]['reason']}"]
         if failures
         else []
     )
     warn(list(dict.fromkeys(filter(None, table["warnings"])))[:3])
-    labels = [column for column in table.columns if column.startswith(CAPTION)][:1]
-    shown = [*labels, *table.parameters, *telling_columns(table.rows)[:4]]
-    headers = [table.labels.get(column, column.removeprefix(CAPTION)) for column in shown]
-    console = Console()
-    cells = [
-        [row[column] if column in labels else terminal.number(row.get(column)) for column in shown]
-        for row in table.rows[:_SHOWN_ROWS]
-    ]
-    terminal.print_table(console, headers, cells, names=len(labels))
-    terminal.say(console, f"\nAll {len(table.rows):,} rows are in {folder / files.SWEEP_TABLE}")
+    where = f"All {len(table.rows):,} rows are in {whole(str(folder / files.SWEEP_TABLE))}"
+    terminal.show([shortened(table._table(_SHOWN_RESULTS), _SHOWN_ROWS), where, *handover.lines(folder)], problem.title)
 
 
 def _values(problem: Problem, name: str, text: str) -> list[float | str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from femheat.arrays import Array, Sparse
+from femheat.arrays import Array, Sparse, chunks
 from femheat.errors import InputError
 from femheat.fem import element
 from femheat.fem.mapping import inverse, product
@@ -16,6 +16,7 @@ from femheat.mesh.connect import place
 # As fractions of the mesh's extent.
 _ROUND_OFF = 1e-9  # a point this near to a cell is in it
 _FEW_DIGITS = 1e-6  # the same for a point on a round or faceted surface, which is typed with a few digits only
+_SAME_BODY = 3e-3  # by so much may two meshes of one curved surface differ
 # As fractions of a cell's bulge.
 _BLUR = 0.02  # a point this near to a curved interface is on it
 _OUTSIDE = 0.05  # a point this far outside a curved cell may still be on the true surface
@@ -24,6 +25,7 @@ _SAGITTA = 0.08  # of a cell's size: how far the true surface may lie outside a 
 _MOST_STRETCH = 0.1  # a cell whose radius is further off than this does not hold the point
 _AIMS = 3  # corrections of the radius, which the coarsest cells need
 _PAIRS_AT_ONCE = 50_000  # with fewer pairs of a point and a cell, all are tested instead of halving further
+_NEIGHBOURS = 12  # cells that are tried for a point outside them all
 _NEWTON_STEPS, _NEWTON_TOLERANCE = 8, 1e-7  # in reference coordinates; a straight cell needs one step
 
 
@@ -69,6 +71,34 @@ def holding(space: Space, points: Array, wanted: Array | None = None) -> tuple[A
     tags[point[best]] = mesh.tags[cell[best]]
     spread = csr_matrix((np.ones(len(best)), (point[best], np.arange(len(best)))), (len(points), len(best)))
     return tags, spread @ interpolation(space, cell[best], reference[best])
+
+
+def nearby(space: Space, points: Array, region: str | None, key: str) -> Sparse:
+    """The weights at the points of another mesh of the same body, in the `region` wherever that holds them.
+
+    Two meshes of a curved surface differ a little, so a point that is just outside takes the nearest cell's value.
+    """
+    from scipy.spatial import cKDTree
+
+    mesh = space.mesh
+    points, cells = mesh.outline.onto(points), np.full(len(points), -1)
+    references, tag = np.zeros((len(points), mesh.dim)), mesh.regions.index(region) if region in mesh.regions else -1
+    for wanted in dict.fromkeys((tag, -1)):
+        lost = np.flatnonzero(cells < 0)
+        for part in (lost[part] for part in chunks(len(lost), _PAIRS_AT_ONCE)):
+            point, cell, reference, gap = _near_cells(space, points[part], np.full(len(part), wanted))
+            best = _nearest(point, gap)
+            cells[part[point[best]]], references[part[point[best]]] = cell[best], reference[best]
+    if len(lost := np.flatnonzero(cells < 0)):
+        count = min(_NEIGHBOURS, len(mesh.cells))
+        near = cKDTree(mesh.points[mesh.cells].mean(axis=1)).query(points[lost], count)[1].ravel()
+        reference, gap = _invert(space, near, np.repeat(points[lost], count, axis=0))
+        best = _nearest(np.repeat(lost, count), gap)
+        if gap[best].max() > _SAME_BODY * mesh.extent:
+            where = place(points[lost[np.argmax(gap[best])]])
+            raise OutsideError(key, f"{where} is outside the body of the result", "Give that region its own initial.")
+        cells[lost], references[lost] = near[best], reference[best]
+    return interpolation(space, cells, references)
 
 
 def _near_cells(space: Space, points: Array, wanted: Array) -> tuple[Array, Array, Array, Array]:

@@ -76,6 +76,7 @@ class Request:
     depths: Mapping[str, float]
     reaches: Mapping[str, float]
     content: Any = None  # of a mesh file, if it has been read
+    keeps_faces: bool = False  # of a CAD part, though the case does not use them
 
 
 def layout_of(request: Request, method: str | None = None) -> Layout:
@@ -106,7 +107,7 @@ def _plain_layout(request: Request) -> Layout:
         listed |= {form.on for form in problem.forms} - problem.regions.keys() - dict(_all_boundaries(problem)).keys()
         content = request.content or with_model(problem)[1]
         in_case = NamesInCase(problem.regions, sorted(listed), "length_unit" in problem.model_fields_set)
-        return FileLayout(shape, content, in_case, numbers)
+        return FileLayout(shape, content, in_case, numbers, request.keeps_faces)
     raise InputError("geometry.kind", f"unknown kind {shape.kind!r}", "Use Wall, Cylinder, Sphere or Composite.")
 
 

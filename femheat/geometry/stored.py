@@ -1,15 +1,18 @@
 """A mesh as plain data, so that a checkpoint does not depend on the same mesh being made again."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from scipy.sparse import csr_matrix
 
 from femheat.arrays import Array
-from femheat.geometry.standard.envelope import EnvelopeMesh
+from femheat.geometry.standard.envelope import Envelope, EnvelopeMesh
 from femheat.geometry.standard.grid_lines import GridOutline, Lines
+from femheat.geometry.standard.shells import Shells
 from femheat.mesh.connect import find_bodies, find_twins
-from femheat.mesh.mesh import Mesh, Outline
+from femheat.mesh.mesh import Faceted, Mesh, Outline
 from femheat.mesh.simplex import face_table
 
 
@@ -77,3 +80,22 @@ class StoredMesh:
             "method": facts["method"],
         }
         return EnvelopeMesh(**parts, thickness=facts["thickness"]) if facts["thickness"] else Mesh(**parts)
+
+
+def shape_of(outline: Outline) -> dict[str, Any]:
+    """What placing a point needs of the exact shape, as summary.json holds it."""
+    if isinstance(outline, Shells):
+        rest = {name: getattr(outline, name) for name in ("length", "eccentricity", "core")}
+        return {"kind": "shells", "radii": outline.radii.tolist(), **rest}
+    if isinstance(outline, Envelope):
+        return {"kind": "envelope", "radii": [outline.inner, outline.outer], "faceted": outline.faceted}
+    return {"kind": "faceted" if outline.faceted else "cells"}
+
+
+def outline_of(shape: Mapping[str, Any], coordinates: Sequence[str]) -> Outline:
+    if shape["kind"] == "shells":
+        rest = (shape[name] for name in ("length", "eccentricity", "core"))
+        return Shells(np.array(shape["radii"], float), (), frozenset(), coordinates, *rest)
+    if shape["kind"] == "envelope":
+        return Envelope("", shape["radii"][0], shape["radii"][1], shape["faceted"])
+    return Faceted() if shape["kind"] == "faceted" else Outline()

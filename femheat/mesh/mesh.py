@@ -50,6 +50,10 @@ class Outline:
         return points
 
 
+class Faceted(Outline):
+    faceted = True
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """A face is numbered cell · (dim + 1) + k, for the side opposite the cell's vertex k."""

@@ -108,6 +108,12 @@ def as_quadratic_cells(mesh: Mesh) -> tuple[Array, int]:
     return mesh.cells[:, children].reshape(-1, children.shape[1]), len(children)
 
 
+def from_quadratic_cells(cells: Array, dim: int) -> Array:
+    """The cells of order 4 that `as_quadratic_cells` has cut."""
+    children = _children(dim)
+    return cells.reshape(-1, children.size)[:, np.unique(children, return_index=True)[1]]
+
+
 @cache
 def _children(dim: int) -> Array:
     """Freudenthal's subdivision: the staircases through the cubes of a lattice that lie within one large staircase."""

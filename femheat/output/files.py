@@ -26,6 +26,8 @@ CHECKPOINT, UNFINISHED = "checkpoint.npz", "unfinished.femheat"
 MODEL, RESPONSE, RESPONSE_PICTURE = "model.json", "response.csv", "response.png"
 STEP_PICTURE, FREQUENCY_PICTURE, VERIFICATION_PICTURE = "step.png", "frequency.png", "verification.png"
 SWEEP_TABLE, JOURNAL, SWEEP_PICTURE = "sweep.csv", "sweep.jsonl", "sweep.png"
+CURVES, ZOOM_PICTURE, FLUX_PICTURE = ".femheat-curves.json", "zoom.png", "heat_flux.png"
+REPORT, MODEL_PICTURE = "report.html", "model.png"
 ASIDE = ".writing-"  # starts the name of a file that is not whole yet
 
 # Seconds between tries. On Windows a virus scanner or a sync client holds a file for a moment; a spreadsheet for good.
@@ -60,13 +62,27 @@ RUN = FileSet(
         FIT,
         FIT_PICTURE,
         RESIDUALS,
+        CURVES,
+        ZOOM_PICTURE,
+        FLUX_PICTURE,
+        REPORT,
     ),
 )
 REDUCTION = FileSet(
     MODEL,
-    (STEP_PICTURE, FREQUENCY_PICTURE, VERIFICATION_PICTURE, RESPONSE, RESPONSE_PICTURE, NETWORK, IMPEDANCE_PICTURE),
+    (
+        STEP_PICTURE,
+        FREQUENCY_PICTURE,
+        VERIFICATION_PICTURE,
+        RESPONSE,
+        RESPONSE_PICTURE,
+        NETWORK,
+        IMPEDANCE_PICTURE,
+        REPORT,
+    ),
 )
-SWEEP = FileSet(SWEEP_TABLE, (JOURNAL, SWEEP_PICTURE))
+SWEEP = FileSet(SWEEP_TABLE, (JOURNAL, SWEEP_PICTURE, REPORT))
+CHECK = FileSet(MODEL_PICTURE, ())
 
 
 def cannot_write(path: Path, error: OSError) -> InputError:

@@ -13,6 +13,7 @@ from femheat.output.recognition import looks_like_ours
 RECORD = ".femheat.json"
 GROWING = "growing"  # in place of a digest, for a file that a run is still writing
 _STEP = re.compile(r"\d{6,}\.vtu")
+_REPORT_HEAD = 200  # bytes, within which a report tells of which job it is
 _FIELD_SAMPLE = 2**20  # bytes from each end. A field may have gigabytes, and is not edited in place
 
 
@@ -27,6 +28,12 @@ def digest(path: Path) -> str:
 
 def _is_plain_file(path: Path) -> bool:
     return path.is_file() and not path.is_symlink()
+
+
+def _is_report_of(path: Path, file_set: files.FileSet) -> bool:
+    """Runs, sweeps and reductions may share a folder, and none may clear away another's report."""
+    with path.open("rb") as file:
+        return f'of {file_set.marker}"'.encode() in file.read(_REPORT_HEAD)
 
 
 class Record:
@@ -81,7 +88,7 @@ class Record:
         for name in filter(self.owns, names):
             if name == files.STEPS:
                 found += [f"{name}/{path.name}" for path in _steps_in(self.folder / name)]
-            else:
+            elif name != files.REPORT or _is_report_of(self.folder / name, self._set):
                 found.append(name)
         return found
 

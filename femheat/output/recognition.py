@@ -18,7 +18,7 @@ from femheat.values.keys import GROUPS
 _STAMP = re.compile(rb"<!-- femheat format \d+ -->")
 _RESULT_COLUMN = re.compile(rf"({'|'.join(GROUPS)})\..+", re.DOTALL)
 _PIXELS_PER_METRE = 5512  # 140 dots per inch, at which the charts are saved
-_SCREENSHOT = (1100, 800)  # pixels of a 3d picture
+_SCREENSHOT = (1100, 800)  # pixels of a 3d picture of release 96edfcb
 _STAMP_REACH = 100  # bytes from either end of a file, within which the stamp lies
 _PNG_HEAD = 300  # bytes that hold the chunks before the pixels
 
@@ -78,7 +78,7 @@ def _is_chart(path: Path) -> bool:
 
 
 def _is_field_picture(path: Path) -> bool:
-    if len(json.loads(path.with_name(files.SUMMARY).read_text())["coordinates"]) < 3:
+    if _is_chart(path) or len(json.loads(path.with_name(files.SUMMARY).read_text())["coordinates"]) < 3:
         return _is_chart(path)
     with path.open("rb") as file:
         return file.read(24)[12:] == b"IHDR" + struct.pack(">II", *_SCREENSHOT)
@@ -92,6 +92,7 @@ def _chart_of(key: str) -> Callable[[Path], bool]:
 _TESTS: dict[str, Callable[[Path], bool]] = {
     files.SUMMARY: lambda path: _has_keys(path.read_text(), "region_names", "heat_flow_unit", "imbalance"),
     files.MODEL: lambda path: _has_keys(path.read_text(), "operating_point", "heat_flow_unit", "A"),
+    files.CURVES: lambda path: _has_keys(path.read_text(), "resolved", "has_steps", "columns"),
     files.HISTORY: _is_history,
     files.RESPONSE: _is_history,
     files.SWEEP_TABLE: _is_sweep_table,

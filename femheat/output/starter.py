@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from femheat.output.terminal import number
+from femheat.output.wording import number
 from femheat.problem.shapes import MeshFile
 
 

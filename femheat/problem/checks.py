@@ -16,8 +16,17 @@ from femheat.values.statement import Key, dotted
 from femheat.values.values import Values
 
 
+def _check_zoom(problem: Problem) -> None:
+    known = problem.geometry.coordinates
+    for name in (name for name in problem.output.zoom or () if name not in known):
+        raise InputError(
+            dotted(("output", "zoom", name)), "is no coordinate of this model", choices(name, known, "coordinates")
+        )
+
+
 def check_problem(problem: Problem, values: Values) -> None:
     """Refuse what can be refused without a mesh."""
+    _check_zoom(problem)
     geometry = problem.geometry
     if geometry.region_names is not None and geometry.boundary_names is not None:
         check_names(problem, geometry.region_names, geometry.boundary_names)

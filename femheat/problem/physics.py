@@ -20,6 +20,7 @@ from femheat.values.quantities import (
     POSITION,
     SIZE,
     TEMPERATURE,
+    Initial,
     Number,
     Numbers,
     Quantity,
@@ -100,7 +101,7 @@ class Region(Statement):
     source: Annotated[Value | None, Quantity("W/m³", varies="Ttx")] = None
     power: Annotated[Value | None, Quantity(HEAT_FLOW, varies="t")] = None
     loss: Loss | None = None
-    initial: Annotated[Value | None, INITIAL] = None
+    initial: Annotated[Initial | None, INITIAL] = None
     melting: Melting | None = None
     axes: Annotated[Axes | None, Quantity("")] = None
     axes_center: Annotated[Numbers | None, POSITION] = None

@@ -1,13 +1,17 @@
 """The whole problem, as a case file or a program states it."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator
 from pydantic.json_schema import SkipJsonSchema
 
+from femheat.display import Block, Displayed
+from femheat.display import Table as Rows
 from femheat.errors import InputError, choices, shorten
 from femheat.problem.building import Building
+from femheat.problem.describing import as_typed, boundary_in_words, region_in_words
 from femheat.problem.forms import Form
 from femheat.problem.kinds import make_geometry
 from femheat.problem.physics import Boundary, Contact, Enclosure, Fluid, Region
@@ -19,6 +23,8 @@ from femheat.problem.timing import Control, Stage, Time
 from femheat.values.quantities import PERIODIC, Number, Table
 from femheat.values.statement import FrozenDict, Many, Named, Statement
 
+_MOST_LETTERS = 52  # on one region or boundary, in a repr
+
 
 def _as_geometry(geometry: Any) -> Geometry:
     if isinstance(geometry, Geometry):
@@ -28,7 +34,7 @@ def _as_geometry(geometry: Any) -> Geometry:
     return make_geometry(geometry, {})
 
 
-class Problem(Statement):
+class Problem(Displayed, Statement):
     """A heat-conduction problem. Its keys are those of the case file.
 
     Plain numbers are SI, but for temperatures, which are in `temperature_unit`, and for the geometry, the mesh size,
@@ -65,6 +71,24 @@ class Problem(Statement):
     solver: Solver = Field(default_factory=Solver)
     reduce: Reduce | None = None
     output: Output = Field(default_factory=Output)
+
+    def _blocks(self) -> list[Block]:
+        shape, degrees = self.geometry, "°C" if self.temperature_unit == "C" else "K"
+        kind = ", ".join(filter(None, [shape.kind, shape.model, "transient" if self.transient else "steady"]))
+        rows = [[name, "region", region_in_words(own, shape.heat_flow_unit)] for name, own in self.regions.items()]
+        rows += [
+            [name, "boundary", boundary_in_words(own, degrees, shape.heat_flow_unit)]
+            for name, own in self.boundaries.items()
+        ]
+        rows += [[name, "parameter", as_typed(own)] for name, own in self.parameters.items()]
+        rows = [[name, part, textwrap.shorten(words, _MOST_LETTERS, placeholder=" …")] for name, part, words in rows]
+        return [
+            f"Problem: {self.title + '. ' if self.title else ''}{kind}",
+            Rows(["Name", "Is", "With"], rows, names=3),
+        ]
+
+    def __str__(self) -> str:
+        return repr(self)
 
     @property
     def is_explicit(self) -> bool:

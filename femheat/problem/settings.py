@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_valida
 from femheat.errors import InputError
 from femheat.problem.physics import Span
 from femheat.values.quantities import EXTENT, POSITION, SIZE, Number, Numbers, Quantity
-from femheat.values.statement import Many, Name, Statement
+from femheat.values.statement import Many, Name, Named, Statement
 
 TOLERANCE = Quantity("", 0, above=True, high=0.5)
 
@@ -105,9 +105,21 @@ class Reduce(Statement):
 
 
 class Output(Statement):
-    """With `fields` false, no field files are written."""
+    """With `fields` false, no field files are written.
+
+    Pictures and reports also show the `heat_flux` if asked to, and the `zoom`: a range for some of the coordinates.
+    """
 
     fields: StrictBool = True
+    heat_flux: StrictBool = False
+    zoom: Annotated[Named[Numbers] | None, POSITION] = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, ends in (self.zoom or {}).items():
+            if len(ends) != 2:
+                raise InputError(f"zoom.{name}", "needs a range", "For example: [0, 120].")
+        return self
 
 
 class Probe(Statement):

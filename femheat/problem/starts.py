@@ -4,7 +4,8 @@ from femheat.errors import InputError
 from femheat.problem.fluids import fluid_key
 from femheat.problem.problem import Problem
 from femheat.values.coefficient import Coefficient
-from femheat.values.quantities import PERIODIC, STEADY
+from femheat.values.earlier import fluid_from, start_from
+from femheat.values.quantities import PERIODIC, STEADY, EarlierField
 from femheat.values.statement import Key, dotted
 from femheat.values.values import Values
 
@@ -24,7 +25,7 @@ def read_starts(problem: Problem, values: Values) -> tuple[list[dict[str, Coeffi
         active, start = [*(regions or problem.regions), *map(fluid_key, problem.fluids)], {}
         for name in active:
             if name not in before and (key := _choose(offers, name, index, returns=name in seen)):
-                start[name] = given = values.get(*_table_of(problem, key), "initial")
+                start[name] = given = _start(problem, values, offers[key], key, name)
                 if given and given.spatial and name not in problem.regions:
                     raise InputError(f"{name}.initial", f"is missing, and {given.key} depends on position", "Add it.")
                 unused.discard(key)
@@ -33,6 +34,16 @@ def read_starts(problem: Problem, values: Values) -> tuple[list[dict[str, Coeffi
     for name in problem.regions.keys() - seen:
         raise InputError("stages", f"the region {name!r} is active in no stage", "List it, or make it a void.")
     return starts, _report_unused(unused)
+
+
+def _start(problem: Problem, values: Values, offer: object, key: Key, name: str) -> Coefficient | None:
+    """Of an earlier result, each region takes its own side of a jump, and each fluid its own temperature."""
+    given = values.get(*_table_of(problem, key), "initial")
+    if not (given and isinstance(offer, EarlierField)):
+        return given
+    if name in problem.regions:
+        return start_from(offer, values.scope, given.quantity, given.key, name)
+    return fluid_from(offer, values.scope, given.key, name.partition(".")[2])
 
 
 def _check_periodic(problem: Problem, offers: dict[Key, object]) -> None:

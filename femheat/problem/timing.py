@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from femheat.errors import InputError
 from femheat.problem.physics import Boundary
-from femheat.values.quantities import INITIAL, TEMPERATURE, Number, Numbers, Quantity, Value
+from femheat.values.quantities import INITIAL, TEMPERATURE, Initial, Number, Numbers, Quantity, Value
 from femheat.values.statement import FrozenDict, Many, Name, Named, Statement
 
 DURATION = Quantity("s", 0, above=True)
@@ -22,7 +22,7 @@ class Time(Statement):
     """
 
     end: Annotated[Number | None, DURATION] = None
-    initial: Annotated[Value | None, INITIAL] = None
+    initial: Annotated[Initial | None, INITIAL] = None
     outputs: Annotated[Numbers | None, Quantity("s", 0)] = None
     every: Annotated[Number | None, DURATION] = None
     tolerance: Annotated[Number | None, Quantity("", 1e-10, high=0.1)] = None
@@ -54,7 +54,7 @@ class Stage(Statement):
 
     end: Annotated[Number, DURATION]
     regions: Annotated[Many[Name], Field(min_length=1)] | None = None
-    initial: Annotated[Value | None, INITIAL] = None
+    initial: Annotated[Initial | None, INITIAL] = None
     boundaries: Named[Boundary] = Field(default_factory=FrozenDict)
     until: Name | None = None
 

@@ -22,7 +22,7 @@ class History:
         formulas = readouts[0].formulas
         keys = dict.fromkeys(key for readout, system in zip(readouts, systems) for key in readout.keys(system))
         keys |= dict.fromkeys(filter(formulas.is_instant, formulas.readings))
-        self.columns: list[Key] = [TIME, *sorted(keys, key=_rank)]
+        self.columns: list[Key] = [TIME, *sorted(keys, key=rank)]
         self._coordinates = readouts[0].space.coordinates
         # Where stages differ, a region has its last volume and a boundary its first area.
         self.sizes: Flat = {}
@@ -51,7 +51,7 @@ def column_name(key: Key, coordinates: Sequence[str]) -> str:
     return path_of((*key[:-1], coordinates[int(key[-1])]) if is_position else key)
 
 
-def _rank(key: Key) -> int:
+def rank(key: Key) -> int:
     if kind_of(key) == "position":
         return len(_ORDER) + 1
     return _ORDER.index(str(key[0])) if key[0] in _ORDER else len(_ORDER)

@@ -20,7 +20,7 @@ def profile(fields: Sequence[Field], start: Array, end: Array, count: int, is_ti
     placed: dict[Space, tuple[Array, Array, Any]] = {}
     blocks = []
     for field in fields:
-        space = field.system.space
+        space = field.space
         if space not in placed:
             placed[space] = _placed(space, start, end, count)
         fractions, tags, weights = placed[space]
@@ -35,7 +35,7 @@ def profile(fields: Sequence[Field], start: Array, end: Array, count: int, is_ti
 
 def differences(columns: dict[str, Array], rows: Array, other: Field) -> Array:
     """From another solution, in those rows. Each is the largest of a few in its region."""
-    space = other.system.space
+    space = other.space
     points = np.column_stack([columns[name][rows] for name in space.coordinates])
     tags = np.array(
         [space.mesh.regions.index(name) if name in space.mesh.regions else -1 for name in columns["region"][rows]]

@@ -4,7 +4,7 @@ After a sudden change the cells overshoot for a while, and that must not count. 
 a new record only where something acts on it. So only those places are watched, and nothing else can pass them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +48,15 @@ class Peaks:
     """
 
     def __init__(
-        self, readouts: Sequence[Readout], systems: Sequence[System], columns: Sequence[Key], schedule: Schedule
+        self,
+        readouts: Sequence[Readout],
+        systems: Sequence[System],
+        columns: Sequence[Key],
+        schedule: Schedule,
+        onlooker: Callable[[int, Outputs, Path], None] | None = None,
     ) -> None:
+        """The `onlooker` is shown the stage, the samples and the last path of all that is looked at."""
+        self._onlooker = onlooker
         self._readouts, self._systems, self._end = readouts, systems, schedule.end
         self.keys = peak_keys(columns)
         self._signs = np.array([SIGNS[str(key[2])] for key in self.keys])
@@ -101,6 +108,8 @@ class Peaks:
         samples = Outputs.joined([samples for samples, _ in parts])
         pieces = np.vstack([rows + first for (_, rows), first in zip(parts, firsts)])
         sampled = self._heights(progress.stage, samples)
+        if self._onlooker:
+            self._onlooker(progress.stage, samples, self._waiting[-1])
         times, heights = vertices(samples.times[pieces], sampled[:, pieces])
         if self._waiting[-1].is_exact:
             self._look_closer(progress, samples.times[pieces], sampled[:, pieces], times, heights)

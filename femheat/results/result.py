@@ -1,35 +1,70 @@
 """What a solve gives."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from femheat.arrays import Array
+from femheat.display import Block, Displayed
 from femheat.errors import InputError
+from femheat.fem.system import System
+from femheat.geometry.stored import shape_of
 from femheat.output import files
+from femheat.output.curves import Curves, of_outputs
+from femheat.output.dataframes import data_frame
 from femheat.output.files import FORMAT
 from femheat.output.folder import ResultFolder, claim
 from femheat.output.lines import write_lines
+from femheat.output.pictures.figures import Destination, Target
 from femheat.output.stream import Stream
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
-from femheat.results.field import Frames, as_points
-from femheat.results.history import History
+from femheat.results.field import Field, LastField, as_points, window_of
+from femheat.results.frames import Frames
+from femheat.results.history import History, column_name, rank
+from femheat.results.pickling import packed, unpacked
 from femheat.values.keys import Flat, as_tree
+from femheat.values.statement import Key
+from femheat.version import __version__
 
+_PROFILES = 10  # of a transient result in 1d
 _ALWAYS = ("probes", "heat_flow", "sources")  # groups that are there even if they are empty
 
 
 def files_of_run(problem: Problem) -> list[str]:
     """What a run of the problem writes, pictures aside."""
-    lines = [files.LINES] if problem.lines else []
-    if problem.transient:
-        fields = [files.SERIES, files.STEPS] if problem.output.fields else []
-        return [files.SUMMARY, files.HISTORY, files.CHECKPOINT, *fields, *lines]
-    return [files.SUMMARY, *([files.FIELD] if problem.output.fields else []), *lines]
+    return _files(problem.transient, problem.output.fields, bool(problem.lines))
+
+
+def _files(is_transient: bool, has_fields: bool, has_lines: bool) -> list[str]:
+    lines = [files.LINES] if has_lines else []
+    if is_transient:
+        fields = [files.SERIES, files.STEPS] if has_fields else []
+        return [files.SUMMARY, files.HISTORY, files.CURVES, files.CHECKPOINT, *fields, *lines]
+    return [files.SUMMARY, *([files.FIELD] if has_fields else []), *lines]
+
+
+def heading(system: System) -> dict[str, Any]:
+    """The attributes of a Result that tell what was solved."""
+    problem, mesh, start = system.problem, system.space.mesh, system.values.scope.start
+    return {
+        "problem": problem,
+        "title": problem.title,
+        "coordinates": list(problem.geometry.coordinates),
+        "region_names": list(problem.regions),
+        "materials": {name: region.material for name, region in problem.regions.items() if region.material},
+        "size": [float(np.ptp(column)) for column in mesh.points.T],
+        "shape": shape_of(mesh.outline),
+        "temperature_unit": problem.temperature_unit,
+        "heat_flow_unit": problem.geometry.heat_flow_unit,
+        "length_unit": problem.length_unit,
+        "start": {"date": start.date.isoformat(), "has_year": start.has_year} if start and problem.transient else None,
+        "version": __version__,
+    }
 
 
 def attributes(flat: Flat) -> dict[str, Any]:
@@ -38,17 +73,28 @@ def attributes(flat: Flat) -> dict[str, Any]:
     return {group: {} for group in (*_ALWAYS, "boundaries")} | {"times": tree.pop("time", None), "_flat": flat} | tree
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Result(Displayed):
     """The attributes are the keys of summary.json. `lines` has the columns of lines.csv, for each line.
 
     Temperatures are in `temperature_unit`. Heat flows are in `heat_flow_unit`, and positive into the body.
-    In a transient result, each is an array along `times`.
+    In a transient result, each is an array along `times`. One that was read from a folder has no `problem`.
     """
 
-    problem: Problem = field(repr=False)
+    problem: Problem | None = field(default=None, repr=False)
+    title: str
+    coordinates: list[str]
+    region_names: list[str]
+    materials: dict[str, str] = field(default_factory=dict)
+    size: list[float]
+    shape: dict[str, Any] | None = None
+    temperature_unit: str
+    heat_flow_unit: str
+    length_unit: str = "m"
+    start: dict[str, Any] | None = None
+    version: str | None = None
     unknowns: int
-    method: dict[str, Any]
+    method: dict[str, Any] | None = None
     times: Array | None = None
     probes: dict[str, Any]
     heat_flow: dict[str, Any]
@@ -81,34 +127,56 @@ class Result:
     _flat: Flat = field(repr=False)  # the same readings by their keys, and their errors
     _errors: Flat = field(default_factory=dict, repr=False)
     _frames: Frames = field(repr=False)
+    _curves: Curves | None = field(default=None, repr=False)
     _history: History | None = field(default=None, repr=False)
 
-    @property
-    def temperature_unit(self) -> str:
-        return self.problem.temperature_unit
+    # Pickles name this class by its module, so it must keep its place.
+    def __getstate__(self) -> dict[str, Any]:
+        return packed(self._attributes() | {"lines": self.lines}, self._frames, self._curves, self.problem)
 
-    @property
-    def heat_flow_unit(self) -> str:
-        return self.problem.geometry.heat_flow_unit
+    def __setstate__(self, stored: Mapping[str, Any]) -> None:
+        vars(self).update(vars(Result(**unpacked(stored))))
+
+    def _blocks(self) -> list[Block]:
+        from femheat.output.tables.answers import answer_table
+        from femheat.output.tables.run import kind_of_run
+
+        summary = self.summary()
+        warnings = [f"Read its warnings: there are {len(self.warnings)}"] if self.warnings else []
+        return [
+            f"Result: {self.title + '. ' if self.title else ''}{kind_of_run(summary)}",
+            answer_table(summary),
+            *warnings,
+        ]
+
+    def _as_start(self) -> LastField:
+        return LastField(self._frames[-1])
+
+    def _field(self, time: float | str | None) -> Field:
+        return self._frames.at(time, self._drawn_curves())
+
+    def _drawn_curves(self) -> Curves | None:
+        return self._curves or (None if self.times is None else of_outputs(self.times, self._flat))
 
     @property
     def points(self) -> Array:
         """The nodes in metres, one to a row. On a contact with a jump each appears twice."""
-        return self._frames[-1].system.space.mesh.points.copy()
+        return self._frames[-1].space.mesh.points.copy()
 
     @property
     def temperature(self) -> Array:
         """The temperature at each of `points`; in a transient result, at the end."""
-        return self._frames[-1].temperature[: self._frames.systems[-1].space.solid].copy()
+        last = self._frames[-1]
+        return last.temperature[: last.space.solid].copy()
 
     def at(self, point: Any, region: str | None = None, time: float | str | None = None) -> Any:
         """The temperature at a point, or at each row of points, in `length_unit`. On a jump, name the `region`.
 
-        A transient result gives an array along `times`, unless `time` picks one of them.
+        A transient result gives an array along `times`, unless `time` picks one; between two, it interpolates.
         """
-        point = as_points(point, self._frames.systems[0].values.scope)
+        point = as_points(point, self._frames[-1].body.scope)
         if self.times is None or time is not None:
-            frame = self._frames.at(time)
+            frame = self._field(time)
             return frame.sample(frame.temperature, point, region)
         return self._frames.history(point, region)
 
@@ -116,52 +184,68 @@ class Result:
         self, coordinate: str, at: Any = None, region: str | None = None, time: float | str | None = None
     ) -> Any:
         """ε(T, x) = (∂T/∂x)(x/T) for one coordinate: at a point, at rows of points, or else at each of `points`."""
-        frame = self._frames.at(time)
-        return frame.elasticity(coordinate, None if at is None else as_points(at, frame.system.values.scope), region)
+        frame = self._field(time)
+        return frame.elasticity(coordinate, None if at is None else as_points(at, frame.body.scope), region)
 
     def to_pyvista(self, time: float | str | None = None) -> Any:
-        """A pyvista.UnstructuredGrid with `temperature`, `heat_flux` and `region`: at an output time, or at the end."""
-        return self._frames.at(time).grid.to_pyvista()
+        """A pyvista.UnstructuredGrid with `temperature`, `heat_flux` and `region`: at a time, or at the end."""
+        return self._field(time).grid.to_pyvista()
 
     def to_skfem(self, time: float | str | None = None) -> tuple[Any, Array]:
-        """A scikit-fem basis in metres, and the temperatures in it: at an output time, or at the end."""
+        """A scikit-fem basis in metres, and the temperatures in it: at a time, or at the end."""
         from femheat.fem.export import to_skfem
 
-        frame = self._frames.at(time)
-        return to_skfem(
-            frame.system.space.mesh,
-            frame.temperature[: frame.system.space.solid],
-            bool(frame.system.space.bulges.any()),
-        )
+        frame = self._field(time)
+        if self.problem is None:
+            raise InputError("result", "its folder holds no boundaries, and each region apart", "Use to_pyvista().")
+        return to_skfem(frame.space.mesh, frame.temperature[: frame.space.solid], bool(frame.space.bulges.any()))
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a column for each reading and for its error; of a transient result, a row for each time."""
+        columns = self._columns()
+        names = {key: column_name(key, self.coordinates) for key in columns}
+        table = {names[key]: self._flat[key] for key in columns}
+        table |= {f"error.{names[key]}": self._errors[key] for key in columns if key in self._errors}
+        frame = data_frame(table, index=[0] if self.times is None else self.times)
+        return frame if self.times is None else frame.rename_axis("time")
+
+    def _columns(self) -> list[Key]:
+        """The readings that a steady state has, or that run along the times."""
+        shape = () if self.times is None else self.times.shape
+        keys = (key for key, own in self._flat.items() if key[0] not in ("layers", "time") and np.shape(own) == shape)
+        return self._history.columns[1:] if self._history else sorted(keys, key=rank)
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
-        head = {
-            "format": FORMAT,
-            "title": self.problem.title,
-            "coordinates": self.problem.geometry.coordinates,
-            "region_names": list(self.problem.regions),
-            "size": [np.ptp(column) for column in self._frames.systems[-1].space.mesh.points.T],
-            "temperature_unit": self.temperature_unit,
-            "heat_flow_unit": self.heat_flow_unit,
-        }
+        return files.plain({"format": FORMAT} | self._attributes())
+
+    def _attributes(self) -> dict[str, Any]:
         keys = {key.name: getattr(self, key.name) for key in fields(self) if key.repr}
-        return files.plain(head | {name: value for name, value in keys.items() if value is not None})
+        return {name: value for name, value in keys.items() if value is not None}
 
     def _with_errors(self, errors: Flat) -> "Result":
         return replace(self, error={group: {} for group in _ALWAYS} | as_tree(errors), _errors=errors)
 
+    @property
+    def _writes_fields(self) -> bool:
+        return self.problem.output.fields if self.problem else self._frames.is_whole
+
     def write(self, folder: str | PathLike[str]) -> None:
         """Write summary.json, the history if there is one, and the fields unless `output.fields` is false."""
-        with claim(folder, files.RUN, files_of_run(self.problem), input_files(self.problem)) as claimed:
+        names = _files(self.times is not None, self._writes_fields, bool(self.lines))
+        with claim(folder, files.RUN, names, input_files(self.problem) if self.problem else ()) as claimed:
             self._write(claimed)
 
     def _write(self, folder: ResultFolder) -> None:
-        wanted = self.problem.output.fields
+        wanted = self._writes_fields
         with folder.replacing() as aside:
-            if self._history:
+            if self.times is not None:
+                columns = self._columns()
                 grids = (self._frames[index].grid for index in range(len(self._frames))) if wanted else None
-                Stream(aside, self._history.header, [], wanted).add(self._history.rows, grids)
+                header = ["time", *(column_name(key, self.coordinates) for key in columns)]
+                Stream(aside, header, [], wanted).add(
+                    np.column_stack([self.times, *(self._flat[key] for key in columns)]), grids
+                )
             elif wanted:
                 self._frames[-1].grid.write(aside / files.FIELD)
             self._write_last(aside)
@@ -169,44 +253,60 @@ class Result:
     def _write_last(self, folder: Path) -> None:
         if self.lines:
             write_lines(folder / files.LINES, self.lines)
+        if self._curves:
+            self._curves.write(folder / files.CURVES)
         files.write_json(folder / files.SUMMARY, self.summary())
 
-    def plot(self, path: str | PathLike[str], time: float | str | None = None) -> None:
-        """Draw the field: a profile in 1d, a filled section in 2d, a cut-away in 3d.
+    def plot(
+        self,
+        path: Destination = None,
+        time: float | str | None = None,
+        ax: Any = None,
+        *,
+        quantity: Literal["temperature", "heat_flux"] = "temperature",
+        zoom: Mapping[str, Sequence[float | str]] | None = None,
+    ) -> Any:
+        """Draw the field: a profile in 1d, a filled section in 2d, a cut-away in 3d. Returns the Matplotlib figure.
 
         Without `time`, a transient result shows several profiles in 1d, and otherwise its last field.
+        `zoom` gives a range for some of the coordinates, in `length_unit`: {"x": [0, 120]}.
         """
         from femheat.output.pictures.fields import draw_fields
+        from femheat.output.pictures.views import View
 
-        frames, several = (
-            self._frames,
-            time is None and self.problem.geometry.model == "1d" and self.problem.output.fields,
+        frames = self._frames
+        several = time is None and len(self.coordinates) == 1 and frames.is_whole
+        chosen = np.unique(
+            np.ceil(np.linspace(0, 1, _PROFILES) ** 2 * (len(frames) - 1)).astype(int)
+        )  # most changes early
+        shown = [frames[index] for index in chosen] if several else [self._field(time)]
+        view = View(
+            quantity,
+            window_of(zoom or {}, shown[-1].body.scope),
+            None if self.times is None else [own.time for own in shown],
         )
-        chosen = np.unique(np.ceil(np.linspace(0, 1, 10) ** 2 * (len(frames) - 1)).astype(int))  # most changes early
-        shown = [frames[index] for index in chosen] if several else [frames.at(time)]
-        times = None if self.times is None else [frame.time for frame in shown]
-        draw_fields([frame.grid for frame in shown], times, self.summary(), Path(path))
+        return draw_fields([frame.grid for frame in shown], self.summary(), view, Target(path, ax))
 
-    def plot_history(self, path: str | PathLike[str]) -> None:
-        """Draw the temperatures and heat flows of a transient result against time."""
-        from femheat.output.pictures.charts import draw_history
+    def plot_history(self, path: Destination = None, ax: Any = None) -> Any:
+        """Draw the temperatures, heat flows and readings of a transient result against time, from its steps."""
+        from femheat.output.pictures.histories import draw_history
 
-        if self.times is None:
+        if (curves := self._drawn_curves()) is None:
             raise InputError("time", "a steady result has no history", "Add a [time] table.")
-        draw_history(self.summary(), Path(path))
+        return draw_history(self.summary(), curves, Target(path, ax))
 
-    def plot_lines(self, path: str | PathLike[str]) -> None:
+    def plot_lines(self, path: Destination = None, ax: Any = None) -> Any:
         """Draw the profiles along the problem's lines; of a transient result, at the end."""
         from femheat.output.pictures.charts import draw_lines
 
         if not self.lines:
             raise InputError("lines", "the case has none", "Add a table [lines].")
-        draw_lines(self.summary(), self.lines, Path(path))
+        return draw_lines(self.summary(), self.lines, Target(path, ax))
 
-    def plot_elasticities(self, path: str | PathLike[str]) -> None:
+    def plot_elasticities(self, path: Destination = None, ax: Any = None) -> Any:
         """Draw a tornado chart for each probe and heat flow."""
         from femheat.output.pictures.charts import draw_tornado
 
         if self.elasticity is None:
             raise InputError("sensitivity", "was not asked for", "Solve with sensitivity=True.")
-        draw_tornado(self.summary(), Path(path))
+        return draw_tornado(self.summary(), Target(path, ax))

@@ -16,6 +16,7 @@ from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.geometry.stored import StoredMesh
 from femheat.output import files
+from femheat.results.trace import Trace
 from femheat.simulation.track import Track
 from femheat.solvers.time.ledger import Ledger
 from femheat.solvers.time.stepping import Clock
@@ -64,6 +65,7 @@ class Checkpoint:
 
 def _packed(track: Track, prefix: str) -> tuple[dict[str, Any], dict[str, Array]]:
     arrays = {**track.progress.arrays, "samples": np.array(track.samples[: track.outputs])}
+    arrays |= {"trace": np.concatenate(track.trace.rows)} if track.trace.rows else {}
     state = asdict(replace(track.progress, arrays={})) | {"outputs": track.outputs}
     return state, {prefix + name: array for name, array in arrays.items()}
 
@@ -98,5 +100,6 @@ def _unpack(state: dict[str, Any], arrays: dict[str, Array]) -> Checkpoint:
 
 def _track(state: dict[str, Any], arrays: dict[str, Array]) -> Track:
     outputs, rows, samples = state.pop("outputs"), list(arrays.pop("rows", ())), list(arrays.pop("samples", ()))
+    trace = Trace([arrays.pop("trace")] if "trace" in arrays else [])
     state |= {"clock": Clock(**state["clock"]), "ledger": Ledger(**state["ledger"]), "arrays": arrays}
-    return Track(Progress(**state), outputs, rows, samples)
+    return Track(Progress(**state), outputs, rows, samples, trace=trace)

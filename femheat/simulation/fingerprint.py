@@ -13,9 +13,10 @@ from femheat.mesh.mesh import Mesh
 from femheat.problem.builder import Builder
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
-from femheat.values.quantities import Table
+from femheat.values.quantities import EarlierField, Table
 from femheat.values.statement import Statement
 
+_NO_MATTER = {"title", "path", "allow_scripts", "zoom", "heat_flux"}
 _DEEPEST = 24  # functions may refer to each other in a circle
 
 
@@ -44,9 +45,7 @@ def _describe(node: Any, depth: int, thorough: bool) -> Iterator[str]:
     """
     children: Any = ()
     if isinstance(node, Statement):
-        keys = {
-            name: getattr(node, name) for name in sorted(node.model_fields_set - {"title", "path", "allow_scripts"})
-        }
+        keys = {name: getattr(node, name) for name in sorted(node.model_fields_set - _NO_MATTER)}
         if isinstance(node, Table) and node.file:
             keys["file"] = "" if thorough else hashlib.sha256(Path(node.file).read_bytes()).hexdigest()
         children = keys.items()
@@ -69,6 +68,8 @@ def _describe(node: Any, depth: int, thorough: bool) -> Iterator[str]:
         if thorough:  # such as material.power
             members = (getattr(holder, name, None) for holder in (*seen, *enclosed) for name in node.__code__.co_names)
             children.append([member for member in members if isinstance(member, int | float)])
+    elif isinstance(node, EarlierField):
+        yield node.digest
     elif isinstance(node, np.ndarray):
         yield hashlib.sha256(node.tobytes()).hexdigest()
     else:

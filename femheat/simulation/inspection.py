@@ -1,30 +1,62 @@
 """`check`: what a problem's mesh holds, without solving it."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from femheat.arrays import Array
+from femheat.errors import InputError
 from femheat.fem.resolution import unresolved
 from femheat.fem.space import Space
 from femheat.fem.unjoined import unjoined
 from femheat.geometry.build import Request, build_mesh, with_model
+from femheat.output.pictures.figures import Destination, Target
 from femheat.problem.checks import refines_by_default
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve
 from femheat.problem.shapes import MeshFile
-from femheat.simulation.setup import missed_values, set_up
+from femheat.simulation.plan import plan_of
+from femheat.simulation.setup import Setup, missed_values, set_up_on
 
 
 def check(problem: Problem) -> dict[str, Any]:
     """Validate and mesh a problem without solving it. Returns its regions and boundaries, with sizes in metres."""
-    setup = set_up(problem)
+    return inspect(problem)[0]
+
+
+def plot_model(problem: Problem, path: Destination = None, ax: Any = None) -> Any:
+    """Draw the regions, boundaries, contacts, probes and the mesh, without solving. Returns the Matplotlib figure."""
+    return draw_inspected(inspect(problem, keeps_faces=True)[1], Target(path, ax))
+
+
+def draw_inspected(setup: Setup, target: Target) -> Any:
+    from femheat.output.pictures.models import draw_model
+    from femheat.simulation.model_view import model_view
+
+    return draw_model(model_view(setup.system.problem, setup.mesh), target)
+
+
+def plot_file(shape: MeshFile, target: Target) -> None:
+    from femheat.output.pictures.models import draw_model
+    from femheat.simulation.model_view import model_view
+
+    problem, content = with_model(Problem(title=Path(shape.path).name, geometry=shape))
+    draw_model(model_view(problem, build_mesh(Request(problem, resolve(problem), {}, {}, content), 2)), target)
+
+
+def inspect(problem: Problem, keeps_faces: bool = False) -> tuple[dict[str, Any], Setup]:
+    """With `keeps_faces`, a CAD part has all its numbered faces, and not only those that the case uses."""
+    if not isinstance(problem, Problem):
+        raise InputError("problem", "is no Problem", "For a case file, use load(path).")
+    plan = replace(plan_of(problem), keeps_faces=keeps_faces)
+    setup = set_up_on(plan, plan.build_mesh())
     system = setup.system
     space = Space(setup.mesh, system.space.coordinates) if problem.stages else system.space
     missed = [] if refines_by_default(problem) else unresolved(missed_values(setup))
-    return _describe(
-        system.problem, space, [*setup.warnings, *missed, *system.warnings, *system.unknowns.conflicts(0.0)]
-    )
+    warnings = [*setup.warnings, *missed, *system.warnings, *system.unknowns.conflicts(0.0)]
+    return _describe(system.problem, space, warnings), setup
 
 
 def check_file(shape: MeshFile) -> dict[str, Any]:

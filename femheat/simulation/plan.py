@@ -42,11 +42,11 @@ class Plan:
     content: list[Any]  # of a mesh file that had to be read already; the first mesh takes it, to free the memory
     warnings: list[str]
     is_mesh_fixed: bool = False  # by a checkpoint of format 1
+    keeps_faces: bool = False  # of a CAD part, though the case does not use them
 
     def _request(self) -> build.Request:
-        return build.Request(
-            self.problem, self.values, self.depths, self.reaches, self.content.pop() if self.content else None
-        )
+        content = self.content.pop() if self.content else None
+        return build.Request(self.problem, self.values, self.depths, self.reaches, content, self.keeps_faces)
 
     @property
     def chooses_cells(self) -> bool:

@@ -1,11 +1,11 @@
 """Adds to a result the profiles along its problem's lines."""
 
-import copy
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from femheat.problem.resolving import resolve
 from femheat.results.field import Field
 from femheat.results.lines import differences, profile
 from femheat.results.result import Result
@@ -16,15 +16,15 @@ _MOST_TIMES = 101  # outputs that have profiles; of more, so many are taken even
 
 def with_lines(result: Result, check: Field | None, factor: float, folder: Path | None = None) -> Result:
     """The last field has an error, `factor` times its difference from the `check`. The others lie in the `folder`."""
-    problem, frames = result.problem, copy.copy(result._frames)
-    if not problem.lines:
+    problem, frames = result.problem, result._frames.working_in(folder)
+    if not (problem and problem.lines):
         return result
-    frames.folder = folder
+    values = resolve(problem)
     count = len(frames) if problem.output.fields else 1
     chosen = np.unique(np.linspace(len(frames) - count, len(frames) - 1, min(count, _MOST_TIMES)).round().astype(int))
     fields, lines, warnings = [frames[index] for index in chosen], {}, []
     for name, line in problem.lines.items():
-        start, end = (np.array(frames.systems[0].values.at("lines", name).numbers(key)) for key in ("from_", "to"))
+        start, end = (np.array(values.at("lines", name).numbers(key)) for key in ("from_", "to"))
         lines[name] = columns = profile(fields, start, end, line.points, problem.transient)
         columns["error"] = np.full(len(columns["distance"]), np.nan)
         last = np.flatnonzero(columns.get("time", 0 * columns["distance"]) == fields[-1].time)

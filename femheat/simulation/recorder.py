@@ -21,6 +21,7 @@ from femheat.simulation.checkpoint import Checkpoint, read_checkpoint
 from femheat.simulation.fingerprint import fingerprint
 from femheat.simulation.track import Track
 
+_AT_THE_END = (files.SUMMARY, files.LINES, files.CURVES)
 _CHECKPOINT_EVERY = 1.0  # seconds of work
 _WORK_PER_CHECKPOINT = 20  # times what a checkpoint takes, at least, so that they cost a twentieth of the run
 
@@ -31,7 +32,7 @@ class Recorder:
     def __init__(self, folder: ResultFolder, problem: Problem, resume: bool) -> None:
         self.target = folder
         self._folder = folder.unfinished() if folder.holds_result else folder
-        self._growing = [name for name in files_of_run(problem) if name not in (files.SUMMARY, files.LINES)]
+        self._growing = [name for name in files_of_run(problem) if name not in _AT_THE_END]
         self._fields = problem.output.fields
         self._folder.check(files_of_run(problem))
         self.case = fingerprint(problem)

@@ -10,7 +10,7 @@ from femheat.output import files
 from femheat.output.folder import ResultFolder, claim
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
-from femheat.results.field import Field
+from femheat.results.field import Body, Field
 from femheat.results.result import Result, files_of_run
 from femheat.simulation.accuracy.transient import solve_in_time
 from femheat.simulation.derivatives.sensitivity import steady_sensitivity, transient_sensitivity
@@ -80,7 +80,7 @@ def solve_reusing(
     result = steady_sensitivity(solution, comparison, result) if sensitivity else result
     if comparison:
         other = comparison.other
-        result = with_lines(result, Field(other.setup.system, other.steady.temperature), comparison.factor)
+        result = with_lines(result, Field(Body.of(other.setup.system), other.steady.temperature), comparison.factor)
     else:
         result = with_lines(result, None, 1.0)
     if folder:

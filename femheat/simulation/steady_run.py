@@ -9,9 +9,10 @@ from femheat.errors import FemheatError, SolveError
 from femheat.fem.flows import imbalance
 from femheat.mesh.mesh import Mesh
 from femheat.problem.problem import Problem
-from femheat.results.field import Frames
+from femheat.results.field import Body, Field
 from femheat.results.formulas import undefined
-from femheat.results.result import Result, attributes
+from femheat.results.frames import Frames
+from femheat.results.result import Result, attributes, heading
 from femheat.simulation.accuracy.comparison import Comparison, Solution
 from femheat.simulation.accuracy.goal import goal_of
 from femheat.simulation.accuracy.steady import Checked, solve_checked
@@ -72,10 +73,8 @@ def _refine_for_pilot(plan: Plan, meshes: MeshKeeper) -> None:
 def result_of(solution: Solution) -> Result:
     setup, steady = solution.setup, solution.steady
     system, temperature = setup.system, steady.temperature
-    frames = Frames([system], np.zeros(1))
-    frames.kept[0] = temperature
     return Result(
-        problem=system.problem,
+        **heading(system),
         unknowns=system.space.size,
         method=setup.method,
         imbalance=imbalance(system, temperature, steady.residual),
@@ -84,6 +83,6 @@ def result_of(solution: Solution) -> Result:
         warnings=list(
             dict.fromkeys([*setup.warnings, *system.review(temperature, 0.0), *undefined(solution.readings)])
         ),
-        _frames=frames,
+        _frames=Frames(np.zeros(1), {0: Field(Body.of(system), temperature)}),
         **attributes(solution.readings),
     )

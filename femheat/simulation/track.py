@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from femheat.arrays import Array
 from femheat.results.peaks import Moment
+from femheat.results.trace import Trace
 from femheat.solvers.time.transient import Progress
 from femheat.values.keys import Flat
 
@@ -20,8 +21,9 @@ class Track:
     # Of the peaks, once the run has ended: their fields, and by how much each may be too low.
     moments: list[Moment] = field(default_factory=list)
     unseen: Flat = field(default_factory=dict)
+    trace: Trace = field(default_factory=Trace)
 
     def frozen(self) -> "Track":
         """As it is now, but for entries that the lists get beyond `outputs`."""
         parts = {name: copy.copy(getattr(self.progress, name)) for name in ("clock", "ledger", "warnings", "arrays")}
-        return replace(self, progress=replace(self.progress, **parts))
+        return replace(self, progress=replace(self.progress, **parts), trace=Trace(self.trace.rows))

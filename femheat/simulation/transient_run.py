@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from femheat.arrays import Array
 from femheat.geometry.build import endless_sides
 from femheat.problem.fluids import store_names
-from femheat.results.field import Field, Frames
+from femheat.results.field import Body, Field
 from femheat.results.formulas import TIME, undefined
+from femheat.results.frames import Frames, Streamed
 from femheat.results.history import History
 from femheat.results.peaks import Peaks
 from femheat.results.readings import Wanted, wants
-from femheat.results.result import Result, attributes
+from femheat.results.result import Result, attributes, heading
+from femheat.results.trace import Tracer
 from femheat.simulation import penetration
 from femheat.simulation.recorder import Recorder
 from femheat.simulation.setup import Setup
@@ -56,11 +59,11 @@ def run_transient(setup: Setup, track: Track | None = None, audience: Audience |
     progress, history.rows = track.progress, track.rows
     writer = audience.recorder if audience.is_reported else None
     wanted = None if audience.wanted is None else setup.readouts[0].formulas.used_by(audience.wanted)
-    peaks = (
-        Peaks(setup.readouts, systems, history.columns, schedule)
-        if audience.has_peaks and wants(wanted, "peaks")
-        else None
-    )
+    peaks, tracer, bodies = None, None, list(map(Body.of, systems))
+    if audience.has_peaks and wants(wanted, "peaks"):
+        if wanted is None:
+            tracer = Tracer(setup.readouts, systems, history.columns, schedule, track.trace, audience.is_reported)
+        peaks = Peaks(setup.readouts, systems, history.columns, schedule, tracer.add if tracer else None)
     kept: dict[int, Array] = {}
     for snapshot in _snapshots(setup, progress, audience):
         system, outputs = systems[progress.stage], snapshot.outputs
@@ -73,7 +76,8 @@ def run_transient(setup: Setup, track: Track | None = None, audience: Audience |
         if outputs:
             rows = history.table(setup.readouts[progress.stage].read_all(system, outputs, wanted))
             if writer:
-                writer.add(rows, (Field(system, *state) for state in zip(outputs.temperatures, outputs.seen.tolist())))
+                states = zip(outputs.temperatures, outputs.seen.tolist())
+                writer.add(rows, (Field(bodies[progress.stage], *state) for state in states))
             elif audience.is_reported and problem.output.fields:
                 kept |= dict(enumerate(outputs.temperatures, track.outputs))
             track.rows += list(rows)
@@ -90,21 +94,34 @@ def run_transient(setup: Setup, track: Track | None = None, audience: Audience |
         track.moments, track.unseen = list(peaks.moments.values()), peaks.unseen(progress)
     flat = history.by_key(np.array(history.rows)) | history.sizes | _totals(setup, progress)
     flat = setup.readouts[0].formulas.complete(flat | (peaks.totals(progress) if peaks else {}))
-    stages = np.searchsorted(_ends(setup, progress), np.ravel(flat[TIME]))
-    stages[-1] = _last_stage(setup, progress)
-    frames = Frames([systems[stage] for stage in stages], flat[TIME], writer.target.path if writer else None)
-    frames.kept = kept | {len(frames) - 1: _last_field(setup, progress)}
+    kept |= {len(flat[TIME]) - 1: _last_field(setup, progress)}
+    folder = writer.target.path if writer and problem.output.fields else None
+    is_traced = tracer and "peaks" in progress.arrays  # a checkpoint of format 1 is resumed without peaks
     return Result(
-        problem=problem,
+        **heading(systems[_last_stage(setup, progress)]),
         unknowns=max(system.space.size for system in systems),
         method=setup.method,
         imbalance=progress.ledger.imbalance(progress.noise),
         steps=progress.clock.steps,
         warnings=[*setup.warnings, *progress.warnings.values(), *_of_the_end(setup, progress), *undefined(flat)],
-        _frames=frames,
+        _frames=_frames(setup, track, bodies, flat[TIME], kept, folder),
+        _curves=tracer.curves(flat) if tracer and is_traced else None,
         _history=history,
         **attributes(flat),
     )
+
+
+def _frames(
+    setup: Setup, track: Track, bodies: list[Body], times: Array, kept: dict[int, Array], folder: Path | None
+) -> Frames:
+    stages = np.searchsorted(_ends(setup, track.progress), times)
+    stages[-1] = _last_stage(setup, track.progress)
+    fields = {index: Field(bodies[stages[index]], own, float(times[index])) for index, own in kept.items()}
+    read = Streamed(folder, [bodies[stage] for stage in stages], times, fields[len(times) - 1]) if folder else None
+    between = [
+        Field(bodies[own.stage], own.temperature, own.time) for own in track.trace.fields if own.time < times[-1]
+    ]
+    return Frames(times, fields, read, between)
 
 
 def _snapshots(setup: Setup, progress: Progress, audience: Audience) -> Iterator[Snapshot]:

@@ -87,3 +87,13 @@ def _with_lists(node: Any) -> Any:
         return children
     items = [children[index] for index in sorted(children)]
     return np.column_stack(items) if isinstance(items[0], np.ndarray) else items
+
+
+def as_flat(tree: Any, prefix: Key = ()) -> Flat:
+    """The reverse of `as_tree`."""
+    if isinstance(tree, np.ndarray) and tree.ndim == 2:
+        tree = list(tree.T)
+    if not isinstance(tree, dict | list):
+        return {prefix: tree}
+    children = tree.items() if isinstance(tree, dict) else enumerate(tree)
+    return {key: value for name, child in children for key, value in as_flat(child, (*prefix, name)).items()}

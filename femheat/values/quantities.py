@@ -1,6 +1,7 @@
 """What each kind of value means: its unit, its range, and what it may depend on."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -9,6 +10,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import PlainValidator, WithJsonSchema, model_validator
 
+from femheat.arrays import Array
 from femheat.errors import InputError, shorten
 from femheat.values.statement import Many, Statement
 
@@ -137,10 +139,32 @@ class Table(Statement):
             raise InputError("", "a table takes two lists, or a file and two column names", "Do not mix the forms.")
 
 
+class EarlierField(ABC):
+    """The temperatures in kelvin at which another run ended, as the start of this one."""
+
+    coordinates: Sequence[str]
+    fluids: Mapping[str, float]
+    peaks: Array  # rows of a point and its temperature, where the field is hotter or colder than all round it
+    digest: str  # changes with any of its numbers
+
+    @abstractmethod
+    def kelvin_at(self, points: Array, region: str | None, key: str) -> Array:
+        """At rows of points in metres; on a jump, on the side of the `region`. `key` names it in an error."""
+
+    def __repr__(self) -> str:
+        return "<the last field of a result>"
+
+
 def _check_value(value: Any) -> Any:
     if isinstance(value, Mapping):
         return Table(**value)
     return value if isinstance(value, Table) or callable(value) else check_number(value)
+
+
+def _check_initial(value: Any) -> Any:
+    if hasattr(value, "_as_start"):  # a Result, which this package cannot know
+        return value._as_start()
+    return value if isinstance(value, EarlierField) else _check_value(value)
 
 
 def _check_tensor(value: Any, depth: int = 0) -> Any:
@@ -150,6 +174,7 @@ def _check_tensor(value: Any, depth: int = 0) -> Any:
 
 
 _Value: TypeAlias = float | str | Table | Callable[..., Any]
+Initial: TypeAlias = Annotated[Any, PlainValidator(_check_initial, json_schema_input_type=float | str | Table)]
 Value: TypeAlias = Annotated[_Value, PlainValidator(_check_value, json_schema_input_type=float | str | Table)]
 Tensor: TypeAlias = Annotated[
     _Value | Sequence[_Value] | Sequence[Sequence[_Value]],

@@ -5,7 +5,6 @@ import math
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime
 from functools import lru_cache, partial
 from typing import Any
 
@@ -15,11 +14,22 @@ from femheat.arrays import Array
 from femheat.errors import InputError, choices, shorten
 from femheat.values.coefficient import Coefficient, Variables
 from femheat.values.curve import Curve
+from femheat.values.earlier import start_from
 from femheat.values.formula import RESERVED_NAMES, Dual, Formula, read_formula
 from femheat.values.intervals import Interval, bounds, may_switch
 from femheat.values.names import IDLE, LENGTH, MASS, TIME, Names, Parameter, bound_law, steered
-from femheat.values.quantities import ANYTHING, CAPACITY, CONDUCTANCE, HEAT_FLOW, TEMPERATURE, Quantity, Table
+from femheat.values.quantities import (
+    ANYTHING,
+    CAPACITY,
+    CONDUCTANCE,
+    HEAT_FLOW,
+    TEMPERATURE,
+    EarlierField,
+    Quantity,
+    Table,
+)
 from femheat.values.statement import dotted
+from femheat.values.tables.series import Start
 from femheat.values.tabulation import tabulate
 from femheat.values.units import (
     METRES,
@@ -64,7 +74,7 @@ class Scope:
         self.metres = metres_per(units.length)
         self.tables = {_identifier(name): table for name, table in tables.items()}
         self._curves: dict[str, Curve] = {}
-        self._starts: dict[datetime, str] = {}  # the first table that has its t = 0 then
+        self._starts: dict[Start, str] = {}  # the first table that has its t = 0 then
         self.warnings: list[str] = []
         self.typed = {_identifier(name): typed for name, typed in parameters.items()}
         self._shifts = {_identifier(name): shift for name, shift in shifts.items()}
@@ -139,7 +149,9 @@ class Scope:
 
     def bind(self, typed: Any, quantity: Quantity, key: str) -> Coefficient:
         """Resolve one value, and check it at once if it is constant."""
-        if isinstance(typed, Table):
+        if isinstance(typed, EarlierField):
+            coefficient = start_from(typed, self, quantity, key)
+        elif isinstance(typed, Table):
             coefficient = self._table(typed, quantity, key)
         elif callable(typed):
             coefficient = self._callable(typed, quantity, key)
@@ -356,10 +368,16 @@ class Scope:
             self._curves[name] = self._curve(self.tables[name], ANYTHING, dotted(("tables", name)))
         return self._curves[name]
 
+    @property
+    def start(self) -> Start | None:
+        """The date at t = 0, if the tables that have dates agree on it."""
+        return next(iter(self._starts)) if len(self._starts) == 1 else None
+
     def remarks(self) -> list[str]:
         """Warnings about all that has been bound."""
         unused = [f"{dotted(('tables', name))}: no value uses it." for name in self.tables if name not in self._curves]
-        starts = [f"{key} at {start:%Y-%m-%d %H:%M:%S}" for start, key in self._starts.items()]
+        local = {date: key for (date, has_year), key in self._starts.items() if has_year and not date.tzinfo}
+        starts = [f"{key} at {date:%Y-%m-%d %H:%M:%S}" for date, key in local.items()]
         if len(starts) > 1:
             unused.append(
                 f"Each table counts t from its own first row: {', and '.join(starts)}. Let them start together."

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, replace
-from datetime import datetime
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -14,7 +13,7 @@ from femheat.values.curve import Curve
 from femheat.values.quantities import ANYTHING, TEMPERATURE, Quantity, Table
 from femheat.values.tables.column_units import Expected, given_unit
 from femheat.values.tables.columns import Column
-from femheat.values.tables.series import Request, Series, read_series
+from femheat.values.tables.series import Request, Series, Start, read_series
 from femheat.values.units import Dimension, Measure, has_unit, read_measure, si_unit
 
 _DIFFERENCE = re.compile(r"\.d_?[Tt]|Δ|(?i:delta|diff|rise|offset|swing|excess|drop)")  # in a table's name
@@ -36,7 +35,7 @@ class Names(Protocol):
 class Tabulated:
     curve: Curve
     warnings: list[str]
-    start: datetime | None  # the date at its t = 0
+    start: Start | None
 
 
 def tabulate(table: Table, quantity: Quantity, key: str, names: Names) -> Tabulated:

@@ -181,7 +181,7 @@ def test_a_bar_in_millimetres_reports_metres_and_its_power(shell):
         "out",
     )
     assert shell.json()["regions"]["all"]["max"] == approx(20 + 4 * 0.1 / (2 * 237 * 1e-4))
-    assert "0.1 × 0.01 × 0.01 m" in done.stdout and "Total power (W)" in done.stdout
+    assert "100 × 10 × 10 mm" in done.stdout and "Total power (W)" in done.stdout
 
 
 @pytest.mark.parametrize("dim", [2, 3])

@@ -1,15 +1,13 @@
 """What a steady case gets without asking: a tolerance, error bars, and only the digits that those support."""
 
-import io
-
 import numpy as np
 import pytest
 from problems import across, composite, cooled, held, wall
 from pytest import approx
-from rich.console import Console
 
 import femheat as fh
-from femheat.output.terminal import print_summary
+from femheat.display import as_text
+from femheat.output.tables.run import everything
 from femheat.simulation.accuracy import goal
 
 M = np.sqrt(2.5e4 / 16)
@@ -112,14 +110,14 @@ def test_a_sweep_of_a_length_sees_no_remeshing():
 
 @pytest.mark.parametrize(
     ("value", "error", "text"),
-    [(12.34567, 0.021, "12.35 ± 0.03"), (500.532, 0.27, "500.5 ± 0.3"), (1234.5, 42, "1.23e+03 ± 5e+01")],
+    [(12.34567, 0.021, "12.35 ± 0.03"), (500.532, 0.27, "500.5 ± 0.3"), (1234.5, 42, "1230 ± 50")],
 )
 def test_the_report_prints_no_digit_beyond_the_error(value, error, text):
     summary = fh.solve(wall(FIN, held(75), probes={"p": [0.03]})).summary()
     summary["probes"]["p"], summary["error"]["probes"]["p"] = value, error
     summary["regions"]["a"]["mean"], summary["error"]["regions"]["a"]["mean"] = value, error
-    print_summary(Console(file=(page := io.StringIO()), width=120), summary)
-    assert text in page.getvalue() and page.getvalue().count(text.split()[0] + " ") == 2
+    page = as_text(everything(summary))
+    assert text in page and page.count(text.split()[0] + " ") == 2
 
 
 def test_an_eccentric_pipe_converges_to_its_shape_factor():

@@ -14,7 +14,7 @@ from femheat.geometry.files.raw import SHAPES, Group, RawMesh, Standing
 from femheat.geometry.files.split import curve, simplices
 from femheat.geometry.sizing import check_fits
 from femheat.mesh.connect import Draft, connect, place
-from femheat.mesh.mesh import Mesh, Outline
+from femheat.mesh.mesh import Faceted, Mesh, Outline
 from femheat.mesh.selection import name_sides
 from femheat.mesh.simplex import row_keys
 from femheat.problem.shapes import EXPOSED, SIDES
@@ -33,10 +33,6 @@ class NamesInCase:
     regions: Collection[str]
     boundaries: Collection[str]
     has_length_unit: bool = False
-
-
-class _Faceted(Outline):
-    faceted = True
 
 
 def _labelled(groups: Sequence[Group], wanted: Collection[str]) -> list[tuple[str, Group]]:
@@ -79,7 +75,7 @@ def to_mesh(raw: RawMesh, in_case: NamesInCase, metres: float, order: int, axisy
         cells = cells[kept]
     faces = _faces(raw, list(blocks.values()), in_case.boundaries)
     mesh = connect(Draft(points, cells, dim, tags, regions, faces), order, "cylindrical" if axisymmetric else "plane")
-    mesh = replace(mesh, outline=Outline() if curved or dim == 1 else _Faceted())
+    mesh = replace(mesh, outline=Outline() if curved or dim == 1 else Faceted())
     free = {name for name, group in _labelled(raw.groups, in_case.boundaries) if group.standing == "free"}
     return _outer(mesh.warned(*raw.warnings, *_sticking_out(raw, cells)), set(in_case.boundaries) - free, in_case)
 

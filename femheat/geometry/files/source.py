@@ -162,6 +162,7 @@ class FileLayout:
     content: RawMesh | Part | Drawn
     in_case: NamesInCase
     values: Values  # of the geometry
+    keeps_faces: bool = False
 
     @property
     def metres(self) -> float:
@@ -189,7 +190,7 @@ class FileLayout:
         if isinstance(content, Part):
             mesh = self._drawing(content).mesh(sizing)
             # A part may have thousands of faces. Once the case uses some boundaries, the other numbers are left out.
-            wanted = self.in_case.boundaries
+            wanted = () if self.keeps_faces else self.in_case.boundaries
             kept = {
                 name: faces
                 for name, faces in mesh.boundaries.items()

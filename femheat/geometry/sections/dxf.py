@@ -109,7 +109,8 @@ def _document(data: bytes) -> Any:
         if data.startswith(b"AutoCAD Binary DXF"):
             document = Drawing.load(binary_tags_loader(data))
         else:
-            document = recover.read(io.BytesIO(data.removeprefix(b"\xef\xbb\xbf")))[0]
+            lines = data.removeprefix(b"\xef\xbb\xbf").splitlines()
+            document = recover.read(io.BytesIO(b"\n".join(map(bytes.rstrip, lines)) + b"\n"))[0]
     except ezdxf.DXFError as error:
         raise Corrupt(f"ezdxf finds fault with it: {str(error)[:200]}") from None
     if b"$INSUNITS" not in data:  # ezdxf fills in a header that is missing, with metres

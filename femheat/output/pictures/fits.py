@@ -1,27 +1,27 @@
 """The picture of a fit: the data with the fitted results above, and the residuals beneath."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
-from femheat.output.pictures.figures import figure, label, time_scale
-from femheat.output.terminal import unit_of
+from femheat.output.pictures.figures import Target, figure, label
+from femheat.output.pictures.histories import TimeAxis
+from femheat.output.wording import unit_of
 
 _MOST_COLUMNS, _MANY_POINTS = 3, 300  # so that it stays legible; and the points from which they are drawn small
 
 
-def draw_fit(fit: Mapping[str, Any], data: Sequence[Mapping[str, Any]], path: Path) -> None:
-    """Series of one unit share a column."""
+def draw_fit(fit: Mapping[str, Any], data: Sequence[Mapping[str, Any]], target: Target) -> Any:
+    """Series of one unit share a column. `fit` has the `start` of its result, if that has one."""
     columns: dict[str, list[Mapping[str, Any]]] = {}
     for own in data:
         columns.setdefault(unit_of(fit, own["result"]) or own["result"], []).append(own)
     shown = list(columns.values())[:_MOST_COLUMNS]
-    scale, time_unit = time_scale(max(own["times"][-1] for own in data))
-    with figure(path, 3 + 5 * len(shown), 6.5) as canvas:
-        panels = canvas.subplots(2, len(shown), sharex="col", squeeze=False, height_ratios=(2, 1)).T
+    axis = TimeAxis(fit, max(own["times"][-1] for own in data))
+    with figure(target, 3 + 5 * len(shown), 6.5) as canvas:
+        panels = canvas.panels(2, len(shown), sharex="col", height_ratios=(2, 1)).T
         for (above, beneath), series in zip(panels, shown):
             for index, own in enumerate(series):
-                times, is_dense = own["times"] / scale, own["count"] > _MANY_POINTS
+                times, is_dense = axis(own["times"]), own["count"] > _MANY_POINTS
                 dots = {
                     "color": f"C{index}",
                     "ms": 1.5 if is_dense else 3.5,
@@ -40,11 +40,13 @@ def draw_fit(fit: Mapping[str, Any], data: Sequence[Mapping[str, Any]], path: Pa
             above.set(ylabel=f"{words} ({unit})" if unit else words)
             above.legend(frameon=False, markerscale=2)
             beneath.axhline(0, color="black", lw=0.8)
-            beneath.set(xlabel=f"Time ({time_unit})", ylabel="Measured − fitted" + (f" ({change})" if change else ""))
+            beneath.set(ylabel="Measured − fitted" + (f" ({change})" if change else ""))
             for panel in (above, beneath):
+                axis.show(panel, panel is beneath or not canvas.is_own)
                 panel.grid(alpha=0.3)
         values = (
             f"{label(name, 16)} = {own['value']:.4g} {own['unit'] or ''}".strip()
             for name, own in fit["parameters"].items()
         )
-        canvas.suptitle(f"{label(fit['title'] or 'Fit')}\n{label(', '.join(values), 90)}")
+        canvas.title(f"{label(fit['title'] or 'Fit')}\n{label(', '.join(values), 90)}")
+        return canvas.figure

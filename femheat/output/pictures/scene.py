@@ -1,40 +1,34 @@
-"""The PyVista scene. This runs in the viewer's child process."""
+"""The scene of `femheat view`: in a window, as a screenshot or as a film. This runs in the viewer's child process."""
 
-import pickle
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyvista
+from matplotlib.font_manager import FontProperties, findfont
 from PIL import Image
+from vtkmodules.vtkCommonCore import VTK_FONT_FILE
+from vtkmodules.vtkRenderingCore import vtkMapper
+from vtkmodules.vtkRenderingFreeType import vtkMathTextFreeTypeTextRenderer
 
-from femheat.errors import FemheatError
-from femheat.machine import end_with
 from femheat.output.grid import FieldGrid, read_grid
-from femheat.output.pictures.fields import profile, time_label, title_of
-from femheat.output.pictures.figures import COLOURS, RED, colour_margin, degrees, length_scale
-from femheat.output.pictures.viewer import PICKLED_ERROR
+from femheat.output.pictures.cutaway import contours, cut_away, cut_through, surface
+from femheat.output.pictures.figures import COLOURS, RED, title_of
+from femheat.output.pictures.fonts import fonts_for
+from femheat.output.pictures.profiles import profile
+from femheat.output.pictures.views import colour_range, heart, isotherms
+from femheat.output.wording import degrees, length_scale, moment
 
 _MOST_FRAMES = 120  # of an animation, all of which are held in memory
 _ANIMATION_MS, _SHORTEST_FRAME_MS = 4000, 40
 _MOST_SUBDIVIDED = 100_000  # cells; a finer section is drawn without dividing them again
-_FEATURE_ANGLE = 50  # degrees between two faces, from which their edge is drawn
-_OFF_CENTRE = 1.3e-3  # of the body's size: keeps a cut off the planes of nodes that meshes have
 
 
-def serve(parent: int) -> None:
-    end_with(parent)
-    frames, summary, path = pickle.load(sys.stdin.buffer)
-    try:
-        _show(frames, summary, path)
-    except (FemheatError, OSError) as error:
-        sys.stdout.buffer.write(pickle.dumps(error))
-        sys.exit(PICKLED_ERROR)
-
-
-def _show(frames: Sequence[FieldGrid | Path], summary: Mapping[str, Any], path: Path | None) -> None:
+def show(frames: Sequence[FieldGrid | Path], summary: Mapping[str, Any], path: Path | None) -> None:
+    vtkMapper.SetResolveCoincidentTopologyToPolygonOffset()  # or a line would sink into its surface here and there
+    writer = vtkMathTextFreeTypeTextRenderer.GetInstance()
+    writer.SetDefaultBackend(writer.FreeType)  # or text between two $ would be TeX
     plotter = pyvista.Plotter(off_screen=path is not None, window_size=[1100, 800])
     times = summary["times"] if isinstance(frames[0], Path) and "times" in summary else None
     animated = path is not None and path.suffix.lower() == ".gif"
@@ -44,7 +38,7 @@ def _show(frames: Sequence[FieldGrid | Path], summary: Mapping[str, Any], path: 
         return read_grid(frame) if isinstance(frame, Path) else frame
 
     def draw(index: int) -> None:
-        scene.draw(grid(index), f", {time_label(times[index], times[-1])}" if times else "")
+        scene.draw(grid(index), f", at {moment(summary, times[index])}" if times else "")
 
     last = grid(-1)
     extremes = last.temperature
@@ -74,20 +68,25 @@ def _animate(plotter: Any, draw: Callable[[int], None], count: int, path: Path) 
     pictures[0].save(path, save_all=True, append_images=pictures[1:], duration=duration, loop=0)
 
 
+def _font_for(text: str) -> str | None:
+    """VTK takes one font for a whole text, and its own has Latin letters alone."""
+    return None if text.isascii() else next(iter(fonts_for(text)[0]), str(findfont(FontProperties())))
+
+
 class Scene:
     def __init__(self, plotter: Any, summary: Mapping[str, Any], first: FieldGrid, limits: tuple[float, float]) -> None:
         self._plotter, self._summary = plotter, summary
-        low, high = limits
-        margin = colour_margin(low, high)
-        self._limits = (low - margin, high + margin)
-        self._scale, self._unit = length_scale(np.ptp(first.points, axis=0).max())
+        self._limits, (self._scale, self._unit) = colour_range(np.array(limits)), length_scale(summary)
+        points = first.points / self._scale
+        self._cut = cut_through(
+            heart(points, first.temperature), np.column_stack([points.min(axis=0), points.max(axis=0)])
+        )
         self._caption = f"Temperature ({degrees(summary['temperature_unit'])})"
         self._chart: Any = None
         self._framed = False
 
     def draw(self, grid: FieldGrid, when: str) -> None:
-        # VTK reads text between two $ as TeX, and a | as a table's column.
-        title = f"{title_of(self._summary)}{when}".replace("$", "＄").replace("|", "¦")
+        title = f"{title_of(self._summary)[:80]}{when}"
         if grid.dim == 1:
             self._draw_profile(grid, title)
             return
@@ -95,7 +94,7 @@ class Scene:
         body = grid.to_pyvista()
         body.points = body.points / self._scale
         subdivisions = 2 if len(grid.cells) < _MOST_SUBDIVIDED and grid.dim == 2 else 1
-        skin, edges = _cut_away(body) if grid.dim == 3 else _surface(body, subdivisions)
+        skin, edges = cut_away(body, self._cut) if grid.dim == 3 else surface(body, subdivisions)
         bar = {
             "title": " ",
             "fmt": "%.4g",
@@ -108,14 +107,14 @@ class Scene:
         plotter.add_mesh(
             skin, scalars="temperature", cmap=COLOURS, clim=self._limits, scalar_bar_args=bar, name="body", **light
         )
-        isotherms = skin.contour(np.linspace(*self._limits, 13)[1:-1], scalars="temperature")
-        for name, lines, width, opacity in (("isotherms", isotherms, 1, 0.45), ("edges", edges, 2, 1.0)):
+        levels = contours(skin, "temperature", isotherms(np.r_[skin["temperature"], self._limits], *self._limits))
+        for name, lines, width, opacity in (("isotherms", levels, 1, 0.45), ("edges", edges, 2, 1.0)):
             plotter.remove_actor(name, render=False)
             if lines.n_points:
                 plotter.add_mesh(lines, color="black", line_width=width, opacity=opacity, name=name)
         if not solid:  # the renderer drops lines that are shorter than a pixel, as in a graded mesh
             plotter.add_points(edges.points, color="black", point_size=2, name="joints")
-        plotter.add_text(title, position=(20, 760), font_size=11, name="title")
+        plotter.add_text(title, position=(20, 760), font_size=11, name="title", font_file=_font_for(title))
         if not self._framed:
             self._frame(body, solid)
 
@@ -128,7 +127,7 @@ class Scene:
         plotter.add_text(f"{spans} {self._unit}", position=(20, 732), font_size=8, color="dimgray")
         plotter.add_text(self._caption, position=(20, 18), font_size=10)
         if solid:
-            plotter.view_vector((1, 0.75, 0.6), viewup=(0, 0, 1))
+            plotter.view_vector(self._cut.direction, viewup=(0, 0, 1))
             plotter.add_axes(viewport=(0.82, 0.78, 1, 1))
             plotter.camera.zoom(1.05)
         else:
@@ -145,48 +144,15 @@ class Scene:
             for axis in (self._chart.x_axis, self._chart.y_axis):
                 axis.label_size, axis.tick_label_size = 20, 16
             self._chart.GetTitleProperties().SetFontSize(22)
+            if font := _font_for(title):
+                self._chart.GetTitleProperties().SetFontFamily(VTK_FONT_FILE)
+                self._chart.GetTitleProperties().SetFontFile(font)
             self._plotter.add_chart(self._chart)
         self._chart.clear()
-        x, temperature = profile(grid)
+        x, temperature = profile(grid, grid.temperature)
         breaks = np.flatnonzero(np.isnan(x))
         for positions, values in zip(np.split(x, breaks), np.split(temperature, breaks)):
             known = ~np.isnan(values)
             self._chart.line(positions[known] / self._scale, values[known], color=RED, width=3)
         low, high = self._limits
         self._chart.y_range, self._chart.title = (low - 0.05 * (high - low), high + 0.05 * (high - low)), title
-
-
-def _surface(body: Any, subdivisions: int = 1) -> tuple[Any, Any]:
-    """The outside of a body, and its edges."""
-    skin = body.extract_surface(nonlinear_subdivision=subdivisions, algorithm="dataset_surface")
-    # A face that is wound the other way than its neighbour would look like a fold.
-    alike = skin.compute_normals(cell_normals=False) if skin.n_cells and skin.faces.size else skin
-    return skin, alike.extract_feature_edges(_FEATURE_ANGLE, non_manifold_edges=False, manifold_edges=False)
-
-
-def _cut_away(body: Any) -> tuple[Any, Any]:
-    """The same without the quarter that faces the camera.
-
-    Surfaces are cut, since VTK leaves cracks in quadratic solids; and region by region, since it merges their points.
-    """
-    bounds = np.reshape(body.bounds, (3, 2))
-    centre = bounds.mean(axis=1) - _OFF_CENTRE * np.ptp(bounds, axis=1)
-
-    def half(shape: Any, axis: str, below: bool) -> Any:
-        return shape.clip(axis, centre, invert=below) if shape.n_cells else shape
-
-    faces: list[Any] = []
-    lines: list[Any] = []
-    for region in np.unique(body["region"]):
-        part = body.extract_cells(body["region"] == region)
-        for shape, found in zip(_surface(part), (faces, lines)):
-            found += [half(shape, "x", True), half(half(shape, "x", False), "y", True)]
-        caps = [half(part.slice(axis, centre), other, False) for axis, other in ("xy", "yx")]
-        faces += caps
-        lines += [cap.extract_feature_edges(feature_edges=False, manifold_edges=False) for cap in caps if cap.n_cells]
-    return _joined(faces), _joined(lines)
-
-
-def _joined(shapes: Sequence[Any]) -> Any:
-    first, *others = [shape for shape in shapes if shape.n_cells] or [pyvista.PolyData()]
-    return first.append_polydata(*others)

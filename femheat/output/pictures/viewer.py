@@ -6,18 +6,35 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from femheat.arrays import Array
 from femheat.errors import FemheatError, InputError
+from femheat.machine import end_with
 from femheat.output import files
 from femheat.output.grid import FieldGrid
 from femheat.output.stream import step_path
 from femheat.remedies import remedy_for_opengl
 
 Frame = FieldGrid | Path
-PICKLED_ERROR = 2  # the child's exit status when it has written an error to its output
 _SAME_TIME = 1e-6  # relative; so a time may be typed back from the seven digits that the remedy prints
+
+
+@dataclass(frozen=True, eq=False)
+class Still:
+    """A picture of a solid. For each pixel, `shown` has the number of what it shows, or −1.
+
+    Some points lie at `places` in it, if they are seen. `axes` has the directions of x, y and z on the paper.
+    """
+
+    picture: Array
+    shown: Array
+    places: Array
+    is_seen: Array
+    axes: Array
 
 
 def view(folder: Path, picture: Path | None = None, animation: Path | None = None, time: float | None = None) -> None:
@@ -63,13 +80,36 @@ def _headless() -> bool:
 
 
 def _render(frames: Sequence[Frame], summary: Mapping[str, Any], path: Path | None) -> None:
+    in_viewer("scene", "show", frames, summary, path)
+
+
+def in_viewer(module: str, function: str, *arguments: Any) -> Any:
+    """Call a function of this package in the child. It goes by its name, so that PyVista is not loaded here."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    command = [sys.executable, "-P", "-c", f"from femheat.output.pictures.scene import serve; serve({os.getpid()})"]
-    child = subprocess.run(command, input=pickle.dumps((frames, summary, path)), capture_output=True, env=environment)
-    if child.returncode == PICKLED_ERROR:
-        raise pickle.loads(child.stdout)
+    command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({os.getpid()})"]
+    child = subprocess.run(
+        command, input=pickle.dumps((module, function, arguments)), capture_output=True, env=environment
+    )
     if child.returncode:
         said = child.stderr.decode(errors="replace").strip().splitlines()[-1:] if child.returncode == 1 else []
         raise FemheatError(
-            "view", ": ".join([f"PyVista failed with status {child.returncode}", *said]), remedy_for_opengl()
+            "view",
+            ": ".join([f"PyVista failed with status {child.returncode}", *said]),
+            "" if said else remedy_for_opengl(),
         )
+    if isinstance(answer := pickle.loads(child.stdout), Exception):
+        raise answer
+    return answer
+
+
+def serve(parent: int) -> None:
+    """The child's side."""
+    end_with(parent)
+    with os.fdopen(os.dup(1), "wb") as replies:
+        os.dup2(2, 1)  # whatever VTK prints must not get into the answer
+        module, function, arguments = pickle.load(sys.stdin.buffer)
+        try:
+            answer = getattr(import_module(f"{__package__}.{module}"), function)(*arguments)
+        except (FemheatError, OSError) as error:
+            answer = error
+        pickle.dump(answer, replies)

@@ -8,9 +8,11 @@ from femheat.errors import FemheatError, InputError, MeshError, RangeError, Solv
 from femheat.fem.resolution import unresolved
 from femheat.mesh.mesh import FIRST_RULES
 from femheat.mesh.orders import at_order
+from femheat.output.curves import UNJUDGED
 from femheat.problem.problem import Problem
 from femheat.problem.schedule import DEFAULT_TOLERANCE
 from femheat.results.result import Result
+from femheat.results.trace import judged
 from femheat.simulation.accuracy.following import WITHIN_BUDGET, next_attempt
 from femheat.simulation.accuracy.goal import Goal, goal_in_time
 from femheat.simulation.accuracy.histories import Finished
@@ -42,7 +44,10 @@ def solve_in_time(problem: Problem, meshes: MeshKeeper, audience: Audience) -> S
         setup = first or meshes.set_up(problem)
         track = recorder.begin(setup.mesh, None, history_of(setup).header)[0] if recorder else Track()
         result = run_transient(setup, track, audience)
-        result = replace(result, warnings=result.warnings + _of_cuts(longer_reaches(setup, track.progress)))
+        curves = result._curves and replace(result._curves, resolved=UNJUDGED)
+        result = replace(
+            result, warnings=result.warnings + _of_cuts(longer_reaches(setup, track.progress)), _curves=curves
+        )
         return Solved(result, [Finished(setup, result, track)])
     plan = plan or plan_of(problem)
     attempt = attempt or _first_attempt(plan, meshes)
@@ -58,7 +63,8 @@ def solve_in_time(problem: Problem, meshes: MeshKeeper, audience: Audience) -> S
     if last.errors:
         errors = last.errors.by_key()
         result = result._with_errors(errors | last.reported.setup.readouts[0].formulas.errors(result._flat, errors))
-    result = replace(result, warnings=_warnings(plan, goal, last, stopped))
+    curves = result._curves and judged(result._curves, last.check.result._curves if last.check else None)
+    result = replace(result, warnings=_warnings(plan, goal, last, stopped), _curves=curves)
     if last.check and last.errors:
         return Solved(result, [last.reported, last.check], last.errors.factor)
     return Solved(result, [last.reported])

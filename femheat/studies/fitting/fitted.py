@@ -6,9 +6,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from femheat.display import Block, Displayed
 from femheat.errors import InputError
 from femheat.output import files
 from femheat.output.folder import claim
+from femheat.output.pictures.figures import Destination, Target
+from femheat.output.tables.fit import fitted_values
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
 from femheat.results.result import Result, files_of_run
@@ -16,8 +19,8 @@ from femheat.results.result import Result, files_of_run
 _ROWS = ("times", "measured", "fitted")  # of a series; they go to residuals.csv
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Fitted:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Fitted(Displayed):
     """The attributes are the keys of fit.json. `result` is the run at the optimum.
 
     Each of `data` also has its `times`, and the values that were `measured` and `fitted`.
@@ -35,11 +38,18 @@ class Fitted:
     @property
     def problem(self) -> Problem:
         """With the fitted values."""
+        assert self.result.problem
         return self.result.problem
+
+    def _blocks(self) -> list[Block]:
+        warnings = [f"Read its warnings: there are {len(self.warnings)}"] if self.warnings else []
+        rms = "" if self.rms is None else f", with residuals of {self.rms:.3g} (RMS)"
+        title = self.result.title + ". " if self.result.title else ""
+        return [f"Fit: {title}Converged in {self.runs} runs{rms}", *fitted_values(self.summary()), *warnings]
 
     def summary(self) -> dict[str, Any]:
         """The content of fit.json."""
-        head = {"format": files.FORMAT, "title": self.problem.title}
+        head = {"format": files.FORMAT, "title": self.result.title}
         head |= {"temperature_unit": self.result.temperature_unit, "heat_flow_unit": self.result.heat_flow_unit}
         keys = {key.name: getattr(self, key.name) for key in fields(self) if key.name != "result"}
         keys["data"] = [{name: value for name, value in own.items() if name not in _ROWS} for own in self.data]
@@ -63,10 +73,11 @@ class Fitted:
                     rows = zip(*(own[name].tolist() for name in _ROWS), (own["measured"] - own["fitted"]).tolist())
                     writer.writerows([own["result"], *row] for row in rows)
 
-    def plot(self, path: str | PathLike[str]) -> None:
+    def plot(self, path: Destination = None, ax: Any = None) -> Any:
         """Draw the data beside the fitted results, and the residuals."""
         from femheat.output.pictures.fits import draw_fit
 
         if not self.data:
             raise InputError("fit.data", "a fit to targets alone has nothing to draw", "Plot its result.")
-        draw_fit(self.summary(), self.data, Path(path))
+        start = {"start": self.result.start} if self.result.start else {}
+        return draw_fit(self.summary() | start, self.data, Target(path, ax))

@@ -11,12 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femheat.arrays import Array
+from femheat.display import Block, Displayed, Table
 from femheat.errors import InputError, choices
 from femheat.output import files
 from femheat.output.files import FORMAT, MODEL
 from femheat.output.folder import claim
+from femheat.output.pictures.figures import Destination, Target
 from femheat.output.spice import netlist
+from femheat.output.tables.model import in_brief
+from femheat.output.wording import duration, number
+from femheat.problem.problem import Problem
 from femheat.results.field import Field
+from femheat.results.pictures import Drawing
 
 _KEYS = ("method", "title", "temperature_unit", "heat_flow_unit", "states", "inputs", "outputs", "A", "B", "C", "D")
 _EXTRAS = (
@@ -51,8 +57,8 @@ class Shapes:
     by_input: Array
 
 
-@dataclass(frozen=True, eq=False)
-class Response:
+@dataclass(frozen=True, eq=False, repr=False)
+class Response(Displayed):
     """The deviations of a model's inputs, states and outputs, with one row or entry for each of `times`."""
 
     times: Array
@@ -60,6 +66,16 @@ class Response:
     states: Array
     outputs: dict[str, Array]
     _model: "Model" = field(repr=False)
+
+    def _blocks(self) -> list[Block]:
+        rows = [
+            [name, *(number(own, digits=5) for own in (values.min(), values.max(), values[-1]))]
+            for name, values in self.outputs.items()
+        ]
+        return [
+            f"Response at {len(self.times):,} times, up to {duration(self.times[-1])}",
+            Table(["Change in", "Lowest", "Highest", "Last"], rows),
+        ]
 
     def _shapes(self) -> tuple[Shapes, Array]:
         if self._model._shapes is None:
@@ -82,9 +98,9 @@ class Response:
         shapes, inputs = self._shapes()
         index = -1 if time is None else np.argmin(np.abs(self.times - time))
         temperature = shapes.steady.temperature + shapes.by_state @ self.states[index] + shapes.by_input @ inputs[index]
-        return Field(shapes.steady.system, temperature).grid.to_pyvista()
+        return Field(shapes.steady.body, temperature).grid.to_pyvista()
 
-    def plot(self, path: str | PathLike[str]) -> None:
+    def plot(self, path: Destination = None, ax: Any = None) -> Any:
         from femheat.output.pictures.charts import draw_responses
 
         # The inputs are straight between the times, but the outputs are not.
@@ -93,11 +109,11 @@ class Response:
         times, inputs = np.interp(between, rows, self.times), self.inputs.items()
         shown = self._model.simulate(times, {name: np.interp(between, rows, values) for name, values in inputs})
         shown = self if self.states[0].any() else shown  # a step that is seen from later on
-        draw_responses(self._model.summary(), {"": (shown.times, shown.outputs)}, Path(path))
+        return draw_responses(self._model.summary(), {"": (shown.times, shown.outputs)}, Target(path, ax))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Model:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Model(Displayed):
     """dx/dt = A x + B u and y = C x + D u, all deviations from `operating_point`. Time is in seconds.
 
     The attributes are the keys of model.json.
@@ -124,6 +140,15 @@ class Model:
     foster: dict[str, Any] | None = None
     cauer: dict[str, Any] | None = None
     _shapes: Shapes | None = field(default=None, repr=False)
+    _problem: Problem | None = field(default=None, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As in its file, without fields."""
+        return restore_model, (self.summary(),)
+
+    def _blocks(self) -> list[Block]:
+        first, *rest = in_brief(self.summary(), self.gain)
+        return [f"Model: {self.title + '. ' if self.title else ''}{first}", *rest]
 
     @cached_property
     def _modes(self) -> _Modes:
@@ -183,29 +208,52 @@ class Model:
         modal = by_input[:, column] / (2j * np.pi * np.asarray(frequencies, float)[..., None] - poles)
         return dict(zip(self.outputs, np.moveaxis(modal @ (self.C @ vectors).T + self.D[:, column], -1, 0)))
 
-    def plot_steps(self, path: str | PathLike[str]) -> None:
+    def plot_steps(self, path: Destination = None, ax: Any = None) -> Any:
         """Draw the response to a unit step in each input."""
         from femheat.output.pictures.charts import draw_responses
 
         steps = {f"Unit step in {name}": self.step(name) for name in self.inputs}
-        draw_responses(self.summary(), {title: (step.times, step.outputs) for title, step in steps.items()}, Path(path))
+        return draw_responses(
+            self.summary(), {title: (step.times, step.outputs) for title, step in steps.items()}, Target(path, ax)
+        )
 
-    def plot_frequencies(self, path: str | PathLike[str]) -> None:
+    def plot_frequencies(self, path: Destination = None, ax: Any = None) -> Any:
         """Draw the gain and phase of the temperatures against frequency."""
         from femheat.output.pictures.charts import draw_frequencies
 
         hertz = np.geomspace(*_FREQUENCY_SPAN, 200) / (2 * np.pi * self.time_constants[0])
-        draw_frequencies(
-            self.summary(), hertz, {name: self.frequency_response(name, hertz) for name in self.inputs}, Path(path)
+        return draw_frequencies(
+            self.summary(),
+            hertz,
+            {name: self.frequency_response(name, hertz) for name in self.inputs},
+            Target(path, ax),
         )
 
-    def plot_impedance(self, path: str | PathLike[str]) -> None:
+    def plot_impedance(self, path: Destination = None, ax: Any = None) -> Any:
         """Draw Zth against time on logarithmic axes, with Foster's network."""
         from femheat.output.pictures.charts import draw_impedance
 
         if self.impedance is None:
             raise InputError("reduce.impedance", "was not asked for", "Add it, with an input and an output.")
-        draw_impedance(self.summary(), Path(path))
+        return draw_impedance(self.summary(), Target(path, ax))
+
+    def _plot_verification(self, path: Path) -> None:
+        from femheat.output.pictures.charts import draw_responses
+
+        checked = self.verification or {}
+        small = self.step(checked["input"], checked["step"], checked["times"])
+        title = f"Step of {checked['step']:g} in {checked['input']}: small model (lines), full (dots)"
+        draw_responses(self.summary(), {title: (small.times, small.outputs)}, Target(path), checked["full"])
+
+    def _pictures(self) -> dict[str, Drawing]:
+        found = (
+            {files.IMPEDANCE_PICTURE: Drawing("The thermal impedance", Model.plot_impedance)} if self.impedance else {}
+        )
+        found[files.STEP_PICTURE] = Drawing("The response to a step", Model.plot_steps)
+        found[files.FREQUENCY_PICTURE] = Drawing("The response to an oscillation", Model.plot_frequencies)
+        if self.verification:
+            found[files.VERIFICATION_PICTURE] = Drawing("Against the full transient", Model._plot_verification)
+        return found
 
     def summary(self) -> dict[str, Any]:
         """The content of model.json."""
@@ -240,14 +288,20 @@ def _integrate_modes(poles: Array, times: Array, forcing: Array) -> Array:
     return modal
 
 
+def restore_model(stored: Mapping[str, Any]) -> Model:
+    """Pickles name this function, so it must keep its name and its place."""
+    files.check_format(Path("the pickle"), stored["format"])
+    keys = {key: stored[key] for key in (*_KEYS, *_EXTRAS) if key in stored}
+    keys.update({key: np.array(stored[key], float) for key in "ABCD"})
+    return Model(**keys)
+
+
 def load_model(folder: str | PathLike[str]) -> Model:
     """Read model.json, given as the file or its folder. Such a model cannot rebuild fields."""
     path = Path(folder) / MODEL if Path(folder).is_dir() else Path(folder)
     remedy = "Give what `femheat reduce` wrote."
     stored = files.read_json(path, remedy)
     try:
-        keys = {key: stored[key] for key in (*_KEYS, *_EXTRAS) if key in stored}
-        keys.update({key: np.array(stored[key], float) for key in "ABCD"})
-        return Model(**keys)
+        return restore_model(stored)
     except (KeyError, TypeError, ValueError):
         raise InputError(str(path), "is no model of femheat's", remedy) from None

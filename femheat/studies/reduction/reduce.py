@@ -15,7 +15,7 @@ from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve
 from femheat.problem.schedule import Schedule
 from femheat.problem.settings import Reduce
-from femheat.results.field import Field
+from femheat.results.field import Body, Field
 from femheat.simulation.derivatives.doubts import untrusted
 from femheat.simulation.derivatives.linearisation import Linearisation
 from femheat.simulation.derivatives.variation import Variation
@@ -142,7 +142,8 @@ def reduce(
         },
         input_units={name: unit for name, unit in values.parameter_units().items() if name in inputs},
         warnings=list(dict.fromkeys(warnings)),
-        _shapes=Shapes(Field(system, temperature), by_state, by_input),
+        _shapes=Shapes(Field(Body.of(system), temperature), by_state, by_input),
+        _problem=system.problem,
         **extras,
     )
     return replace(model, verification=_verify(linear, model, *verify, progress)) if verify else model

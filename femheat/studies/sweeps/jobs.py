@@ -106,7 +106,7 @@ def solve_variant(job: bytes, parameters: Mapping[str, float | str]) -> Row:
     row: Row = {"status": "solved", "reason": ""}
     keys = [key for key in result._flat if key[0] not in ("layers", "time")]
     keys.sort(key=lambda key: _FIRST.index(str(key[0])) if key[0] in _FIRST else len(_FIRST))
-    names = {key: column_name(key, result.problem.geometry.coordinates) for key in keys}
+    names = {key: column_name(key, result.coordinates) for key in keys}
     row |= {name: _last(result._flat[key]) for key, name in names.items()}
     row |= {f"error.{name}": _last(result._errors[key]) for key, name in names.items() if key in result._errors}
     for key, name in names.items() if result.elasticity else ():

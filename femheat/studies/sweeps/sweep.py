@@ -10,11 +10,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from femheat.display import Block, Displayed, Table
 from femheat.errors import InputError
 from femheat.geometry.build import with_model
 from femheat.machine import local_cores
 from femheat.output import files
+from femheat.output.dataframes import data_frame
 from femheat.output.folder import ResultFolder, claim
+from femheat.output.pictures.figures import Destination, Target
+from femheat.output.tables.sweep import CAPTION, sweep_table
 from femheat.problem.checks import check_problem
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
@@ -27,12 +31,12 @@ from femheat.values.keys import OF_LAYERS
 from femheat.values.units import has_unit
 
 MAX_VARIANTS = 100_000
-CAPTION = "label."  # starts the name of a column of the user's own words
+_BRIEF_RESULTS = 3  # columns of results in a repr
 _RESULT_COLUMNS = frozenset({"status", "reason", "imbalance", "warnings", *OF_LAYERS})
 
 
-@dataclass(frozen=True, eq=False)
-class Sweep:
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Displayed):
     """One of `rows` for each variant, in the order given: its parameters, `status`, `reason` and results."""
 
     problem: Problem = field(repr=False)
@@ -65,12 +69,32 @@ class Sweep:
             rows = ([files.inert(row.get(column)) for column in columns] for row in self.rows)
             csv.writer(file, lineterminator="\n").writerows([columns, *rows])
 
-    def plot(self, path: str | PathLike[str]) -> None:
-        """Draw each probe and heat flow against the parameter that takes most values."""
+    @property
+    def _units(self) -> dict[str, str]:
+        problem = self.problem
+        return {
+            "title": problem.title,
+            "temperature_unit": problem.temperature_unit,
+            "heat_flow_unit": problem.geometry.heat_flow_unit,
+        }
+
+    def _table(self, results: int, with_bars: bool = False) -> Table:
+        return sweep_table(self._units, self.labels, self.rows, results, with_bars)
+
+    def _blocks(self) -> list[Block]:
+        failed = sum(row["status"] != "solved" for row in self.rows)
+        count = f"{len(self.rows):,} variants" + (f", of which {failed:,} failed" if failed else "")
+        return [f"Sweep: {self.problem.title + '. ' if self.problem.title else ''}{count}", self._table(_BRIEF_RESULTS)]
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with the rows and columns of sweep.csv."""
+        return data_frame(self.rows, columns=self.columns)
+
+    def plot(self, path: Destination = None, ax: Any = None) -> Any:
+        """Draw what was asked for, heat flows and temperatures against the parameter that takes most values."""
         from femheat.output.pictures.charts import draw_sweep
 
-        units = {"probes": self.problem.temperature_unit, "heat_flow": self.problem.geometry.heat_flow_unit}
-        draw_sweep(self.problem.title, units, self.labels, self.rows, Path(path))
+        return draw_sweep(self._units, self.labels, self.rows, Target(path, ax))
 
 
 def sweep(

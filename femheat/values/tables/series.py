@@ -3,8 +3,10 @@
 import hashlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -39,6 +41,13 @@ class Request:
     time_zone: str | None = None
 
 
+class Start(NamedTuple):
+    """The date and time at t = 0. Where the file has no year, that of the `date` only stands in."""
+
+    date: datetime
+    has_year: bool
+
+
 @dataclass(frozen=True)
 class Series:
     """The points rise, and only a time may come twice."""
@@ -47,7 +56,7 @@ class Series:
     values: Column
     warnings: tuple[str, ...] = ()
     period: float | None = None  # seconds after which it repeats
-    start: datetime | None = None  # the date and time at t = 0
+    start: Start | None = None
 
 
 _read: dict[tuple[bytes, str, Request], Series] = {}
@@ -82,8 +91,16 @@ def _from_sheet(data: bytes, name: str, request: Request) -> Series:
     is_time = request.expected_variable.dimension == SECONDS
     rows = _ordered_rows(body.sheet, np.flatnonzero(~missing), points.numbers, values.numbers, is_time, bool(times))
     points, values = (replace(column, numbers=column.numbers[rows]) for column in (points, values))
-    start = moment_of(times.seconds.min()) if times and times.has_year and not times.zoned else None
-    return Series(points, values, tuple(sheet.warnings), start=start)
+    return Series(points, values, tuple(sheet.warnings), start=_start(times, request.time_zone))
+
+
+def _start(times: Times | None, zone: str | None) -> Start | None:
+    if not (times and times.dated):
+        return None
+    first = moment_of(times.seconds.min())
+    return Start(
+        first.replace(tzinfo=UTC).astimezone(ZoneInfo(zone) if zone else UTC) if times.zoned else first, times.has_year
+    )
 
 
 def _read_points(
@@ -160,7 +177,8 @@ def _from_weather(text: str, name: str, request: Request) -> Series:
     ends = [0.0] if weather.period is None else [0.0, weather.period]
     points = np.union1d(seconds % (weather.period or np.inf), ends)
     values = np.interp(points, seconds, numbers, period=weather.period)
-    return Series(Column(points), Column(values, unit), tuple(weather.sheet.warnings), weather.period)
+    start = Start(weather.first_day, has_year=False)
+    return Series(Column(points), Column(values, unit), tuple(weather.sheet.warnings), weather.period, start)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 
@@ -51,6 +51,7 @@ class Weather:
     numbers: Array
     unit: str
     period: float | None
+    first_day: datetime  # in some year that has a leap day if the file has
 
 
 def is_weather(text: str) -> bool:
@@ -80,7 +81,9 @@ def read_weather(text: str, name: str, key: str, value: str) -> Weather:
     seconds = (hours[0] - 1) * HOUR + np.arange(1, len(numbers) + 1) * HOUR / int(per_hour)
     is_whole = len(numbers) == year * 24 * int(per_hour)
     numbers[numbers >= wanted.missing] = np.nan
-    return Weather(sheet, seconds, numbers, wanted.unit, float(year * DAY) if is_whole else None)
+    first = date.fromordinal(date(2000, 1, 1).toordinal() + int(days[0]))
+    first_day = datetime(2001 if year == 365 else 2000 - (first.month > 2), first.month, first.day)
+    return Weather(sheet, seconds, numbers, wanted.unit, float(year * DAY) if is_whole else None, first_day)
 
 
 def _field(value: str, key: str) -> Field:
