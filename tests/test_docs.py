@@ -15,7 +15,7 @@ import femheat as fh
 from femheat.problem.schema import case_schema
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md"))]}
 FENCE = re.compile(r'^```(\w*)(?: title="(.*?)"|( not-run))?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 SCHEMA = case_schema()
 
@@ -40,6 +40,19 @@ def test_the_snippets_run(page, tmp_path):
             command = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}[language]
             done = subprocess.run([*command, code], cwd=tmp_path, env=env, capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_shows_tables_and_each_picture_once(tmp_path):
+    import nbformat
+    from nbclient import NotebookClient
+
+    notebook = nbformat.read(ROOT / "docs/tutorial/notebook.ipynb", 4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert [output.text for output in outputs if output.output_type == "stream"] == []
+    assert [sum(kind in output.data for output in outputs) for kind in ("text/html", "image/png")] == [4, 3]
+    assert max(output.data["text/plain"].count("\n") for output in outputs) < 12
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from femheat.values.keys import kind_of
+from femheat.values.statement import Key
 from femheat.values.units import metres_per
 
 Summary = Mapping[str, Any]
@@ -73,12 +74,26 @@ def _to_place(value: float, place: int) -> str:
     return f"{value:.{max(math.floor(math.log10(abs(value)) + 1e-9) - place, 0)}e}"
 
 
-def unit_of(summary: Mapping[str, Any], path: str, is_change: bool = False) -> str:
-    """Of a result, or of a change in it. A formula has none that femheat knows."""
-    (group, *rest), flow = path.split("."), summary["heat_flow_unit"]
-    units = {"temperature": "K" if is_change else degrees(summary["temperature_unit"]), "flow": flow, "time": "s"}
-    units |= {"energy": flow.replace("W", "J")}
-    return "W/m²K" if path == "u_value" else units.get(kind_of((group, *rest[:1], *rest[-1:])), "")
+def unit_of(summary: Summary, path: str, is_change: bool = False) -> str:
+    """Of a result, or of a change in it."""
+    group, _, name = path.partition(".")
+    if group == "readings":
+        unit = summary.get("reading_units", {}).get(name, "")
+    else:
+        unit = unit_of_key(summary, (group, *name.split(".")[:1], *name.split(".")[-1:]))
+    return "K" if is_change and unit == "°C" else unit
+
+
+def unit_of_key(summary: Summary, key: Key) -> str:
+    flow = summary["heat_flow_unit"]
+    units = {
+        "temperature": degrees(summary["temperature_unit"]),
+        "flow": flow,
+        "time": "s",
+        "energy": flow.replace("W", "J"),
+    }
+    named = {"u_value": "W/m²K", "psi": "W/mK", "chi": "W/K"}
+    return units.get(kind_of(key)) or named.get(str(key[1] if key[0] == "building" else key[0]), "")
 
 
 def per(unit: str, of_parameter: str | None, parameter: str) -> str:

@@ -21,8 +21,10 @@ from femheat.output.folder import ResultFolder, claim
 from femheat.output.lines import write_lines
 from femheat.output.pictures.figures import Destination, Target
 from femheat.output.stream import Stream
+from femheat.output.wording import unit_of_key
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
+from femheat.problem.resolving import expressions, scope_of
 from femheat.results.field import Field, LastField, as_points, window_of
 from femheat.results.frames import Frames
 from femheat.results.history import History, column_name, rank
@@ -48,6 +50,13 @@ def _files(is_transient: bool, has_fields: bool, has_lines: bool) -> list[str]:
     return [files.SUMMARY, *([files.FIELD] if has_fields else []), *lines]
 
 
+def reading_units(problem: Problem) -> dict[str, str]:
+    """Of the readings that are one result under another name. A formula has none that femheat knows."""
+    units = {"temperature_unit": problem.temperature_unit, "heat_flow_unit": problem.geometry.heat_flow_unit}
+    formulas = expressions(problem, scope_of(problem), "readings") if problem.readings else {}
+    return {name: unit for name, own in formulas.items() if own.alone and (unit := unit_of_key(units, own.alone))}
+
+
 def heading(system: System) -> dict[str, Any]:
     """The attributes of a Result that tell what was solved."""
     problem, mesh, start = system.problem, system.space.mesh, system.values.scope.start
@@ -62,6 +71,7 @@ def heading(system: System) -> dict[str, Any]:
         "temperature_unit": problem.temperature_unit,
         "heat_flow_unit": problem.geometry.heat_flow_unit,
         "length_unit": problem.length_unit,
+        "reading_units": reading_units(problem),
         "start": {"date": start.date.isoformat(), "has_year": start.has_year} if start and problem.transient else None,
         "version": __version__,
     }
@@ -91,6 +101,7 @@ class Result(Displayed):
     temperature_unit: str
     heat_flow_unit: str
     length_unit: str = "m"
+    reading_units: dict[str, str] = field(default_factory=dict)
     start: dict[str, Any] | None = None
     version: str | None = None
     unknowns: int

@@ -16,7 +16,7 @@ from femheat.output.pictures.figures import Destination, Target
 from femheat.problem.checks import refines_by_default
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve
-from femheat.problem.shapes import MeshFile
+from femheat.problem.shapes import EXPOSED, SIDES, MeshFile
 from femheat.simulation.plan import plan_of
 from femheat.simulation.setup import Setup, missed_values, set_up_on
 
@@ -76,7 +76,8 @@ def check_file(shape: MeshFile) -> dict[str, Any]:
     space = Space(build_mesh(Request(problem, resolve(problem), {}, {}, content), 2), problem.geometry.coordinates)
     mesh, anchors = space.mesh, []
     reached = np.zeros(mesh.bodies.max() + 1, bool)
-    for name, faces in mesh.boundaries.items():
+    sides = [EXPOSED, *(side for pair in SIDES for side in pair)]
+    for name, faces in sorted(mesh.boundaries.items(), key=lambda item: item[0] in sides):  # the file's own first
         if not reached[mesh.bodies[mesh.face_cells(faces)]].all():
             reached[mesh.bodies[mesh.face_cells(faces)]] = True
             anchors.append(name)

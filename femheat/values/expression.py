@@ -40,6 +40,11 @@ class Expression:
         self.references[name] = _with_indices((found[1], *parts))
         return name
 
+    @property
+    def alone(self) -> Key | None:
+        """The result that it merely gives another name."""
+        return self.references.get(self.formula.text.strip())
+
     def check(self, known: Collection[Key]) -> None:
         for key in self.references.values():
             if key not in known:

@@ -117,9 +117,13 @@ def _panels(summary: Summary, curves: Curves) -> list[tuple[str, list[Line], str
     flows = [
         line for line in lines(named("heat_flow") | named("sources", ", source")) if np.nan_to_num(line.values).any()
     ]
+    units = summary.get("reading_units", {})
+    readings = {
+        key: name + (f" ({units[key[1]]})" if key[1] in units else "") for key, name in named("readings").items()
+    }
     panels = [(f"Temperature ({degrees(summary['temperature_unit'])})", temperatures, "temperature")]
     panels += [(f"Heat into the body ({summary['heat_flow_unit']})", flows, "flow")] if flows else []
-    return panels + [(line.name, [line], "formula") for line in lines(named("readings"))[:_MOST_READINGS]]
+    return panels + [(line.name, [line], "formula") for line in lines(readings)[:_MOST_READINGS]]
 
 
 def _first_time(summary: Summary, temperatures: Sequence[Line], curves: Curves) -> float | None:

@@ -13,6 +13,7 @@ from femheat.output.wording import (
     number,
     rounded,
     supported,
+    unit_of,
     where,
     with_error,
 )
@@ -78,7 +79,7 @@ def answer_table(summary: Summary) -> Table:
         [
             name + (end if isinstance(summary["readings"][name], list) else ""),
             supported(state, ("readings", name), bar=True),
-            "",
+            unit_of(summary, f"readings.{name}"),
         ]
         for name in state["readings"]
     ]
@@ -142,10 +143,11 @@ def _of_building(summary: Summary) -> list[list[str]]:
 
 
 def _peaks(summary: Summary) -> Table:
-    unit, rows = degrees(summary["temperature_unit"]), []
+    rows = []
     for group in ("readings", "probes", "fluids", "regions"):
         for name in summary.get("peaks", {}).get(group, ()):
-            rows.append([name if group == "readings" else f"{name} ({unit})"])
+            unit = unit_of(summary, f"{group}.{name}.max" if group == "regions" else f"{group}.{name}")
+            rows.append([f"{name} ({unit})" if unit else name])
             for side in ("min", "max"):
                 rows[-1].append(supported(summary, ("peaks", group, name, side), bar=True))
                 rows[-1].append(moment(summary, *with_error(summary, ("peaks", group, name, f"{side}_time"))))

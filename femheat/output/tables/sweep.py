@@ -40,7 +40,10 @@ def telling_columns(rows: Rows) -> list[str]:
     faces = [f"boundaries.{key.partition('.')[2]}.max" for key in flows]
     changes = {key: max(values(key)) - min(values(key)) for key in (*faces, *regions[:1]) if values(key)}
     moving = [key for key in by_size(changes) if changes[key] > _STILL * abs(max(values(key)))]
-    return [*asked, *flows[:1], *(moving[:_MOST_TEMPERATURES] or regions[:1]), *flows[1:]]
+    temperatures = [
+        key for key in moving[:_MOST_TEMPERATURES] or regions[:1] if all(values(key) != values(own) for own in asked)
+    ]
+    return [*asked, *flows[:1], *temperatures, *flows[1:]]
 
 
 def sweep_table(units: Summary, labels: Mapping[str, str], rows: Rows, results: int, with_bars: bool = False) -> Table:

@@ -51,6 +51,7 @@ class Fitted(Displayed):
         """The content of fit.json."""
         head = {"format": files.FORMAT, "title": self.result.title}
         head |= {"temperature_unit": self.result.temperature_unit, "heat_flow_unit": self.result.heat_flow_unit}
+        head["reading_units"] = self.result.reading_units
         keys = {key.name: getattr(self, key.name) for key in fields(self) if key.name != "result"}
         keys["data"] = [{name: value for name, value in own.items() if name not in _ROWS} for own in self.data]
         return files.plain(head | keys)

@@ -23,6 +23,7 @@ from femheat.problem.checks import check_problem
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve, scope_of
+from femheat.results.result import reading_units
 from femheat.studies.sweeps import jobs
 from femheat.studies.sweeps.cluster import on_cluster
 from femheat.studies.sweeps.cores import on_cores
@@ -70,10 +71,11 @@ class Sweep(Displayed):
             csv.writer(file, lineterminator="\n").writerows([columns, *rows])
 
     @property
-    def _units(self) -> dict[str, str]:
+    def _units(self) -> dict[str, Any]:
         problem = self.problem
         return {
             "title": problem.title,
+            "reading_units": reading_units(problem),
             "temperature_unit": problem.temperature_unit,
             "heat_flow_unit": problem.geometry.heat_flow_unit,
         }
