@@ -34,13 +34,11 @@ _MOST_POINTS = 12  # of a table that is given in full
 
 def input_table(problem: Problem, values: Values, origins: Mapping[str, str]) -> Rows:
     """`origins` tell of the parameters whose values are not the case's own."""
-    scope, units = values.scope, values.parameter_units()
-    is_temperature = {own.formula.text.strip() for own in values if own.formula and own.quantity.unit == TEMPERATURE}
-    rows = []
+    scope, units, rows = values.scope, values.value_units(), []
     for name, typed in scope.typed.items():
-        unit = _degrees(values) if name in is_temperature else units[name] or ""
-        value, unit = (typed, "") if scope.parameters[name].measure else (f"{scope.parameters[name].value:.10g}", unit)
-        formula = f", as {typed}" if isinstance(typed, str) and not scope.parameters[name].measure else ""
+        parameter = scope.parameters[name]
+        value, unit = (typed, "") if parameter.measure else (f"{parameter.value:.10g}", units[name])
+        formula = f", as {typed}" if isinstance(typed, str) and not parameter.measure else ""
         rows.append([dotted(("parameters", name)), str(value), unit, origins.get(name, _CASE + formula)])
     for key, typed, is_given in _leaves(problem, ()):
         rows.append(_row(key, typed, _CASE if is_given else "default", values))

@@ -82,6 +82,12 @@ class Values:
             )
         return units
 
+    def value_units(self) -> dict[str, str]:
+        """Of each parameter's value itself, which may be in °C. It is empty where it is not known."""
+        levels = {own.formula.text.strip() for own in self if own.formula and own.quantity.unit == TEMPERATURE}
+        units = self.parameter_units()
+        return {name: "°C" if name in levels and self.scope.offset else unit or "" for name, unit in units.items()}
+
     @property
     def variables(self) -> frozenset[str]:
         return frozenset().union(*(value.variables for value in self))

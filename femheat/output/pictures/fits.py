@@ -3,15 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from femheat.output.curves import Curves
 from femheat.output.pictures.figures import Target, figure, label
 from femheat.output.pictures.histories import TimeAxis
 from femheat.output.wording import unit_of
+from femheat.values.keys import path_of
 
 _MOST_COLUMNS, _MANY_POINTS = 3, 300  # so that it stays legible; and the points from which they are drawn small
 
 
-def draw_fit(fit: Mapping[str, Any], data: Sequence[Mapping[str, Any]], target: Target) -> Any:
+def draw_fit(fit: Mapping[str, Any], data: Sequence[Mapping[str, Any]], curves: Curves | None, target: Target) -> Any:
     """Series of one unit share a column. `fit` has the `start` of its result, if that has one."""
+    keys = {path_of(key): key for key in curves.columns} if curves else {}
     columns: dict[str, list[Mapping[str, Any]]] = {}
     for own in data:
         columns.setdefault(unit_of(fit, own["result"]) or own["result"], []).append(own)
@@ -24,21 +27,26 @@ def draw_fit(fit: Mapping[str, Any], data: Sequence[Mapping[str, Any]], target: 
                 times, is_dense = axis(own["times"]), own["count"] > _MANY_POINTS
                 dots = {
                     "color": f"C{index}",
-                    "ms": 1.5 if is_dense else 3.5,
+                    "ms": 1.5 if is_dense else 5,
+                    "zorder": 1.5 if is_dense else 3,
                     "alpha": 0.5 if is_dense else 0.8,
                     "mew": 0,
+                    "clip_on": False,
                 }
                 above.plot(times, own["measured"], "o", label=f"{label(own['result'], 30)}, measured", **dots)
-                above.plot(
-                    times, own["fitted"], color="black", lw=1, label="fitted" if index == len(series) - 1 else None
+                steps, fitted = (
+                    curves[keys[own["result"]]] if curves and own["result"] in keys else (own["times"], own["fitted"])
                 )
+                is_shown = (steps >= own["times"][0]) & (steps <= own["times"][-1])
+                name = "fitted" if index == len(series) - 1 else None
+                above.plot(axis(steps[is_shown]), fitted[is_shown], color="black", lw=1, label=name)
                 beneath.plot(times, own["measured"] - own["fitted"], "o", **dots)
             unit, change = (unit_of(fit, series[0]["result"], is_change) for is_change in (False, True))
             words = (
                 "Temperature" if change == "K" else label(series[0]["result"], 30) if len(series) == 1 else "Heat in"
             )
             above.set(ylabel=f"{words} ({unit})" if unit else words)
-            above.legend(frameon=False, markerscale=2)
+            above.legend(frameon=False, markerscale=1.5)
             beneath.axhline(0, color="black", lw=0.8)
             beneath.set(ylabel="Measured − fitted" + (f" ({change})" if change else ""))
             for panel in (above, beneath):

@@ -16,7 +16,7 @@ _MOST_LINES, _MOST_READINGS = 10, 2  # Matplotlib's colours repeat after ten; an
 _MOST_MARKERS = 30  # on a line; more would hide it
 _DECADES = 100  # between the first time of interest and the end, from which the axis is logarithmic
 _MUCH, _BEGUN = 0.3, 0.02  # of the way that a curve travels
-_BUSY = 25  # times its range that a curve travels, from which it is drawn thin and without dashes
+_BUSY = 25  # times the range of its panel that a curve travels, from which it is drawn thin and without dashes
 _SPIKE = 4e-3  # of the axis: a flow that is higher for less than this is the cells' answer to a jump
 
 
@@ -113,7 +113,7 @@ def _panels(summary: Summary, curves: Curves) -> list[tuple[str, list[Line], str
     asked = named("probes") | named("fluids", ", fluid")
     others = named("regions", ", mean", "mean")
     extremes: dict[Key, str] = {HOTTEST: "hottest point", COLDEST: "coldest point"}
-    temperatures = lines(asked | ({} if len(asked) > 2 else others) if asked else extremes | others)
+    temperatures = lines(asked | ({} if len(asked) > 1 else others) if asked else extremes | others)
     flows = [
         line for line in lines(named("heat_flow") | named("sources", ", source")) if np.nan_to_num(line.values).any()
     ]
@@ -143,11 +143,11 @@ def _first_time(summary: Summary, temperatures: Sequence[Line], curves: Curves) 
 
 def _draw_lines(axes: Any, lines: Sequence[Line], axis: TimeAxis, has_markers: bool) -> None:
     """Curves that swing a lot are thin, and lie behind those that swing less."""
-    is_busy = any(line.travel[-1] > _BUSY * line.range for line in lines)
+    largest = max((line.range for line in lines), default=0.0)
     for index, line in enumerate(lines):
+        is_busy = line.travel[-1] > _BUSY * largest
         style = {"color": f"C{index}", "lw": 0.7, "alpha": 0.85} if is_busy else stroke(index)
-        if is_busy:
-            style["zorder"] = 2 + sum(other.range > line.range for other in lines) / len(lines)
+        style["zorder"] = 2 + sum(other.range > line.range for other in lines) / len(lines) if is_busy else 3
         if has_markers and len(line.times) <= _MOST_MARKERS:
             style |= {"marker": "o", "ms": 3}
         rows = line.times >= (axis.first or 0)

@@ -10,6 +10,7 @@ from femheat.arrays import Array
 _LETTER, _LINE = 0.62, 1.3  # the width of a letter and the height of a line, in font sizes
 _REACHES = (9, 22, 38, 58, 82)  # points from its place, at which a label is tried
 _DIRECTIONS = np.exp(1j * np.radians([45, 135, -45, -135, 90, -90, 0, 180]))
+_MOST_TRIES = 300  # places within a region
 _PAPER = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.82}
 
 
@@ -102,16 +103,20 @@ class Labels:
                 return True
         return False
 
-    def within(self, text: str, candidates: Array, edges: Array) -> bool:
-        """At the candidate that is furthest from the points of the `edges`, and of those the most central."""
+    def within(self, text: str, candidates: Array, edges: Array, busy: Array | None = None) -> bool:
+        """At a candidate that is far from the points of the `edges`: away from the `busy` points, or in the middle."""
         from scipy.spatial import cKDTree
 
-        places = self._in_points(candidates)
+        places, half = self._in_points(candidates), self._half(text, self._size)
         room = cKDTree(self._in_points(edges)).query(places)[0] if len(edges) else np.inf
         room = np.minimum(room, np.minimum(places - self._frame[0], self._frame[1] - places).min(axis=1))
         if room.max() <= 0:
             return False
-        roomy = np.flatnonzero(room >= 0.9 * room.max())
+        roomy = np.flatnonzero(room >= 0.8 * room.max())
         middle = (places[roomy].min(axis=0) + places[roomy].max(axis=0)) / 2
-        best = roomy[np.argmin(np.linalg.norm(places[roomy] - middle, axis=1))]
+        cost = np.linalg.norm(places[roomy] - middle, axis=1)
+        if busy is not None and len(busy):
+            cost = cost / 20 - np.minimum(cKDTree(self._in_points(busy)).query(places[roomy])[0], 1.3 * half[0])
+        ranked = roomy[np.argsort(cost)][:: len(roomy) // _MOST_TRIES + 1]
+        best = next((own for own in ranked if self._is_free(places[own], half)), ranked[0])
         return self.put(text, candidates[best], room[best])

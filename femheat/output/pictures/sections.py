@@ -74,9 +74,16 @@ def draw_section(grid: FieldGrid, summary: Summary, view: View, title: str, targ
             _draw_arrows(axes, triangles, triangles.of(grid.heat_flux[:, :2]), limits / scale, high)
         else:
             _mark_points(labels, grid, summary, view, high - low)
+        isolines = lines.allsegs if lines else []
         names = {index: region_label(summary, index) for index in np.unique(grid.region).tolist()}
-        name_regions(labels, triangles, names, limits / scale)
-        for index, (level, pieces) in enumerate(zip(levels, lines.allsegs if lines else ())):
+        name_regions(
+            labels,
+            triangles,
+            names,
+            limits / scale,
+            np.vstack([np.zeros((0, 2)), *(own for pieces in isolines for own in pieces)]),
+        )
+        for index, (level, pieces) in enumerate(zip(levels, isolines)):
             for piece in sorted(pieces, key=len, reverse=True)[:2]:
                 if len(piece) > 1:
                     labels.along(f"{level:.8g}".replace("-", "−"), piece, 0.3 + 0.13 * (index % 4))
@@ -111,6 +118,9 @@ def _mark_points(labels: Labels, grid: FieldGrid, summary: Summary, view: View, 
         )
         labels.mark(points[nodes[0]], "o", "black", 5)
         texts.append(("\n".join(sides), nodes[0], "black"))
+    if (at := summary.get("building", {}).get("coldest_at")) and _is_within(np.array([at]), view.limits(grid))[0]:
+        labels.mark(place := np.array(at) / length_scale(summary)[0], "D", "black", 6)
+        labels.put(f"f_Rsi {summary['building']['f_rsi']:.3f}", place)
     for text, node, colour in texts:
         labels.put(text, points[node], color=colour)
 

@@ -111,7 +111,9 @@ def dots_along(edges: Array, limits: Array) -> Array:
     return edges[edge, 0] + shares[:, None] * (edges[edge, 1] - edges[edge, 0])
 
 
-def name_regions(labels: Any, triangles: Triangles, names: dict[int, str], limits: Array) -> list[str]:
+def name_regions(
+    labels: Any, triangles: Triangles, names: dict[int, str], limits: Array, busy: Array | None = None
+) -> list[str]:
     """`limits` are in the picture's unit. Returns the names that found no room."""
     edges, centres, areas, left_out = dots_along(triangles.outlines(), limits), triangles.centres, triangles.areas, []
     is_seen = ((centres > limits[:, 0]) & (centres < limits[:, 1])).all(axis=1)
@@ -119,6 +121,6 @@ def name_regions(labels: Any, triangles: Triangles, names: dict[int, str], limit
         np.unique(triangles.region[is_seen]).tolist(), key=lambda own: areas[triangles.region == own].sum()
     ):
         own = centres[is_seen & (triangles.region == region)]
-        if not labels.within(names[region], own[:: len(own) // 20_000 + 1], edges):
+        if not labels.within(names[region], own[:: len(own) // 20_000 + 1], edges, busy):
             left_out.append(names[region])
     return left_out

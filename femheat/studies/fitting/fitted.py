@@ -81,4 +81,4 @@ class Fitted(Displayed):
         if not self.data:
             raise InputError("fit.data", "a fit to targets alone has nothing to draw", "Plot its result.")
         start = {"start": self.result.start} if self.result.start else {}
-        return draw_fit(self.summary() | start, self.data, Target(path, ax))
+        return draw_fit(self.summary() | start, self.data, self.result._curves, Target(path, ax))

@@ -3,7 +3,7 @@
 import csv
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, closing, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from dataclasses import dataclass, field
 from itertools import product
 from os import PathLike
@@ -200,6 +200,9 @@ def _label(problem: Problem, name: str, variants: Sequence[Variant]) -> str:
     typed = {variant.get(name, problem.parameters[name]) for variant in variants} - {0, "0"}
     measured = sorted(value for value in typed if isinstance(value, str) and has_unit(value))
     if not measured:
+        plain = problem.replace(parameters={**problem.parameters, name: next(iter(typed), 0)})
+        with suppress(InputError):  # that variant fails by itself
+            return f"{name} ({unit})" if (unit := resolve(plain).value_units().get(name)) else name
         return name
     scope = scope_of(problem.with_parameters(**{name: measured[0]}))
     if len(measured) < len(typed) and scope.metres != 1 and scope.parameters[name].is_length:
