@@ -99,7 +99,7 @@ class Tracer:
             [np.column_stack([outputs.times, *(outputs.columns[key] for key in keys)]), *self._trace.rows]
         )
         rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
-        times, *columns = thinned(rows[rows[:, 0] <= outputs.times[-1]]).T
+        times, *columns = thinned(_through_peaks(rows[rows[:, 0] <= outputs.times[-1]], keys, flat)).T
         curves = dict(zip(keys, columns))
         for key in (key for key in keys if kind_of(key) == "temperature" and key[2:] != ("mean",)):
             low, high = (
@@ -115,6 +115,23 @@ class Tracer:
             )
         first = float(outputs.times[outputs.times > 0].min(initial=outputs.times[-1]))
         return Curves(times, curves, {"temperature": first, "flow": first})
+
+
+def _through_peaks(rows: Array, keys: Sequence[Key], flat: Flat) -> Array:
+    """A peak may lie between the samples of a step. It gets a row, in which the other columns are interpolated."""
+    peaks = [
+        (flat[(*own[:3], f"{own[3]}_time")], column, own[3], peak)
+        for column, key in enumerate(keys, 1)
+        for own, peak in flat.items()
+        if own[0] == "peaks" and own[3] in ("min", "max") and np.isfinite(peak)
+        if own[1:3] == key or (own[1], "", own[3]) == key
+    ]
+    times = rows[:, 0]
+    added = np.unique([time for time, *_ in peaks if np.abs(times - time).min() > _SAME_TIME * time])
+    new = np.column_stack([added, *(np.interp(added, times, column) for column in rows.T[1:])])
+    for time, column, side, peak in peaks:
+        new[added == time, column] = (np.fmax if side == "max" else np.fmin)(new[added == time, column], peak)
+    return np.insert(rows, np.searchsorted(times, added), new, axis=0)
 
 
 def judged(curves: Curves, check: Curves | None) -> Curves:

@@ -132,6 +132,15 @@ def test_a_history_shows_a_pulse_between_its_outputs_and_hides_no_curve():
     assert len({line.get_linestyle() for line in figure.axes[0].lines[:2]}) == 2 and not figure.axes[0].collections
 
 
+def test_a_history_passes_through_its_peaks_and_cuts_off_no_finite_flow():
+    """A thin plate follows one hot hour with a lag of τ = 600 s, and peaks where it meets the falling air."""
+    air = {"t": [0, 4e5, 403_600, 407_200, 1e6], "value": [0, 0, 30, 0, 0]}
+    plate = {"a": (0.01, {"conductivity": 1e5, "heat_capacity": 1.5e6})}
+    figure = fh.solve(wall(plate, cooled(25, air), time={"initial": 0, "end": 1e6}, probes={"p": [0]})).plot_history()
+    assert curve(figure, "p")[1].max() == approx(30 - 5 * np.log(2 - np.exp(-6)), abs=1e-3)
+    assert figure.axes[1].get_ylim()[1] > 25 * 5 * (1 - np.exp(-6))
+
+
 def test_decades_get_a_logarithmic_axis_that_is_true_from_its_start():
     time = {"initial": 20, "end": 1000, "outputs": [0.1, 1, 10, 100, 1000]}
     figure = fh.solve(wall({"a": (0.3, BRICK)}, fh.Boundary(flux=2000), time=time, probes={"face": [0]})).plot_history()

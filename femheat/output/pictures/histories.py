@@ -24,6 +24,7 @@ class Line(NamedTuple):
     name: str
     times: Array
     values: Array
+    key: Key
 
     @property
     def range(self) -> float:
@@ -91,7 +92,7 @@ def draw_history(summary: Summary, curves: Curves, target: Target) -> Any:
         for axes, (words, lines, kind) in zip(column, panels):
             _draw_lines(axes, lines[:_MOST_LINES], axis, has_markers=not curves.has_steps)
             if kind == "flow":
-                _pass_over_spikes(axes, lines[:_MOST_LINES], axis, np.array(summary["times"]))
+                _pass_over_spikes(axes, lines[:_MOST_LINES], axis, summary)
             axis.show(axes, axes is column[-1] or not canvas.is_own)
             axes.set_ylabel(words)
             axes.grid(alpha=0.3)
@@ -104,7 +105,7 @@ def draw_history(summary: Summary, curves: Curves, target: Target) -> Any:
 
 def _panels(summary: Summary, curves: Curves) -> list[tuple[str, list[Line], str]]:
     def lines(names: dict[Key, str]) -> list[Line]:
-        found = (Line(name, *curves[key]) for key, name in names.items() if key in curves.columns)
+        found = (Line(name, *curves[key], key) for key, name in names.items() if key in curves.columns)
         return [line for line in found if np.isfinite(line.values).any()]
 
     def named(group: str, ending: str = "", *more: str) -> dict[Key, str]:
@@ -154,17 +155,19 @@ def _draw_lines(axes: Any, lines: Sequence[Line], axis: TimeAxis, has_markers: b
         axes.plot(axis(line.times[rows]), line.values[rows], label=line.name, **style)
 
 
-def _pass_over_spikes(axes: Any, lines: Sequence[Line], axis: TimeAxis, outputs: Array) -> None:
+def _pass_over_spikes(axes: Any, lines: Sequence[Line], axis: TimeAxis, summary: Summary) -> None:
     """Right after a jump in a held temperature the flow has no limit. It may leave the picture, but no output does."""
     kept = [0.0]
-    for _, times, values in (line for line in lines if len(line.times) > 1):
+    for _, times, values, (group, name) in (line for line in lines if len(line.times) > 1):
         values, times = values[times >= (axis.first or 0)], times[times >= (axis.first or 0)]
         widths, order = np.gradient(np.log(times) if axis.first else times), np.argsort(values)
         kept += list(np.interp([_SPIKE, 1 - _SPIKE], widths[order].cumsum() / widths.sum(), values[order]))
-        kept += list(values[np.isin(times, outputs)])
+        is_held = group == "heat_flow" and "held" in summary.get("heat_flow_parts", {}).get(name, ())
+        kept += list(values[np.isin(times, summary["times"]) | (not is_held)])
     (bottom, top), low, high = axes.get_ylim(), np.nanmin(kept), np.nanmax(kept)
     if high > low and top - bottom > 1.6 * (high - low):
         axes.set_ylim(max(bottom, low - 0.15 * (high - low)), min(top, high + 0.15 * (high - low)))
+        axes.set_title("Brief spikes at held faces leave the picture", loc="right", fontsize=8, color="0.35")
 
 
 def _mark_events(axes: Any, summary: Summary, axis: TimeAxis, with_names: bool) -> None:

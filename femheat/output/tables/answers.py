@@ -136,8 +136,9 @@ def _of_building(summary: Summary) -> list[list[str]]:
         for key, (words, unit, factor) in _OF_BUILDINGS.items()
         if found.get(key) is not None
     ]
+    words, unit = ("U-value", "W/m²K") if "psi" in found else ("U-value or ψ", "W/m²K or W/mK")
     return rows + [
-        [f"U-value or ψ of flank {index}", number(own, digits=4), ""]
+        [f"{words} of flank {index}", number(own, digits=4), unit]
         for index, own in enumerate(found.get("flanks", ()), 1)
     ]
 
@@ -151,7 +152,7 @@ def _peaks(summary: Summary) -> Table:
             for side in ("min", "max"):
                 rows[-1].append(supported(summary, ("peaks", group, name, side), bar=True))
                 rows[-1].append(moment(summary, *with_error(summary, ("peaks", group, name, f"{side}_time"))))
-    return Table(["Over all steps", "Lowest", "at", "Highest", "at"], rows)
+    return Table(["Over all steps", "Lowest", "Lowest at", "Highest", "Highest at"], rows)
 
 
 def overall(state: Summary) -> list[Block]:
