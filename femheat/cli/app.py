@@ -1,6 +1,8 @@
 """The commands, and what becomes of their errors."""
 
+import os
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from typing import Annotated
 
 import typer
@@ -9,6 +11,7 @@ import femheat
 from femheat.cli import commands, fit, materials, reduce, sweep
 from femheat.cli.common import complain
 from femheat.cli.interrupt import interruption
+from femheat.cli.launch import is_silent
 from femheat.errors import FemheatError, InputError
 
 app = typer.Typer(
@@ -45,7 +48,15 @@ def _options(
 
 
 def run_command() -> int:
-    """Returns the exit status."""
+    """Returns the exit status. Of several processes only the first has one, lest it be ended before it has spoken."""
+    if not is_silent():
+        return _status()
+    with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere), redirect_stderr(nowhere):
+        _status()
+    return 0
+
+
+def _status() -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a pipe on Windows cannot take λ
             stream.reconfigure(errors="replace")

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from femheat import examples
+from femheat.cli import launch
 from femheat.cli.common import (
     Builders,
     Case,
@@ -47,9 +48,16 @@ def run(
     scripts: Scripts = False,
     sensitivity: Sensitivity = False,
     resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted transient run.")] = False,
+    mpi: Annotated[bool, typer.Option("--mpi", help="Share the solve between the processes of mpiexec.")] = False,
 ) -> None:
     """Mesh, solve, print the answers and write the results."""
-    from femheat.output.tables.run import everything
+    if mpi:
+        read, folder = partial(read_case, case, settings, builders, scripts), folder_for(case, out)
+        with progress_bar("Stepping", resumable=False) as show:
+            flags = {"--plot": plot, "--report": report, "--sensitivity": sensitivity}
+            result = launch.run_shared(read, folder, resume, flags, show)
+        warn(result.warnings)
+        return None if launch.is_silent() else _tell(result, folder, as_json, [])
     from femheat.results.pictures import pictures_of
     from femheat.simulation.setup import MeshKeeper
     from femheat.simulation.solve import claim_for_run, solve_reusing
@@ -66,13 +74,16 @@ def run(
         for name, picture in pictures.items():
             handover.draw(claimed, name, partial(picture.draw, result))
         handover.report(claimed, result)
+    _tell(result, folder, as_json, handover.lines(folder))
+
+
+def _tell(result: Any, folder: Path, as_json: bool, more: list[str]) -> None:
+    from femheat.output.tables.run import everything
+
     if as_json:
         print(files.as_json(result.summary()))
     else:
-        terminal.show(
-            [*everything(result.summary()), f"Results are in {whole(str(folder))}", *handover.lines(folder)],
-            result.title,
-        )
+        terminal.show([*everything(result.summary()), f"Results are in {whole(str(folder))}", *more], result.title)
 
 
 def example(name: Annotated[str | None, typer.Argument(help="The example to print.")] = None) -> None:

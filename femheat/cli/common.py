@@ -10,6 +10,7 @@ import typer
 from rich.console import Console
 
 from femheat.cli.interrupt import interruption
+from femheat.cli.launch import is_silent
 from femheat.errors import InputError, shorten
 from femheat.output.terminal import say
 from femheat.problem.casefile import load
@@ -36,7 +37,8 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the t
 
 
 def complain(kind: str, message: str) -> None:
-    say(Console(stderr=True), f"{kind}: {message}", "red" if kind == "error" else "yellow")
+    if not is_silent():
+        say(Console(stderr=True), f"{kind}: {message}", "red" if kind == "error" else "yellow")
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -96,7 +98,7 @@ def progress_bar(label: str, resumable: bool) -> Iterator[Callable[[float, float
 
     def show(done: float, total: float) -> None:
         nonlocal bar
-        if bar is None and sys.stderr.isatty():
+        if bar is None and sys.stderr.isatty() and not is_silent():
             from rich.progress import Progress
 
             bar = Progress(console=Console(stderr=True), transient=True)

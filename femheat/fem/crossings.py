@@ -72,6 +72,8 @@ class _Network:
         self.of_moments = csr_matrix((signs[is_in_loop], places), (len(links), len(self.guided) * nodes.shape[1]))
         self.owners = self.vertices % self._owners
         self._pairs = self.owners[tails] * self._owners + self.owners[heads]
+        self._nodes = np.empty(len(links), int)  # one at which each link lies
+        self._nodes[link] = nodes[face, corner]
 
     def codes(self, nodes: Array, owners: Array | int) -> Array:
         """Where nodes are doubled, a region has one vertex in their place, and a patch one at each copy."""
@@ -90,10 +92,10 @@ class _Network:
         summing = csr_matrix((np.ones(len(self.group)), (self.group, np.arange(len(self.group)))))
         supplies = supplies - slack * ((summing @ supplies) / (summing @ slack))[self.group]
         potentials = self._solver.solve(supplies - self.incidence @ guesses)
-        flows = guesses + self._weights[:, None] * (self.incidence.T @ potentials)
-        return {
-            (a, b): flows[self._pairs == a * self._owners + b].sum(axis=0) for a, b in self._space.interfaces if a < b
-        }
+        mesh, pairs = self._space.mesh, [(a, b) for a, b in self._space.interfaces if a < b]
+        flows = mesh.counted(guesses + self._weights[:, None] * (self.incidence.T @ potentials), self._nodes)
+        sums = [flows[self._pairs == a * self._owners + b].sum(axis=0) for a, b in pairs]
+        return dict(zip(pairs, mesh.team.sum(sums)))
 
 
 class _Crossings:

@@ -94,6 +94,13 @@ class Domain:
         nodes = self.support
         return {"t": time, "T": temperature[nodes], **dict(zip(self.coordinates, self.mesh.points[nodes].T))}
 
+    def reach(self, state: Variables) -> Variables:
+        """The least and the greatest of each variable."""
+        return {name: self.mesh.team.bounds(values) for name, values in state.items()}
+
+    def integral(self, density: Any = 1.0) -> float:
+        return float(self.mesh.team.sum((self.measure * density)[self.mesh.own(self.cells)].sum()))
+
     def moments(self, density: Any) -> Array:
         """∫ density · φ over each simplex, for each of its shape functions φ."""
         return (self.measure * density) @ self.shapes

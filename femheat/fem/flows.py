@@ -42,7 +42,10 @@ def flow_keys(system: System) -> list[Key]:
 def by_held_patch(system: System, entries: Array) -> Array:
     """The sums of what is given for each of `held_nodes`."""
     sizes = [len(system.space.patch(patch).support) for patch in system.unknowns.held]
-    return np.add.reduceat(entries, np.cumsum([0, *sizes[:-1]])) if sizes else entries
+    if not sizes:
+        return entries
+    entries = system.space.mesh.counted(entries, system.unknowns.held_nodes)
+    return system.space.team.sum(np.add.reduceat(entries, np.cumsum([0, *sizes[:-1]])))
 
 
 def held_flows(system: System, outputs: Outputs) -> Array:
@@ -69,9 +72,9 @@ def imbalance(system: System, temperature: Array, residual: Residual) -> float:
     """The steady energy balance's residual over its largest term."""
     reactions = system.unknowns.reactions(residual.nodal)
     heats = [heat for term, heat in zip(system.terms, residual.heats) if term.account.kind != "fluid"]
-    terms = [*heats, (reactions.sum(), np.abs(reactions).sum())]
+    terms = [*heats, system.space.team.sum(np.array([reactions.sum(), np.abs(reactions).sum()]))]
     largest = max(max(abs(net), gross / 2) for net, gross in terms)
-    if largest == 0 or (is_still(system, temperature) and abs(sum(net for net, _ in terms)) > 1e-3 * largest):
+    if largest == 0 or (abs(sum(net for net, _ in terms)) > 1e-3 * largest and is_still(system, temperature)):
         return 0.0  # no heat flows, and the terms are round-off
     return float(abs(sum(net for net, _ in terms)) / largest)
 
@@ -80,8 +83,9 @@ def is_still(system: System, temperature: Array) -> bool:
     """Whether each body is uniform, but for the jumps of its ratios."""
     mesh, scaled = system.space.mesh, temperature / system.unknowns.scale
     if not mesh.bodies.any() or system.space.fluids:
-        return is_uniform(scaled)
-    return all(is_uniform(scaled[mesh.cells[mesh.bodies == body]]) for body in range(mesh.bodies.max() + 1))
+        return is_uniform(mesh.team.bounds(scaled))
+    fields = (scaled[mesh.cells[mesh.bodies == body]] for body in range(mesh.bodies.max() + 1))
+    return all(is_uniform(mesh.team.bounds(field)) for field in fields)
 
 
 def is_uniform(temperature: Array) -> bool:

@@ -26,7 +26,7 @@ def split_nodes(mesh: Mesh, nodes: Collection[int] | Array) -> tuple[Mesh, Array
     """
     marked = np.zeros(len(mesh.points), bool)
     marked[np.asarray(nodes, int)] = True
-    cell, corner = np.nonzero(marked[mesh.cells])
+    cell, corner = np.nonzero(mesh.completed(marked)[mesh.cells])
     count = len(mesh.regions)
     copies, which = np.unique(mesh.cells[cell, corner].astype(np.int64) * count + mesh.tags[cell], return_inverse=True)
     source = copies // count

@@ -35,7 +35,7 @@ def check_level(system: System, hint: Sequence[str] = (), time: float = 0.0) -> 
     links += [
         (ground + 1 + index, ground) for index, cavity in enumerate(system.cavities) if cavity.views.outside.any()
     ]
-    rows, columns = np.array(links, int).reshape(-1, 2).T
+    rows, columns = np.vstack(space.team.gathered(np.array(links, int).reshape(-1, 2))).T
     group = connected_components(
         coo_matrix((np.ones(len(rows)), (rows, columns)), shape=(ground + 1 + len(system.cavities),) * 2)
     )[1]

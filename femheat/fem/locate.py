@@ -12,6 +12,7 @@ from femheat.fem import element
 from femheat.fem.mapping import inverse, product
 from femheat.fem.space import Space
 from femheat.mesh.connect import place
+from femheat.mesh.mesh import Mesh
 
 # As fractions of the mesh's extent.
 _ROUND_OFF = 1e-9  # a point this near to a cell is in it
@@ -194,15 +195,14 @@ def interpolation(space: Space, cells: Array, reference: Array) -> Sparse:
     return csr_matrix((shapes.ravel(), space.mesh.cells[cells].ravel(), starts), shape=(len(cells), space.size))
 
 
-def _boxes(space: Space) -> tuple[Array, Array, Array]:
+def cell_boxes(mesh: Mesh, bulges: Array) -> tuple[Array, Array, Array]:
     """A box round each cell, as (axes, cells) twice, and how far outside the cell a point may be and still count."""
-    mesh = space.mesh
     low, high = mesh.boxes()
     size = (high - low).max(axis=0)
-    allowed = _ROUND_OFF * mesh.extent + _OUTSIDE * space.bulges
+    allowed = _ROUND_OFF * mesh.extent + _OUTSIDE * bulges
     if mesh.outline.faceted:
         allowed = allowed + _SAGITTA * size
-    margin = allowed + _BOX_MARGIN * space.bulges
+    margin = allowed + _BOX_MARGIN * bulges
     if mesh.outline.radius(mesh.points[:1]) is not None:  # a point will be aimed at its radius, and so into its cell
         allowed = np.full(len(size), _FEW_DIGITS * mesh.extent)
         if mesh.order == 1:
@@ -212,7 +212,7 @@ def _boxes(space: Space) -> tuple[Array, Array, Array]:
 
 def _candidates(space: Space, points: Array) -> tuple[Array, Array, Array]:
     """Pairs of a point and a cell whose box holds it, found by halving the points and the cells that reach them."""
-    low, high, allowed = space.keep("boxes", lambda: _boxes(space))
+    low, high, allowed = space.keep("boxes", lambda: cell_boxes(space.mesh, space.bulges))
     found = [(np.zeros(0, int), np.zeros(0, int))]
     pending = [(np.arange(len(points)), np.arange(low.shape[1]))]
     while pending:

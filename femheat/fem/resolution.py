@@ -52,7 +52,9 @@ class Miss:
     @property
     def size(self) -> float:
         """Errors along an edge that crosses many cells mostly cancel, but must not seem to vanish by chance."""
-        return float(max(abs(self.parts.sum()), np.linalg.norm(self.parts), self._nearby.max()))
+        domain = self.density.domain
+        team, parts = domain.mesh.team, self.parts[domain.mesh.own(domain.cells)]
+        return float(max(abs(team.sum(parts.sum())), np.sqrt(team.sum(parts @ parts)), team.largest(self._nearby)))
 
     @property
     def shares(self) -> Array:
@@ -63,7 +65,8 @@ class Miss:
     @property
     def warning(self) -> str:
         domain = self.density.domain
-        worst = domain.mesh.points[domain.nodes[np.argmax(self.shares), 0]]
+        worst = domain.mesh.points[domain.nodes[np.argmax(self.shares), 0]].tolist()
+        worst = domain.mesh.team.best([np.max(np.abs(self.parts) + self._nearby)], worst)
         return (
             f"{self.density.value.key}: changes too sharply for the cells near {place(worst)}, which miss about "
             f"{100 * min(self.size, 1):.3g} % of its effect. Use smaller cells there, with mesh.local."
@@ -142,10 +145,12 @@ def _misses_of(
     is_resistance, is_conductivity = unit == "m²K/W", unit == "W/mK" and value.quantity.low == 0
     power, is_in_kelvin = _NEARBY.get("W/m²K" if is_resistance else unit, (None, False))
     for is_inverted in (False, True) if is_conductivity else (is_resistance,):
-        with suppress(FemheatError), np.errstate(divide="ignore"):  # a value out of range is reported by the solve
+        # A value out of range is reported by the solve.
+        with suppress(FemheatError), np.errstate(divide="ignore"):
             density = Density(domain, value, is_inverted, power, fixed, temperature)
-            parts, peaks = _missed(density)
-            rises = peaks / _conductivities(density, system) if power and peaks.any() else peaks
+            with system.space.team.together():
+                parts, peaks = _missed(density)
+                rises = peaks / _conductivities(density, system) if power and peaks.any() else peaks
             yield Miss(density, parts, rises, is_in_kelvin)
 
 
@@ -177,7 +182,7 @@ def _missed(density: Density) -> tuple[Array, Array]:
     seen, measure = sample(slice(None), domain.rule.values, domain.rule.weights)
     level = 0.0
     if density.value.quantity.unit == TEMPERATURE:  # it is the departure from the rest that counts
-        level = float(np.min(seen) - 1e-6 * np.max(np.abs(seen)))
+        level = float(mesh.team.min(np.min(seen)) - 1e-6 * mesh.team.largest(seen))
     rough = ((seen - level) * measure).sum(axis=1)
     stride = math.ceil(len(nodes) * _FEWEST[dim] ** dim / (4 * _POINTS))  # of a large domain, only some cells
     rows = np.arange(0, len(nodes), stride)
@@ -188,9 +193,10 @@ def _missed(density: Density) -> tuple[Array, Array]:
     closely, fine_measure = sample(rows, element.tabulate(dim, mesh.order, points)[0], weights)
     fine, peaks = rough.copy(), np.zeros(len(rough))
     fine[rows] += stride * (((closely - level) * fine_measure).sum(axis=1) - rough[rows])
-    whole = float((np.abs(seen - level) * measure).sum())
+    own = mesh.own(domain.cells)
+    whole = float(mesh.team.sum((np.abs(seen - level) * measure)[own].sum()))
     if density.value.bounds:
         is_searched, integrals, peaks = search(density, level, seen, whole)
         is_new = is_searched & (np.abs(integrals - fine) > _NEW * np.abs(integrals) + np.abs(fine - rough) / 2)
         fine[is_new] = integrals[is_new]
-    return (fine - rough) / max(np.abs(fine).sum(), whole, 1e-300), peaks
+    return (fine - rough) / max(mesh.team.sum(np.abs(fine[own]).sum()), whole, 1e-300), peaks

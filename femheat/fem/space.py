@@ -45,7 +45,7 @@ class Space:
     ) -> None:
         self.coordinates, self.lumped = coordinates, lumped
         self.mesh, self.original = mesh, np.arange(len(mesh.points), dtype=np.int32)
-        self.smooths_irradiation = False
+        self.team, self.smooths_irradiation = mesh.team, False
         self._kept: dict[Hashable, Any] = {}
         pairs = (self.pair(names) for names in jumps if set(names) <= set(mesh.regions))
         self.jumps = {frozenset(pair) for pair in pairs if pair in self.interfaces}
@@ -82,6 +82,18 @@ class Space:
         self._kept |= {key: kept for key, kept in other._kept.items() if isinstance(key, tuple) and key[0] == "views"}
         self.smooths_irradiation = True
 
+    @cached_property
+    def total(self) -> int:
+        """The `size` of a field of the whole body."""
+        return int(self.team.sum(self.mesh.counted(np.ones(self.size, bool)).sum()))
+
+    def dot(self, rows: Array, other: Array) -> Any:
+        """The products of nodal fields, or of rows of them."""
+        return self.team.sum(rows @ self.mesh.counted(other.T))
+
+    def norm(self, nodal: Array) -> float:
+        return float(np.sqrt(self.dot(nodal, nodal)))
+
     def pair(self, names: Sequence[str]) -> Pair:
         return self.mesh.regions.index(names[0]), self.mesh.regions.index(names[1])
 
@@ -91,16 +103,8 @@ class Space:
 
     @cached_property
     def patches(self) -> list[tuple[frozenset[str], Array]]:
-        """The named faces, in groups that belong to the same boundaries. Heat is booked by patch."""
-        patches: list[tuple[frozenset[str], Array]] = []
-        seen = np.zeros(max((faces.max() + 1 for faces in self.mesh.boundaries.values()), default=0), bool)
-        for name, faces in self.mesh.boundaries.items():
-            if seen[faces].any():
-                shared = [(names | {name}, np.intersect1d(earlier, faces)) for names, earlier in patches]
-                patches = [(names, np.setdiff1d(earlier, faces)) for names, earlier in patches] + shared
-            patches.append((frozenset({name}), faces[~seen[faces]]))
-            seen[faces] = True
-        return [(names, faces) for names, faces in patches if len(faces)]
+        """Heat is booked by patch."""
+        return self.mesh.patches()
 
     def patches_of(self, boundary: str) -> list[int]:
         return [index for index, (names, _) in enumerate(self.patches) if boundary in names]
@@ -209,7 +213,7 @@ class Space:
             for domain in domains:
                 used[domain.support] = True
             nodes = np.flatnonzero(used)
-            return nodes, np.sum([domain.shares()[nodes] for domain in domains], axis=0)
+            return nodes, self.mesh.counted(np.sum([domain.shares()[nodes] for domain in domains], axis=0), nodes)
 
         return self.keep(("volumes", region), make)
 
@@ -218,7 +222,7 @@ class Space:
 
         def make() -> tuple[Array, Array]:
             domain = self.faces(self.mesh.boundaries[boundary])
-            return domain.support, domain.load(1.0)[domain.support]
+            return domain.support, self.mesh.counted(domain.load(1.0))[domain.support]
 
         return self.keep(("areas", boundary), make)
 

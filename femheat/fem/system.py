@@ -48,6 +48,7 @@ class Outputs:
     warming: Array | None = None  # dT/dt, in a run in time
     levels: Array | None = None  # of the controls
     storage: Sequence[Storage] = ()
+    total: int = 0  # temperatures in a state of the whole body, if processes may share it
 
     @classmethod
     def of(cls, time: float, seen: float, temperature: Array, residual: Residual) -> "Outputs":
@@ -92,6 +93,8 @@ def _conductivity(problem: Problem, values: Values, space: Space, name: str) -> 
 class System:
     """In a steady state R(T) = 0 for each free unknown; at held nodes, R is the heat that enters."""
 
+    _kind_of_unknowns = Unknowns
+
     def __init__(
         self, problem: Problem, values: Values, space: Space, boundaries: Mapping[str, Values], assembly: Assembly
     ) -> None:
@@ -118,7 +121,7 @@ class System:
         for cavity in self.cavities:
             self.terms += cavity.parts
             self.warnings += cavity.warnings
-        self.unknowns = Unknowns(space, self.joints, held)
+        self.unknowns = self._kind_of_unknowns(space, self.joints, held)
         self.nonlinear = any(term.nonlinear for term in self.terms)
 
     @cached_property
@@ -167,9 +170,10 @@ class System:
             warnings += term.review(temperature, time)
         for patch, law in self.unknowns.held.items():
             if law.curves:
-                warnings += law.beyond_range(self.space.patch(patch).nodal_state(time, temperature))
+                faces = self.space.patch(patch)
+                warnings += law.beyond_range(faces.reach(faces.nodal_state(time, temperature)))
         warnings += oscillation_warnings(self.space, self.terms, temperature, time)
-        kelvin = temperature + self.values.scope.offset
+        kelvin = self.space.team.bounds(temperature) + self.values.scope.offset
         if kelvin.min() < -_UNDERSHOOT * np.ptp(kelvin) - 1e-9:
             warnings.append("The temperature falls below absolute zero: more heat is drawn than the body can give.")
         return warnings

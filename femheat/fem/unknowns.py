@@ -1,6 +1,6 @@
 """The free unknowns x that remain after ties and held temperatures: T = trial @ x + held part."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,9 @@ from femheat.fem.interfaces import Pair
 from femheat.fem.space import Space
 from femheat.fem.tangent import Tangent
 from femheat.fem.ties import Joint, tie
-from femheat.linalg.large import is_large
+from femheat.linalg.krylov import Operator
+from femheat.linalg.large import is_large, multiplier
+from femheat.linalg.solvers import LinearSolver, beside, is_small, prepare
 from femheat.linalg.structure import Graph
 from femheat.mesh.connect import place
 from femheat.mesh.orders import carry_between
@@ -40,6 +42,7 @@ class Unknowns:
         free = np.ones(share.shape[1], bool)
         free[classes] = False
         self.count, self.border = int(free.sum()), len(space.fluids)
+        self.total = self.count  # in the whole body
         self.test, self.held_test = space.keep((key, tuple(held)), lambda: (share[:, free], share[:, classes]))
         self.tied = bool(space.jumps) and (share.shape[0] != share.shape[1] or bool(np.any(self.scale != 1)))
         # For each unknown, one node that has exactly its value, times the scale.
@@ -83,6 +86,23 @@ class Unknowns:
 
         return Tangent(*part_in_place(matrix, self.nodes), self.nodes)
 
+    @property
+    def is_small(self) -> bool:
+        """Whether a factorisation costs next to nothing."""
+        return is_small(self)
+
+    def operator(self, matrix: Tangent) -> Operator:
+        return multiplier(matrix.free)
+
+    def solver(
+        self, matrix: Tangent, symmetric: bool, solves: float = 1, network: Callable[[], Sparse] | None = None
+    ) -> LinearSolver:
+        """See `prepare`."""
+        return prepare(matrix.free, self, symmetric, solves, network)
+
+    def solver_beside(self, operator: Operator, similar: LinearSolver) -> LinearSolver:
+        return beside(operator, similar)
+
     @cached_property
     def stretched(self) -> bool:
         mesh = self.space.mesh
@@ -108,7 +128,7 @@ class Unknowns:
 
     def reactions(self, residual: Array) -> Array:
         """The heat that enters at each class of held nodes."""
-        return self._gathering @ residual[self._followers]
+        return self._gathering @ self.space.mesh.counted(residual[self._followers], self._followers)
 
     def of(self, temperature: Array) -> Array:
         return (temperature[self.nodes].T / self.scale[self.nodes]).T if self.tied else temperature[self.nodes]
@@ -198,16 +218,19 @@ class Unknowns:
     @cached_property
     def coarse(self) -> Sparse | None:
         """Interpolation from the unknowns at vertices to all unknowns: linear cells beneath those of a higher order."""
-        mesh = self.space.mesh
-        if mesh.order == 1:
+        if self.order == 1:
             return None
         solid = self.count - self.border
-        nodes, test = self.nodes[:solid], self.test[: self.space.solid, :solid] if self.border else self.test
+        between, is_vertex = self.from_vertices(self.nodes[:solid])
+        test = self.test[: self.space.solid, :solid] if self.border else self.test
+        return between @ test[:, is_vertex[self.nodes[:solid]]]
+
+    def from_vertices(self, nodes: Array) -> tuple[Sparse, Array]:
+        """Linear interpolation to these nodes, with a column for every node; and which of those are vertices."""
+        mesh, is_vertex = self.space.mesh, np.zeros(self.space.size, bool)
+        is_vertex[mesh.cells[:, : mesh.dim + 1]] = True
         if mesh.order > 2:
-            lowest = replace(mesh, cells=mesh.cells[:, : mesh.dim + 1])
-            is_vertex = np.zeros(self.space.size, bool)
-            is_vertex[lowest.cells] = True
-            return carry_between(lowest, mesh)[nodes] @ test[:, is_vertex[nodes]]
+            return carry_between(replace(mesh, cells=mesh.cells[:, : mesh.dim + 1]), mesh)[nodes], is_vertex
         ends = np.repeat(np.arange(self.space.size, dtype=np.int32)[:, None], 2, axis=1)
         for part in chunks(len(mesh.cells)):
             cells = mesh.cells[part]
@@ -215,5 +238,4 @@ class Unknowns:
             ends[cells[:, mesh.dim + 1 :], 0], ends[cells[:, mesh.dim + 1 :], 1] = np.minimum(a, b), np.maximum(a, b)
         ends = ends.take(nodes, axis=0)
         starts = np.arange(0, ends.size + 1, 2)
-        between = csr_matrix((np.full(ends.size, 0.5), ends.ravel(), starts), shape=(solid, self.space.solid))
-        return between @ test[:, ends[:, 0] == ends[:, 1]]
+        return csr_matrix((np.full(ends.size, 0.5), ends.ravel(), starts), (len(nodes), self.space.solid)), is_vertex

@@ -77,6 +77,7 @@ class Request:
     reaches: Mapping[str, float]
     content: Any = None  # of a mesh file, if it has been read
     keeps_faces: bool = False  # of a CAD part, though the case does not use them
+    is_shared: bool = False  # see Sizing
 
 
 def layout_of(request: Request, method: str | None = None) -> Layout:
@@ -279,6 +280,7 @@ def _sizing(request: Request, order: int) -> Sizing:
         patches=_planes([spans for spans in places if len(spans) > 1]),
         has_fronts=problem.transient and any(moves_fronts(values, name) for name in problem.regions),
         bisects=size is not None and problem.mesh.tolerance is not None and not problem.is_explicit,
+        is_shared=request.is_shared,
     )
 
 

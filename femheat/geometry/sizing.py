@@ -16,6 +16,8 @@ Cuts = Mapping[str, Sequence[float]]
 MARKS = "along"  # among the cuts: x and y in turn, of both ends of each straight piece of an `along`
 BYTES_PER_UNKNOWN = 2500
 MAX_UNKNOWNS = 50_000_000  # beyond this, 32-bit indices overflow
+# Where processes share a solve, the first holds only the cells. Their faces are numbered in 32 bits.
+BYTES_PER_CELL, MAX_CELLS = 400, 500_000_000
 _UNKNOWNS_PER_CELL = {1: (1, 2), 2: (0.5, 2), 3: (0.18, 1.4)}
 
 
@@ -39,13 +41,30 @@ class Sizing:
     has_fronts: bool = False  # of melting
     rules: int = RULES
     lines: Sequence[Any] | None = None  # of a grid that has been refined, for each axis
+    is_shared: bool = False  # whether the mesh is to be dealt out to several processes
+
+    @property
+    def solved_order(self) -> int | None:
+        """Of the equations that this process will hold for the whole mesh, if any."""
+        return None if self.is_shared else self.order
+
+    @property
+    def flat_order(self) -> int:
+        """For cells that are straight. Where they are dealt out, each process adds the other nodes itself."""
+        return 1 if self.is_shared and not self.bisects else self.order
 
 
 def unknowns_limit() -> int:
     return min(memory() // BYTES_PER_UNKNOWN, MAX_UNKNOWNS)
 
 
-def check_fits(cells: float, dim: int, order: int, key: str = "mesh.size") -> None:
+def check_fits(cells: float, dim: int, order: int | None, key: str = "mesh.size") -> None:
+    """With no `order`, the cells alone must fit."""
+    if order is None:
+        if cells > (limit := min(memory() // BYTES_PER_CELL, MAX_CELLS)):
+            cause = f"about {cells:.2g} cells would not fit in the memory of the first process, which meshes alone"
+            raise InputError(key, cause, f"Use larger cells. The limit on its machine is {limit:.2g}.")
+        return
     unknowns = cells * _UNKNOWNS_PER_CELL[dim][order - 1]
     # Linear meshes are cut from quadratic ones, and have several cells to each unknown.
     if max(unknowns, cells / 2) > unknowns_limit():

@@ -4,13 +4,15 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.linalg.solvers import Iterative, LinearSolver
+from femheat.team import ALONE, Team
 
 _KEPT = 10  # solutions; each takes two vectors of memory
 _DEPENDENT = 1e-14  # singular values below this share are round-off, since the solutions are nearly parallel
 
 
 class Recycler:
-    def __init__(self) -> None:
+    def __init__(self, team: Team = ALONE) -> None:
+        self._sum = team.sum
         self._solutions = self._images = np.zeros((0, 0))  # rows, used in turn; the images are under `_solver`'s matrix
         self._solver: LinearSolver | None = None
         self._count = 0
@@ -26,12 +28,12 @@ class Recycler:
             self._solver = solver
             for solution, image in zip(solutions, images):
                 image[:] = solver.operator(solution)
-        overlaps = solutions @ load
-        weights = np.linalg.lstsq(solutions @ images.T, overlaps, _DEPENDENT)[0] if self._count else overlaps
+        overlaps = self._sum(solutions @ load)
+        weights = np.linalg.lstsq(self._sum(solutions @ images.T), overlaps, _DEPENDENT)[0] if self._count else overlaps
         x = weights @ solutions
         x += solver.solve(load - solver.operator(x), tolerance, found=float(weights @ overlaps))
         image = solver.operator(x)
-        if (energy := float(x @ image)) > 0:
+        if (energy := float(self._sum(x @ image))) > 0:
             row, self._count = self._count % _KEPT, self._count + 1
             self._solutions[row], self._images[row] = x / np.sqrt(energy), image / np.sqrt(energy)
         return x

@@ -50,16 +50,19 @@ class Iterative:
 
     def solve(self, load: Array, tolerance: float, found: float = 0.0) -> Array:
         """`found` is the energy of a part of the solution that is known already, and counts towards the tolerance."""
-        method = partial(conjugate_gradients, found=found) if self.symmetric else minimal_residuals
         while True:
-            with np.errstate(all="ignore"):
-                x, self.iterations = method(self.operator, self._inverse, load, tolerance, self._limit)
-            if x is not None and np.isfinite(x).all():
+            if (x := self._attempt(load, tolerance, found)) is not None:
                 return x
             if (choice := next(self._choices, None)) is None:
                 remedy = "Look for very flat cells or extreme coefficients, or use a coarser mesh."
                 raise SolveError("solver", f"the linear solver stalled after {self.iterations} iterations", remedy)
             self._inverse, self._limit = choice
+
+    def _attempt(self, load: Array, tolerance: float, found: float) -> Array | None:
+        method = partial(conjugate_gradients, found=found) if self.symmetric else minimal_residuals
+        with np.errstate(all="ignore"):
+            x, self.iterations = method(self.operator, self._inverse, load, tolerance, self._limit)
+        return x if x is not None and np.isfinite(x).all() else None
 
 
 @dataclass(frozen=True)

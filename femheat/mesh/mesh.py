@@ -11,6 +11,7 @@ import numpy as np
 
 from femheat.arrays import Array, Sparse, chunks
 from femheat.mesh.simplex import EDGES, face_table, lattice
+from femheat.team import ALONE, Team
 
 Symmetry = Literal["plane", "cylindrical", "spherical"]
 # The rules by which meshes are made. Checkpoints of format 1 hold no mesh, so the first rules must stay to the last
@@ -85,6 +86,23 @@ class Mesh:
     def extent(self) -> float:
         return float(max(np.ptp(column) for column in self.points.T))
 
+    # Where processes share a solve, each has a piece of the mesh, and the pieces overlap. These four tell it apart.
+    @property
+    def team(self) -> Team:
+        return ALONE
+
+    def counted(self, values: Array, nodes: Array | slice = slice(None)) -> Array:
+        """Rows for some nodes, ready to be summed: those of nodes that another process answers for are zero."""
+        return values
+
+    def completed(self, nodal: Array) -> Array:
+        """A row for each node, as the process that answers for it has it."""
+        return nodal
+
+    def own(self, cells: Array) -> Array | slice:
+        """Picks, of these cells, those that this process answers for."""
+        return slice(None)
+
     def weight(self, first_coordinate: Array | float) -> Array | float:
         """The factor from the model's measure to the body's: 1, 2πr or 4πr². Every integral takes it from here."""
         if self.symmetry == "plane":
@@ -112,6 +130,18 @@ class Mesh:
         """Faces between two regions, once from each side."""
         faces = np.flatnonzero(self.twins >= 0)
         return faces[self.tags[self.face_cells(faces)] != self.tags[self.face_cells(self.twins[faces])]]
+
+    def patches(self) -> list[tuple[frozenset[str], Array]]:
+        """The named faces, in groups that belong to the same boundaries."""
+        patches: list[tuple[frozenset[str], Array]] = []
+        seen = np.zeros(max((faces.max() + 1 for faces in self.boundaries.values()), default=0), bool)
+        for name, faces in self.boundaries.items():
+            if seen[faces].any():
+                shared = [(names | {name}, np.intersect1d(earlier, faces)) for names, earlier in patches]
+                patches = [(names, np.setdiff1d(earlier, faces)) for names, earlier in patches] + shared
+            patches.append((frozenset({name}), faces[~seen[faces]]))
+            seen[faces] = True
+        return [(names, faces) for names, faces in patches if len(faces)]
 
     def bulges(self, cells: Array) -> Array:
         """For rows of cell nodes, how far the other nodes lie from a straight cell's, in metres; round-off gives 0."""

@@ -28,6 +28,8 @@ STEP_PICTURE, FREQUENCY_PICTURE, VERIFICATION_PICTURE = "step.png", "frequency.p
 SWEEP_TABLE, JOURNAL, SWEEP_PICTURE = "sweep.csv", "sweep.jsonl", "sweep.png"
 CURVES, ZOOM_PICTURE, FLUX_PICTURE = ".femheat-curves.json", "zoom.png", "heat_flux.png"
 REPORT, MODEL_PICTURE = "report.html", "model.png"
+PIECED_FIELD, PIECES = "field.pvtu", "field.pieces"  # in place of FIELD, where several processes write
+FOLDERS = (STEPS, PIECES)
 ASIDE = ".writing-"  # starts the name of a file that is not whole yet
 
 # Seconds between tries. On Windows a virus scanner or a sync client holds a file for a moment; a spreadsheet for good.
@@ -66,6 +68,8 @@ RUN = FileSet(
         ZOOM_PICTURE,
         FLUX_PICTURE,
         REPORT,
+        PIECED_FIELD,
+        PIECES,
     ),
 )
 REDUCTION = FileSet(

@@ -201,8 +201,7 @@ class ResultFolder:
             _remove_half_written(beneath)
             _remove_if_empty([beneath / files.STEPS])
             _remove_half_written(self.path)
-            if self._record.knows(files.STEPS):
-                _remove_if_empty([self.path / files.STEPS])
+            _remove_if_empty(self.path / name for name in files.FOLDERS if self._record.knows(name))
         with suppress(OSError):
             if os.listdir(beneath) in ([], [RECORD]):
                 shutil.rmtree(beneath)
@@ -210,7 +209,7 @@ class ResultFolder:
 
 def _remove_half_written(folder: Path) -> None:
     patterns = [f"{files.ASIDE}[0-9]*-{name}" for name in (files.CHECKPOINT, files.HISTORY, files.SERIES)]
-    patterns.append(f"{files.STEPS}/{files.ASIDE}[0-9]*.vtu")
+    patterns.append(f"{files.STEPS}/{files.ASIDE}[0-9]*vtu")
     for pattern in patterns:
         for path in list(folder.glob(pattern)):
             with suppress(OSError):

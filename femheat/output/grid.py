@@ -11,6 +11,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.output.files import FORMAT
+from femheat.output.pieces import ENDING, field_file, pieces_of
 
 
 class _CellType(NamedTuple):
@@ -94,12 +95,32 @@ class FieldGrid:
 
 
 def read_grid(path: Path) -> FieldGrid:
+    """Of a VTU file, or of the pieces that stand for it."""
+    try:
+        if (found := field_file(path)).suffix == ENDING:
+            return _joined([_read_piece(piece) for piece in pieces_of(found)])
+        return _read_piece(path)
+    except Exception:  # meshio raises whatever its parser met
+        raise InputError(str(found), "is missing or is no field of femheat's", "Run the case again.") from None
+
+
+def _read_piece(path: Path) -> FieldGrid:
     import meshio
 
-    try:
-        mesh = meshio.vtu.read(path)
-        (block,) = mesh.cells
-        fields = mesh.point_data["temperature"], mesh.point_data["heat_flux"], mesh.cell_data["region"][0]
-    except Exception:  # meshio raises whatever its parser met
-        raise InputError(str(path), "is missing or is no field of femheat's", "Run the case again.") from None
+    mesh = meshio.vtu.read(path)
+    (block,) = mesh.cells
+    fields = mesh.point_data["temperature"], mesh.point_data["heat_flux"], mesh.cell_data["region"][0]
     return FieldGrid(mesh.points, np.asarray(block.data), block.dim, *fields)
+
+
+def _joined(pieces: Sequence[FieldGrid]) -> FieldGrid:
+    """Along a seam, both pieces have the same nodes with the same values, to the last bit."""
+    starts = np.cumsum([0, *(len(piece.points) for piece in pieces)])
+    cells = np.vstack([piece.cells + start for piece, start in zip(pieces, starts)])
+    points, temperature, flux, region = (
+        np.concatenate([getattr(piece, name) for piece in pieces])
+        for name in ("points", "temperature", "heat_flux", "region")
+    )
+    regions = np.concatenate([piece.node_regions() for piece in pieces])
+    _, kept, number = np.unique(np.column_stack([regions, points, temperature]), True, True, axis=0)
+    return FieldGrid(points[kept], number.ravel()[cells], pieces[0].dim, temperature[kept], flux[kept], region)

@@ -12,7 +12,7 @@ from femheat.output.recognition import looks_like_ours
 
 RECORD = ".femheat.json"
 GROWING = "growing"  # in place of a digest, for a file that a run is still writing
-_STEP = re.compile(r"\d{6,}\.vtu")
+_STEP = re.compile(r"\d{6,}(-\d{6,})?\.p?vtu")
 _REPORT_HEAD = 200  # bytes, within which a report tells of which job it is
 _FIELD_SAMPLE = 2**20  # bytes from each end. A field may have gigabytes, and is not edited in place
 
@@ -74,7 +74,7 @@ class Record:
         path, digests = self.folder / name, self._digests.get(name, [])
         if not digests or path.is_symlink():
             return False
-        if name == files.STEPS:
+        if name in files.FOLDERS:
             return path.is_dir() and all(map(_is_own_step, _steps_in(path)))
         if not path.is_file():
             return False
@@ -86,7 +86,7 @@ class Record:
         """As paths within the folder. Whatever else lies among the steps is somebody else's."""
         found = []
         for name in filter(self.owns, names):
-            if name == files.STEPS:
+            if name in files.FOLDERS:
                 found += [f"{name}/{path.name}" for path in _steps_in(self.folder / name)]
             elif name != files.REPORT or _is_report_of(self.folder / name, self._set):
                 found.append(name)
@@ -95,7 +95,7 @@ class Record:
     def expect(self, source: Path, names: Iterable[str]) -> None:
         """Before files move in from `source`: should the move be cut short, both old and new are known."""
         for name in names:
-            new = GROWING if name == files.STEPS else digest(source / name)
+            new = GROWING if name in files.FOLDERS else digest(source / name)
             self._digests[name] = [*self._digests.get(name, []), new]
         self.save()
 

@@ -12,6 +12,7 @@ from femheat.errors import InputError
 from femheat.output import files
 from femheat.output.files import FORMAT
 from femheat.output.grid import FieldGrid
+from femheat.output.pieces import Index
 
 _HEAD = f"""<?xml version="1.0"?>
 <!-- femheat format {FORMAT} -->
@@ -21,12 +22,8 @@ _HEAD = f"""<?xml version="1.0"?>
 _FOOT = "</Collection>\n</VTKFile>\n"
 
 
-def step_path(folder: Path, index: int) -> Path:
-    return folder / files.STEPS / f"{index:06d}.vtu"
-
-
-def _entry(index: int, time: float) -> str:
-    return f'<DataSet timestep="{float(time)!r}" part="0" file="{step_path(Path(), index).as_posix()}"/>\n'
+def step_path(folder: Path, index: int, ending: str = ".vtu") -> Path:
+    return folder / files.STEPS / f"{index:06d}{ending}"
 
 
 def _cells(row: Array) -> list[str]:
@@ -36,26 +33,32 @@ def _cells(row: Array) -> list[str]:
 class Stream:
     """history.csv and field.pvd. They start with `rows`, whose fields must be in the folder already."""
 
-    def __init__(self, folder: Path, header: Sequence[str], rows: Sequence[Array], fields: bool) -> None:
-        self._folder, self._count = folder, len(rows)
+    def __init__(
+        self, folder: Path, header: Sequence[str], rows: Sequence[Array], fields: bool, ending: str = ".vtu"
+    ) -> None:
+        self._folder, self._count, self._ending = folder, len(rows), ending
         with files.replacing(folder / files.HISTORY) as aside, aside.open("w", newline="", encoding="utf-8") as file:
             csv.writer(file, lineterminator="\n").writerows([header, *map(_cells, rows)])
         if fields and rows:
             self._write_series(row[0] for row in rows)
 
+    def _entry(self, index: int, time: float) -> str:
+        path = step_path(Path(), index, self._ending).as_posix()
+        return f'<DataSet timestep="{float(time)!r}" part="0" file="{path}"/>\n'
+
     def _write_series(self, times: Iterable[float]) -> None:
-        entries = "".join(_entry(index, time) for index, time in enumerate(times))
+        entries = "".join(self._entry(index, time) for index, time in enumerate(times))
         with files.replacing(self._folder / files.SERIES) as aside:
             aside.write_bytes((_HEAD + entries + _FOOT).encode())
 
-    def add(self, rows: Sequence[Array] | Array, grids: Iterable[FieldGrid] | None) -> None:
+    def add(self, rows: Sequence[Array] | Array, grids: Iterable[FieldGrid | Index] | None) -> None:
         if grids is None:
             self._add_rows(rows)
         for row, grid in zip(rows, grids or ()):
-            with files.replacing(step_path(self._folder, self._count)) as aside:
+            with files.replacing(step_path(self._folder, self._count, self._ending)) as aside:
                 grid.write(aside)
             if self._count:
-                files.append(self._folder / files.SERIES, _entry(self._count, row[0]), _FOOT)
+                files.append(self._folder / files.SERIES, self._entry(self._count, row[0]), _FOOT)
             else:
                 self._write_series([row[0]])
             self._add_rows([row])

@@ -1,12 +1,14 @@
 """The mean and the extremes of a field over a region or a boundary."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from femheat.arrays import Array
 from femheat.mesh.lagrange import shape_values
+from femheat.team import ALONE, Team
 
 _SEARCH_STEPS = {1: 240, 2: 48, 3: 24}  # along an edge, in the search for a peak; they hold the nodes of every order
 _ZOOMS, _CLOSER = 6, 3  # further searches round a steady peak, each so many times finer, for its error bar to hold
@@ -14,11 +16,21 @@ _ZOOMS, _CLOSER = 6, 3  # further searches round a steady peak, each so many tim
 
 @dataclass(frozen=True)
 class Weights:
-    """A temperature, as a weighted mean of those at some nodes. One at a point has the `cell` that holds it."""
+    """A temperature, as a weighted mean of those at some nodes. One at a point has the `cell` that holds it.
+
+    The weights of this process sum to its `share`, and those of its whole `team` to 1.
+    """
 
     nodes: Array
     values: Array
     cell: int = -1
+    team: Team = ALONE
+    share: float = 1.0
+
+    def by_one(self, team: Team, merits: Sequence[float] = (0.0,)) -> "Weights":
+        """Each process has its own offer, and only the best counts."""
+        share = float(team.best(merits, team.rank) == team.rank)
+        return Weights(self.nodes, share * self.values, self.cell, team, share)
 
     def of(self, temperature: Array) -> float:
         return float(self.of_rows(temperature[None])[0])
@@ -26,7 +38,7 @@ class Weights:
     def of_rows(self, temperatures: Array) -> Array:
         nodal = temperatures[:, self.nodes]
         pivots = nodal[:, np.argmax(self.values)]  # so that a held temperature is read to its last digit
-        return pivots + (nodal - pivots[:, None]) @ self.values
+        return self.team.sum(self.share * pivots + (nodal - pivots[:, None]) @ self.values)
 
 
 @cache
@@ -60,15 +72,20 @@ class Part:
     cells: Array  # that the simplices are, or are faces of
     dim: int
     order: int
+    team: Team
+
+    @cached_property
+    def size(self) -> float:
+        return float(self.team.sum(self.measures.sum()))
 
     def mean(self) -> Weights:
-        return Weights(self.nodes, self.measures / self.measures.sum())
+        return Weights(self.nodes, self.measures / self.size, team=self.team, share=self.measures.sum() / self.size)
 
     def greatest(self, temperatures: Array, held: Array, points: Array) -> tuple[Array, Array]:
         """Of each row, and where it lies, to the fineness of the lattice."""
         nodal = temperatures[:, self.nodes]
         found, nodes = nodal.max(axis=1), self.nodes[nodal.argmax(axis=1)]
-        places = points[nodes]
+        places, at_nodes = points[nodes], found.copy()
         for node in np.unique(nodes[~held[nodes]]) if self.order > 1 and self.dim else ():
             rows, shapes = np.flatnonzero(nodes == node), _lattice(self.dim, self.order)[1]
             around = self.simplices[np.flatnonzero(self.simplices.ravel() == node) // self.simplices.shape[1]]
@@ -79,11 +96,15 @@ class Part:
             simplex, point = np.divmod(best[gains > 0], len(shapes))
             found[rows] += gains.clip(0)
             places[rows[gains > 0]] = np.einsum("rn,rna->ra", shapes[point], points[around[simplex]])
-        return found, places
+        return self.team.best([at_nodes, found], found), self.team.best([at_nodes, found], places)
 
     def extreme(self, temperature: Array, held: Array, sign: int, zooms: bool = True) -> Weights:
         """The greatest temperature for the `sign` 1, and the least for −1."""
         node = self.nodes[np.argmax(sign * temperature[self.nodes])]
+        weights = self._peak_round(node, temperature, held, sign, zooms)
+        return weights.by_one(self.team, [sign * temperature[node], sign * weights.of(temperature)])
+
+    def _peak_round(self, node: int, temperature: Array, held: Array, sign: int, zooms: bool) -> Weights:
         around, places = np.divmod(np.flatnonzero(self.simplices.ravel() == node), self.simplices.shape[1])
         # A peak may lie between nodes. Beside a held node, though, what lies between is overshoot.
         if self.order == 1 or self.dim == 0 or held[node]:

@@ -149,7 +149,7 @@ class Field:
                     flux = nodal_flux(space, law, cells[part], self.temperature, self.time)[0]
                     for total, component in zip(totals, flux):
                         np.add.at(total, nodes, component.ravel())
-        means = totals / np.bincount(mesh.cells.ravel())
+        means = mesh.completed((totals / np.bincount(mesh.cells.ravel())).T).T
         return np.column_stack(list(means) if shown is mesh else [transfer(row, mesh, shown) for row in means])
 
 

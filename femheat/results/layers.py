@@ -1,8 +1,11 @@
 """What engineers ask of a layered shape: temperatures between layers, resistance, U-value, equivalent conductivity."""
 
+from typing import Any
+
 import numpy as np
 
 from femheat.arrays import Array
+from femheat.fem.domain import Domain
 from femheat.fem.flows import is_uniform
 from femheat.fem.locate import locate
 from femheat.fem.system import System
@@ -11,6 +14,7 @@ from femheat.fem.terms.film import Film
 from femheat.geometry.standard.layouts import layer_edges
 from femheat.problem.shapes import Cylinder, Layered, Wall
 from femheat.values.keys import Flat
+from femheat.values.values import Values
 
 _ON_EDGE = 1e-11  # of a layer's far coordinate: how far round-off may move a node from a face
 _LEAST_DROP = 1e-4  # of the field's span: a smaller drop from face to face gives no resistance worth reporting
@@ -70,19 +74,30 @@ def _face_means(system: System, temperature: Array, start: float, end: float) ->
         on_edge = np.abs(across[cells] - edge) <= slack
         has_face = on_edge.sum(axis=1) == mesh.dim
         faces = space.faces(cells[has_face] * (mesh.dim + 1) + np.argmin(on_edge[has_face], axis=1))
-        if len(faces.nodes) and faces.measure.any():
-            means.append(float(np.average(faces.interpolate(temperature), weights=faces.measure)))
+        if faces.integral():
+            means.append(_mean(faces, faces.interpolate(temperature)))
         else:
-            centre = np.zeros((1, mesh.points.shape[1]))
-            centre[0, -1] = (system.values.at("geometry").number("length") or 0.0) / 2
-            means.append(float((locate(space, centre, [None], ["geometry"]).weights @ temperature)[0]))
+            centre = centre_of(system.values, mesh.points.shape[1])
+            means.append(
+                space.team.first(float((locate(space, centre, [None], ["geometry"]).weights @ temperature)[0]))
+            )
     return means
+
+
+def centre_of(values: Values, axes: int) -> Array:
+    """Of a solid cylinder or sphere, as one row."""
+    return np.array([[0.0] * (axes - 1) + [(values.at("geometry").number("length") or 0.0) / 2]])
+
+
+def _mean(faces: Domain, values: Any) -> float:
+    return faces.integral(values) / faces.integral()
 
 
 def _passes_straight_through(system: System, shape: Layered, temperature: Array, readings: Flat) -> bool:
     """A resistance means something only if all the heat that enters by one face leaves by the other."""
+    bounds = system.space.team.bounds(temperature)
     flows = {key[1]: flow for key, flow in readings.items() if key[0] == "heat_flow"}
-    if not set(shape.faces) <= set(flows) or is_uniform(temperature) or any(layer.void for layer in shape.layers):
+    if not set(shape.faces) <= set(flows) or is_uniform(bounds) or any(layer.void for layer in shape.layers):
         return False
     if any(joint.ratio != 1 for joint in system.joints.values()):
         return False
@@ -91,7 +106,7 @@ def _passes_straight_through(system: System, shape: Layered, temperature: Array,
     others = [flow for name, flow in flows.items() if name not in shape.faces]
     others += [power for key, power in readings.items() if key[0] == "sources"]
     first, last = (readings["boundaries", face, "mean"] for face in shape.faces)
-    return not any(others) and flows[shape.faces[0]] != 0 and abs(first - last) > _LEAST_DROP * np.ptp(temperature)
+    return not any(others) and flows[shape.faces[0]] != 0 and abs(first - last) > _LEAST_DROP * np.ptp(bounds)
 
 
 def _surroundings(system: System, temperature: Array, face: str, surface: float) -> float | None:
@@ -102,10 +117,7 @@ def _surroundings(system: System, temperature: Array, face: str, surface: float)
     if conditions.get("temperature"):
         return surface
     ambients = [
-        np.average(
-            term.ambient(term.domain.state([term.ambient], 0.0)) * np.ones_like(term.domain.measure),
-            weights=term.domain.measure,
-        )
+        _mean(term.domain, term.ambient(term.domain.state([term.ambient], 0.0)))
         for term in system.terms
         if isinstance(term, Exchange) and term.ambient and term.account.patch in system.space.patches_of(face)
     ]

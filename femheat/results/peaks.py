@@ -81,7 +81,7 @@ class Peaks:
             self._waiting.append(path)
             if path.is_exact:
                 self._look(progress)
-        is_full = 3 * len(self._waiting) * len(snapshot.state.temperature) > _MOST_WAITING
+        is_full = 3 * len(self._waiting) * snapshot.dynamics.system.space.total > _MOST_WAITING
         if self._waiting and (snapshot.resumable or is_full):
             self._look(progress)
 
@@ -96,7 +96,7 @@ class Peaks:
                 field = at_nodes(term, snapshot.starts[term.account.name])
                 for index, key in enumerate(self.keys):
                     if key[:2] == ("regions", term.account.name):
-                        heights[index] = np.max(self._signs[index] * field)
+                        heights[index] = snapshot.dynamics.team.max(np.max(self._signs[index] * field))
             # A formula may hold heat flows, which are not yet those of this stage.
             heights[[key[0] == "readings" for key in self.keys]] = np.nan
             heights = self._bounded(heights, progress)
@@ -221,6 +221,6 @@ def _watched_parts(readout: Readout, system: System, end: float) -> dict[Key, Pa
             )
             if not any(sign * push > 0 for limits in pushes for push in limits):
                 parts["regions", name, side] = Part(
-                    nodes, 0.0 * nodes, simplices, mesh.face_cells(own), mesh.face_dim, mesh.order
+                    nodes, 0.0 * nodes, simplices, mesh.face_cells(own), mesh.face_dim, mesh.order, mesh.team
                 )
     return {key: part for key, part in parts.items() if len(part.nodes)}

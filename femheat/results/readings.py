@@ -84,10 +84,14 @@ class Readout:
             parts: dict[Key, Part] = {}
             for name in mesh.regions:
                 cells = mesh.region_cells(name)
-                parts["regions", name] = Part(*space.volumes(name), mesh.cells[cells], cells, mesh.dim, mesh.order)
+                parts["regions", name] = Part(
+                    *space.volumes(name), mesh.cells[cells], cells, mesh.dim, mesh.order, mesh.team
+                )
             for name, faces in mesh.boundaries.items():
                 simplices, cells = mesh.face_nodes(faces), mesh.face_cells(faces)
-                parts["boundaries", name] = Part(*space.areas(name), simplices, cells, mesh.face_dim, mesh.order)
+                parts["boundaries", name] = Part(
+                    *space.areas(name), simplices, cells, mesh.face_dim, mesh.order, mesh.team
+                )
             return parts
 
         return self.space.keep("parts", make)
@@ -95,7 +99,7 @@ class Readout:
     @property
     def sizes(self) -> Flat:
         measures = {"regions": "volume", "boundaries": "area"}
-        return {(*key, measures[str(key[0])]): float(part.measures.sum()) for key, part in self.parts.items()}
+        return {(*key, measures[str(key[0])]): part.size for key, part in self.parts.items()}
 
     @property
     def sensors(self) -> dict[Key, Weights]:
@@ -103,7 +107,7 @@ class Readout:
         cells = self.space.mesh.cells
         rows = self.probes.weights.data.reshape(len(self.present), cells.shape[1])
         found: dict[Key, Weights] = {
-            ("probes", name): Weights(cells[cell], row, cell)
+            ("probes", name): Weights(cells[cell], row, cell).by_one(self.space.team)
             for name, cell, row in zip(self.present, self.probes.cells, rows)
         }
         return found | {

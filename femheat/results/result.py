@@ -66,7 +66,7 @@ def heading(system: System) -> dict[str, Any]:
         "coordinates": list(problem.geometry.coordinates),
         "region_names": list(problem.regions),
         "materials": {name: region.material for name, region in problem.regions.items() if region.material},
-        "size": [float(np.ptp(column)) for column in mesh.points.T],
+        "size": [mesh.team.span(column) for column in mesh.points.T],
         "shape": shape_of(mesh.outline),
         "temperature_unit": problem.temperature_unit,
         "heat_flow_unit": problem.geometry.heat_flow_unit,

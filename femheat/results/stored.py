@@ -21,6 +21,7 @@ from femheat.output import files
 from femheat.output.grid import FieldGrid, read_grid
 from femheat.output.lines import read_lines
 from femheat.output.ownership import RECORD, Record
+from femheat.output.pieces import field_file
 from femheat.output.stream import step_path
 from femheat.results.field import Body, Field, of_grid
 from femheat.results.frames import REPLACED, Frames
@@ -46,7 +47,7 @@ def load_result(folder: str | PathLike[str]) -> Result:
     try:
         attributes: dict[str, Any] = _as_attributes(summary) | {"lines": _lines(path)}
         saved = _Saved(path, summary, attributes.get("times", np.zeros(1)), _stamp(path))
-        has_fields = saved.path(len(saved.times) - 1).is_file()
+        has_fields = field_file(saved.path(len(saved.times) - 1)).is_file()
         known = {key.name: attributes[key.name] for key in fields(Result) if key.name in attributes}
         return Result(**arguments_of(known, Frames(saved.times, {}, saved if has_fields else None), curves))
     except (KeyError, TypeError, ValueError, AttributeError):

@@ -76,7 +76,8 @@ class Tracer:
         absent = {
             key: np.full(len(rows), 0.0 if kind_of(key) == "flow" else np.nan) for key in self._keys if key not in found
         }
-        found |= absent | {HOTTEST: solid.max(axis=1), COLDEST: solid.min(axis=1)}
+        team = system.space.team
+        found |= absent | {HOTTEST: team.max(solid.max(axis=1)), COLDEST: team.min(solid.min(axis=1))}
         trace.rows = [*trace.rows, np.column_stack([found[key] for key in (TIME, *self._keys, HOTTEST, COLDEST)])]
         if len(trace.rows) > _MOST_CHUNKS or len(rows) > MOST_ROWS:
             trace.rows = [thinned(np.concatenate(trace.rows))]

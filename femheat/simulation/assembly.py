@@ -1,5 +1,7 @@
 """Which route assembles a problem: scikit-fem's forms, or tables of the reference element."""
 
+import numpy as np
+
 from femheat.fem.system import Assembly
 from femheat.mesh.mesh import Mesh
 from femheat.problem.schedule import Schedule
@@ -21,7 +23,9 @@ def choose_assembly(plan: Plan, mesh: Mesh) -> Assembly:
     nodes, terms = mesh.cells.shape[1], len(plan.problem.regions) + len(plan.problem.boundaries)
     matrices = iterations * nodes**2
     vectors = iterations * nodes * _solves(plan.schedule) if plan.schedule else 0
-    entries = (matrices + vectors) * (len(mesh.cells) + _ENTRIES_PER_CALL * terms)
+    entries = (matrices + vectors) * (
+        mesh.team.sum(len(mesh.tags[mesh.own(np.arange(len(mesh.tags)))])) + _ENTRIES_PER_CALL * terms
+    )
     return "scikit-fem" if entries <= _AFFORDABLE_ENTRIES else "tabulated"
 
 

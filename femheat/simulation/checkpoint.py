@@ -1,12 +1,15 @@
 """Checkpoints: the state of a transient run, its mesh, and a fingerprint of the case that it belongs to.
 
 Format 1 has no mesh. Its fingerprint covers the mesh too, which the first rules of meshing make again.
+Format 3 is format 2 with its fields in pieces, and is written only where several processes share the run.
 """
 
 import json
 import os
 import zipfile
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +25,8 @@ from femheat.solvers.time.ledger import Ledger
 from femheat.solvers.time.stepping import Clock
 from femheat.solvers.time.transient import Progress
 
-FORMAT = 2
+FORMAT, PIECED_FORMAT = 2, 3
+PIECE = "piece "  # starts the name of an array that is read only when it is needed
 START_AGAIN = "Run without --resume to start again."
 _MESH, _CELLS, _CHECK = "mesh ", "cells ", "check "  # start the names of arrays
 
@@ -39,13 +43,15 @@ class Checkpoint:
     cells: StoredMesh | None
     reported: Track
     check: Track
+    pieces: int = 0
 
     def check_case(self, fingerprint: str) -> None:
         if fingerprint != self.case:
             cause = "the case has changed since the checkpoint was written"
             raise InputError("--resume", cause, f"Undo the change. {START_AGAIN}")
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Path, pieces: Iterable[tuple[str, Array]] = ()) -> None:
+        """The arrays of the `pieces` are taken one at a time."""
         assert self.mesh
         state, arrays = _packed(self.reported, "")
         state["check"], of_check = _packed(self.check, _CHECK)
@@ -53,10 +59,11 @@ class Checkpoint:
         for key, prefix, mesh in (("mesh", _MESH, self.mesh), ("cells", _CELLS, self.cells)):
             state[key] = mesh and mesh.facts
             arrays |= {prefix + name: array for name, array in (mesh.arrays if mesh else {}).items()}
-        arrays["state"] = np.array(json.dumps(state | {"format": FORMAT, "case": self.case}))
+        state |= {"format": PIECED_FORMAT, "pieces": self.pieces} if self.pieces else {"format": FORMAT}
+        arrays["state"] = np.array(json.dumps(state | {"case": self.case}))
         with files.replacing(folder / files.CHECKPOINT) as aside, aside.open("wb") as file:
             with zipfile.ZipFile(file, "w") as archive:  # np.savez of NumPy 2.0 leaves it open on a full disk
-                for name, array in arrays.items():
+                for name, array in chain(arrays.items(), pieces):
                     with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                         np.save(member, array)
             file.flush()
@@ -74,9 +81,9 @@ def read_checkpoint(folder: Path) -> Checkpoint:
     path = folder / files.CHECKPOINT
     try:
         with path.open("rb") as file, np.load(file) as stored:
-            arrays = dict(stored)
+            arrays = {name: stored[name] for name in stored if not name.startswith(PIECE)}
         state = json.loads(str(arrays.pop("state")))
-        files.check_format(path, state.pop("format"), FORMAT)
+        files.check_format(path, state.pop("format"), PIECED_FORMAT)
         return _unpack(state, arrays)
     except FileNotFoundError:
         raise InputError("--resume", f"{folder} holds no unfinished run", START_AGAIN) from None
@@ -95,7 +102,8 @@ def _unpack(state: dict[str, Any], arrays: dict[str, Array]) -> Checkpoint:
         for key, prefix in (("mesh", _MESH), ("cells", _CELLS))
     )
     case, check = state.pop("case"), _track(state.pop("check"), taken(_CHECK)) if "check" in state else Track()
-    return Checkpoint(case, mesh, cells, _track(state, arrays), check)
+    pieces = state.pop("pieces", 0)
+    return Checkpoint(case, mesh, cells, _track(state, arrays), check, pieces)
 
 
 def _track(state: dict[str, Any], arrays: dict[str, Array]) -> Track:

@@ -114,11 +114,12 @@ def coarse_mesh(system: System, depths: dict[str, float], schedule: Schedule, se
     skins = np.array([depths[name] for name in mesh.regions])[mesh.tags[mesh.face_cells(acting)]]
     heights = _heights(space, acting)
     worst = int(np.argmax(heights / skins))
-    if heights[worst] <= mesh.order / 2 * skins[worst]:
+    height, skin = space.team.best([heights[worst] / skins[worst]], (heights[worst], skins[worst]))
+    if height <= mesh.order / 2 * skin:
         return []
     return [
-        f"mesh.size: in the {schedule.briefest:.3g} s before an output, heat penetrates about {skins[worst]:.2g} m, "
-        f"but cells at the surface are {heights[worst]:.2g} m deep. Such early results are rough. Use smaller cells."
+        f"mesh.size: in the {schedule.briefest:.3g} s before an output, heat penetrates about {skin:.2g} m, "
+        f"but cells at the surface are {height:.2g} m deep. Such early results are rough. Use smaller cells."
     ]
 
 

@@ -72,6 +72,10 @@ class Plan:
         """The quadratic mesh on which a checked run puts its orders."""
         return build.build_mesh(self._request(), 2, _COARSENESS if coarse else 1.0, lines=lines)
 
+    def build_to_share(self) -> Mesh:
+        """The cells of `build_mesh`. They have more than their vertices only where the shape needs it."""
+        return build.build_mesh(replace(self._request(), is_shared=True), min(self.problem.mesh.order or 2, 2))
+
     def restore_mesh(self, stored: StoredMesh) -> Mesh:
         return build.restore_mesh(self._request(), stored)
 

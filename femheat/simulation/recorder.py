@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from femheat.arrays import Array
-from femheat.errors import FemheatError
+from femheat.errors import FemheatError, InputError
 from femheat.geometry.stored import StoredMesh
 from femheat.mesh.mesh import Mesh
 from femheat.output import files
@@ -36,11 +37,23 @@ class Recorder:
         self._fields = problem.output.fields
         self._folder.check(files_of_run(problem))
         self.case = fingerprint(problem)
-        self.resumed = read_checkpoint(self._folder.path) if resume else None
+        self.resumed = self._read() if resume else None
         self._is_continued = resume
         self._stream: Stream | None = None
         self._latest: Checkpoint | None = None
         self._due = 0.0
+
+    def _read(self) -> Checkpoint:
+        if (checkpoint := read_checkpoint(self._folder.path)).pieces:
+            raise InputError("--resume", "the run was begun with --mpi", "Add that. One process will do.")
+        return checkpoint
+
+    def _save(self) -> None:
+        assert self._latest
+        self._latest.write(self._folder.path)
+
+    def _is_due(self, now: float) -> bool:
+        return now >= self._due
 
     @property
     def working_path(self) -> Path:
@@ -60,11 +73,13 @@ class Recorder:
     def open(self, history: History) -> None:
         """Called once the run has passed its last check, so that bad input leaves the folder as it was."""
         if self._stream is None:
-            assert self._latest
             self._folder.start(self._growing, keep=self._is_continued)
             if not self._is_continued:
-                self._latest.write(self._folder.path)
-            self._stream = Stream(self._folder.path, history.header, history.rows, self._fields)
+                self._save()
+            self._stream = self._stream_of(history)
+
+    def _stream_of(self, history: History) -> Any:
+        return Stream(self._folder.path, history.header, history.rows, self._fields)
 
     def add(self, rows: Array, fields: Iterable[Field]) -> None:
         assert self._stream
@@ -75,16 +90,16 @@ class Recorder:
         assert self._latest
         latest, track = self._latest, track.frozen()
         self._latest = replace(latest, reported=track) if is_reported else replace(latest, check=track)
-        if (start := time.monotonic()) >= self._due:
+        if self._is_due(start := time.monotonic()):
             if self._due:
-                self._latest.write(self._folder.path)
+                self._save()
             self._due = start + max(_CHECKPOINT_EVERY, _WORK_PER_CHECKPOINT * (time.monotonic() - start))
 
     def rescue(self) -> None:
         """Save the last such state as the run breaks off. On a full disk, the one before it stays."""
         if self._latest and self._due:
             with suppress(FemheatError):
-                self._latest.write(self._folder.path)
+                self._save()
 
     def finish(self, result: Result) -> None:
         with self._folder.adding() as aside:

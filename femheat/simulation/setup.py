@@ -1,11 +1,11 @@
 """From a problem to its discrete systems, with every check that can come before the solve."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,39 +92,53 @@ class MeshKeeper:
             self._kept.clear()
             mesh = plan.build_mesh()
             check_names(plan.problem, mesh.regions, mesh.boundaries)
-            self._kept[key] = mesh, _space_on(plan, mesh)
+            self._kept[key] = mesh, space_on(plan, mesh)
         return set_up_on(plan, *self._kept[key])
+
+
+class Survey(NamedTuple):
+    """What can only be told from all of the mesh at once."""
+
+    doubts: list[str]
+    apart: list[str]  # warnings of bodies that nothing joins
+    schedule: Schedule | None
+
+
+def survey_of(plan: Plan, mesh: Mesh, space: Callable[[], Space]) -> Survey:
+    problem, values, schedule = plan.problem, plan.values, plan.schedule
+    apart = unjoined(space()) if problem.geometry.kind == "file" else []
+    if schedule and any(value.spatial and "t" in value.variables for value in values):
+        schedule = read_schedule(problem, values, partial(points_of, mesh))
+    return Survey(_doubts(plan, mesh), apart or separate_bodies(problem, mesh), schedule)
 
 
 def set_up_on(plan: Plan, mesh: Mesh, space: Space | None = None, views: Setup | None = None) -> Setup:
     """`views` is a set-up on the same cells that this one is to check, and whose view factors it takes."""
-    problem, values = plan.problem, plan.values
-    check_names(problem, mesh.regions, mesh.boundaries)
-    whole = space or _space_on(plan, mesh)
-    if views and not problem.stages:
+    check_names(plan.problem, mesh.regions, mesh.boundaries)
+    whole = space or space_on(plan, mesh)
+    if views and not plan.problem.stages:
         whole.take_views(views.system.space)
-    warnings = [*plan.warnings, *_doubts(plan, mesh), *mesh.warnings]
-    apart = unjoined(whole) if problem.geometry.kind == "file" else []
-    apart = apart or separate_bodies(problem, mesh)
-    hints = [*(warning for warning in mesh.warnings if "do not touch" in warning), *apart]
+    return set_up_surveyed(plan, mesh, whole, survey_of(plan, mesh, lambda: whole), System)
+
+
+def set_up_surveyed(plan: Plan, mesh: Mesh, whole: Space, survey: Survey, kind: type[System]) -> Setup:
+    problem, values = plan.problem, plan.values
+    warnings = [*plan.warnings, *survey.doubts, *mesh.warnings]
+    hints = [*(warning for warning in mesh.warnings if "do not touch" in warning), *survey.apart]
     everywhere = Readout(problem, values, whole)
-    phases = [_phase(plan, mesh, whole, index, hints) for index in range(len(plan.starts))]
+    phases = [_phase(plan, mesh, whole, index, hints, kind) for index in range(len(plan.starts))]
     spaces = [phase.system.space for phase in phases]
     readouts = [everywhere if space is whole else Readout(problem, values, space, partial=True) for space in spaces]
-    schedule = plan.schedule
-    if schedule and problem.is_periodic:
-        _check_period(phases, schedule, hints)
-        warnings += unrepeated(values, schedule)
+    if plan.schedule and problem.is_periodic:
+        _check_period(phases, plan.schedule, hints)
+        warnings += unrepeated(values, plan.schedule)
     if problem.building:
         warnings += building_doubts(phases[0].system, everywhere.sizes)
     if problem.readings or problem.events:
         everywhere.formulas.check(known_keys(readouts, [phase.system for phase in phases]))
-    if schedule and any(value.spatial and "t" in value.variables for value in values):
-        schedule = read_schedule(problem, values, partial(points_of, mesh))
-    warnings += [*apart, *_mesh_warnings(plan, phases, schedule), *everywhere.warnings]
-    return Setup(
-        mesh, phases, readouts, schedule, list(dict.fromkeys(warnings)), plan.reaches, everywhere.probes.cells.tolist()
-    )
+    warnings += [*survey.apart, *_mesh_warnings(plan, phases, survey.schedule), *everywhere.warnings]
+    probe_cells = everywhere.probes.cells.tolist()
+    return Setup(mesh, phases, readouts, survey.schedule, list(dict.fromkeys(warnings)), plan.reaches, probe_cells)
 
 
 def set_up_like(setup: Setup, problem: Problem) -> Setup:
@@ -150,13 +164,13 @@ def points_of(mesh: Mesh, key: Key) -> Array:
 
 def check_on(plan: Plan, mesh: Mesh, checked: Setup) -> Setup:
     """The steady system on the same cells at another order, which needs none of the checks again."""
-    space = _space_on(plan, mesh)
+    space = space_on(plan, mesh)
     space.take_views(checked.system.space)
     system = System(plan.problem, plan.values, space, checked.system.boundaries, choose_assembly(plan, mesh))
     return Setup(mesh, [Phase(system, {})], [Readout(plan.problem, plan.values, space)], None, [])
 
 
-def _space_on(plan: Plan, mesh: Mesh) -> Space:
+def space_on(plan: Plan, mesh: Mesh) -> Space:
     lumped = plan.schedule is not None and mesh.order == 1
     return Space(
         mesh, plan.problem.geometry.coordinates, jumping_contacts(plan.problem), lumped, wetted_boundaries(plan.problem)
@@ -170,12 +184,12 @@ def _doubts(plan: Plan, mesh: Mesh) -> list[str]:
     return typed + doubtful_lengths(values, problem.length_unit, mesh.points)
 
 
-def _phase(plan: Plan, mesh: Mesh, whole: Space, index: int, hint: list[str]) -> Phase:
+def _phase(plan: Plan, mesh: Mesh, whole: Space, index: int, hint: list[str], kind: type[System]) -> Phase:
     """One stage, or the whole run. `hint` may explain a body whose level nothing fixes."""
     problem, values, start = plan.problem, plan.values, plan.starts[index]
     active = stage_mesh(mesh, problem, values, index) if problem.stages else mesh
-    space = whole if active is mesh else _space_on(plan, active)
-    system = System(problem, values, space, _conditions(problem, values, index, active), choose_assembly(plan, mesh))
+    space = whole if active is mesh else space_on(plan, active)
+    system = kind(problem, values, space, _conditions(problem, values, index, active), choose_assembly(plan, mesh))
     needs_steady_state = not plan.schedule or any(initial is None for initial in start.values())
     if needs_steady_state and not problem.is_periodic:
         check_level(system, hint)

@@ -42,11 +42,15 @@ def solve(
         return solve_reusing(problem, MeshKeeper(), folder, sensitivity, resume, progress)
 
 
+def check_resumable(problem: Problem, out: str | PathLike[str] | None, resume: bool) -> None:
+    if resume and (out is None or not problem.transient):
+        raise InputError("--resume", "only a transient run that writes to a folder can be resumed", "Remove it.")
+
+
 def claim_for_run(
     problem: Problem, out: str | PathLike[str] | None, resume: bool, pictures: Sequence[str] = ()
 ) -> AbstractContextManager[ResultFolder | None]:
-    if resume and (out is None or not problem.transient):
-        raise InputError("--resume", "only a transient run that writes to a folder can be resumed", "Remove it.")
+    check_resumable(problem, out, resume)
     if out is None:
         return nullcontext()
     return claim(out, files.RUN, [*files_of_run(problem), *pictures], input_files(problem))

@@ -75,7 +75,7 @@ def result_of(solution: Solution) -> Result:
     system, temperature = setup.system, steady.temperature
     return Result(
         **heading(system),
-        unknowns=system.space.size,
+        unknowns=system.space.total,
         method=setup.method,
         imbalance=imbalance(system, temperature, steady.residual),
         iterations=steady.iterations,

@@ -99,7 +99,7 @@ def run_transient(setup: Setup, track: Track | None = None, audience: Audience |
     is_traced = tracer and "peaks" in progress.arrays  # a checkpoint of format 1 is resumed without peaks
     return Result(
         **heading(systems[_last_stage(setup, progress)]),
-        unknowns=max(system.space.size for system in systems),
+        unknowns=max(system.space.total for system in systems),
         method=setup.method,
         imbalance=progress.ledger.imbalance(progress.noise),
         steps=progress.clock.steps,

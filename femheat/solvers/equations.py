@@ -8,12 +8,12 @@ import numpy as np
 
 from femheat.arrays import Array, Sparse
 from femheat.fem.system import System
+from femheat.fem.tangent import Tangent
 from femheat.fem.terms.exchange import Supply
 from femheat.fem.terms.kirchhoff import KirchhoffConduction
 from femheat.fem.terms.term import Term
 from femheat.linalg.krylov import Operator
-from femheat.linalg.large import multiplier
-from femheat.linalg.solvers import LinearSolver, Scaled, beside, is_small, prepare
+from femheat.linalg.solvers import LinearSolver, Scaled
 
 
 class SteadyEquations:
@@ -36,18 +36,16 @@ class SteadyEquations:
         self._dense = dense = [
             cavity.coupling(temperature, self.time, exact) for cavity in self.system.cavities if self.weight
         ]
-        reduced, weight = self.matrix.free, self.weight
         # Newton's matrix may be far from symmetric, which only a small factorisation takes in its stride.
-        indirect = exact and self.system.nonlinear and not is_small(unknowns)
-        self.solver = self._preconditioner(temperature) if indirect else self._prepare(reduced, temperature, exact)
+        indirect = exact and self.system.nonlinear and not unknowns.is_small
+        self.solver = self._preconditioner(temperature) if indirect else self._prepare(self.matrix, temperature, exact)
         if indirect or dense:
+            sparse, weight = unknowns.operator(self.matrix), self.weight
 
             def operator(x: Array) -> Array:
-                return multiplier(reduced)(x) + sum(
-                    weight * unknowns.restrict(part(unknowns.expand(x))) for part in dense
-                )
+                return sparse(x) + sum(weight * unknowns.restrict(part(unknowns.expand(x))) for part in dense)
 
-            self.solver = beside(operator, self.solver)
+            self.solver = unknowns.solver_beside(operator, self.solver)
         return self.solver
 
     @cached_property
@@ -80,17 +78,17 @@ class SteadyEquations:
     def _preconditioner(self, temperature: Array) -> LinearSolver:
         """For Newton's matrix: Picard's, but in θ where conduction is."""
         if not self._transformed:
-            return self._prepare(self.unknowns.split(self.tangent(temperature, False)).free, temperature, False)
+            return self._prepare(self.unknowns.split(self.tangent(temperature, False)), temperature, False)
         system, terms, ratios = self.system, list(self.system.terms), np.ones(len(temperature))
         for term, is_shared in self._transformed.items():
             terms[terms.index(term)], ratios[term.domain.support] = term.in_theta(temperature, is_shared)
-        matrix = self.unknowns.split(system.tangent(temperature, self.time, False, terms)).free
-        solver = prepare(matrix, self.unknowns, system.symmetric(False), network=self.network(temperature, terms))
+        matrix = self.unknowns.split(system.tangent(temperature, self.time, False, terms))
+        solver = self.unknowns.solver(matrix, system.symmetric(False), network=self.network(temperature, terms))
         return Scaled(solver, ratios[self.unknowns.nodes])
 
-    def _prepare(self, matrix: Sparse, temperature: Array, exact: bool) -> LinearSolver:
+    def _prepare(self, matrix: Tangent, temperature: Array, exact: bool) -> LinearSolver:
         network = self.network(temperature, self.system.terms)
-        return prepare(matrix, self.unknowns, self.system.symmetric(exact), network=network)
+        return self.unknowns.solver(matrix, self.system.symmetric(exact), network=network)
 
     def network(self, temperature: Array, terms: list[Term]) -> Callable[[], Sparse] | None:
         return None if self.system.user_terms else partial(self.system.network, temperature, self.time, terms)

@@ -8,8 +8,10 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import RangeError, SolveError
+from femheat.fem.space import Space
 from femheat.fem.unknowns import Unknowns
 from femheat.linalg.solvers import LinearSolver
+from femheat.team import ALONE, Team
 
 _MEMORY = 6  # earlier corrections that Anderson's method mixes in
 _COSTLY = 20_000  # unknowns above which a matrix is kept for as long as it serves
@@ -53,7 +55,8 @@ class Settings:
 class Anderson:
     """Mixes the last few corrections so that their combination is smallest."""
 
-    def __init__(self) -> None:
+    def __init__(self, space: Space) -> None:
+        self._dot = space.dot
         self.history: list[tuple[Array, Array]] = []
 
     def forget(self) -> None:
@@ -73,8 +76,9 @@ class Anderson:
         if len(self.history) == 1:
             return damping * correction
         moves, changes = (np.diff(column, axis=0) for column in zip(*self.history))
-        sizes = np.linalg.norm(changes, axis=1) + 1e-300
-        weights = np.linalg.lstsq(changes @ changes.T / np.outer(sizes, sizes), changes @ correction / sizes, 1e-10)[0]
+        products = self._dot(changes, changes)
+        sizes = np.sqrt(products.diagonal()) + 1e-150
+        weights = np.linalg.lstsq(products / np.outer(sizes, sizes), self._dot(changes, correction) / sizes, 1e-10)[0]
         return damping * correction - weights / sizes @ (moves + damping * changes)
 
 
@@ -86,7 +90,8 @@ def iterate(
     equations: Equations, temperature: Array, settings: Settings, used: int = 0, path: Path = _as_it_is
 ) -> tuple[Array, int]:
     """Solve from a start that obeys the ties and held temperatures. Returns the solution and the iterations taken."""
-    unknowns, mixer = equations.unknowns, Anderson()
+    unknowns, space = equations.unknowns, equations.unknowns.space
+    team, mixer = space.team, Anderson(space)
     defect = equations.defect(temperature)
     solver: LinearSolver | None = None
     exact = settings.newton_from == 0
@@ -96,28 +101,29 @@ def iterate(
         newton = iteration >= settings.newton_from
         solver = solver or equations.linearise(temperature, exact)
         correction = -unknowns.expand(solver.solve(defect, _NEWTON_SOLVE if exact else _PICARD_SOLVE))
-        size, largest = float(np.linalg.norm(correction)), float(np.abs(correction).max())
+        size, largest = space.norm(correction), team.largest(correction)
         if not np.isfinite(size):
             break
-        if largest <= settings.tolerance * np.ptp(temperature) + _ROUND_OFF * np.abs(temperature).max() + 1e-300:
+        bounds = team.bounds(temperature)
+        if largest <= settings.tolerance * np.ptp(bounds) + _ROUND_OFF * np.abs(bounds).max() + 1e-300:
             return temperature + correction, iteration
 
         if exact:
             step = _newton_step(equations, solver, temperature, correction, settings.offset, path)
-            exact = bool(step.any())  # where Newton's direction leads nowhere, a Picard step gets it going again
+            exact = team.any(step.any())  # where Newton's direction leads nowhere, a Picard step gets it going again
         else:
             damping = mixer.adapt(damping, size, last_size)
             step, exact = mixer.step(temperature, correction, damping), newton
 
-        if newton or unknowns.count < _COSTLY:
+        if newton or unknowns.total < _COSTLY:
             solver = None
-        elif size > _SLOW * last_size or largest > _LARGE_CHANGE * np.ptp(temperature):
+        elif size > _SLOW * last_size or largest > _LARGE_CHANGE * np.ptp(bounds):
             solver = None
-            if largest <= _SMALL_CHANGE * np.ptp(temperature):
+            if largest <= _SMALL_CHANGE * np.ptp(bounds):
                 mixer.forget()
         last_size = size
 
-        temperature, defect, fraction, obstacle = advance(equations.defect, temperature, step, settings.offset)
+        temperature, defect, fraction, obstacle = advance(equations.defect, temperature, step, settings.offset, team)
         if fraction < 1:
             mixer.forget()
         blocked = blocked + 1 if obstacle else 0
@@ -142,21 +148,22 @@ def no_solution(obstacle: RangeError) -> RangeError:
     return RangeError(obstacle.key, cause, obstacle.remedy)
 
 
-def cautious(temperature: Array, step: Array, offset: float) -> float:
+def cautious(temperature: Array, step: Array, offset: float, team: Team = ALONE) -> float:
     """A fraction of the step that at most triples the absolute temperature: from a cold start T⁴ overshoots wildly."""
-    hottest = max(np.abs(temperature + offset).max(), _ROOM_TEMPERATURE)
-    return min(1.0, 2 * hottest / max(np.abs(step).max(), 1e-300))
+    hottest = max(team.largest(temperature + offset), _ROOM_TEMPERATURE)
+    return min(1.0, 2 * hottest / max(team.largest(step), 1e-300))
 
 
 def advance(
-    defect: Callable[[Array], Array], temperature: Array, step: Array, offset: float
+    defect: Callable[[Array], Array], temperature: Array, step: Array, offset: float, team: Team
 ) -> tuple[Array, Array, float, RangeError | None]:
     """Go as far along the step as the coefficients stay in range. Also returns the fraction, and what stopped it."""
-    fraction, obstacle = cautious(temperature, step, offset), None
+    fraction, obstacle = cautious(temperature, step, offset, team), None
     for _ in range(_RANGE_HALVINGS):
         try:
-            moved = temperature + fraction * step
-            return moved, defect(moved), fraction, obstacle
+            with team.together():
+                moved = temperature + fraction * step
+                return moved, defect(moved), fraction, obstacle
         except RangeError as error:
             fraction, obstacle = fraction / 2, error
     assert obstacle
@@ -167,15 +174,17 @@ def _newton_step(
     equations: Equations, solver: LinearSolver, temperature: Array, step: Array, offset: float, path: Path
 ) -> Array:
     """Damp until the next correction would be smaller than this one. Zero if it never is."""
-    if np.abs(step).max() < _SAFE_CHANGE * np.ptp(temperature):
+    space, team = equations.unknowns.space, equations.unknowns.space.team
+    if team.largest(step) < _SAFE_CHANGE * team.span(temperature):
         return path(temperature, step)
-    fraction = cautious(temperature, step, offset)
+    fraction = cautious(temperature, step, offset, team)
     for _ in range(_NEWTON_HALVINGS):
         try:
-            trial = path(temperature, fraction * step)
-            defect = equations.defect(temperature + trial)
+            with team.together():
+                trial = path(temperature, fraction * step)
+                defect = equations.defect(temperature + trial)
             following = equations.unknowns.expand(solver.solve(defect, _TRIAL_SOLVE))
-            if np.linalg.norm(following) < (1 - fraction / 4) * np.linalg.norm(step):
+            if space.norm(following) < (1 - fraction / 4) * space.norm(step):
                 return trial
         except RangeError:
             pass

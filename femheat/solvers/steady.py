@@ -75,17 +75,18 @@ def _first_solve(equations: SteadyEquations, tolerance: float) -> Array:
     for level in (levels := starting_levels(system, time)):
         uniform = np.full(system.space.size, level)
         try:
-            residual = np.zeros(len(uniform))
-            for term in system.terms:
-                if term.account.kind != "conduction" or system.joints:  # a uniform body conducts nothing
-                    system.assembled(term).add_residual(residual, uniform, time)
-            solver = equations.linearise(uniform, exact=False)
+            with system.space.team.together():
+                residual = np.zeros(len(uniform))
+                for term in system.terms:
+                    if term.account.kind != "conduction" or system.joints:  # a uniform body conducts nothing
+                        system.assembled(term).add_residual(residual, uniform, time)
+                solver = equations.linearise(uniform, exact=False)
             break
         except RangeError as error:
             if level == levels[-1]:
                 raise no_solution(error) from None
-    scales = unknowns.scale[unknowns.nodes]
-    start = unknowns.field(np.full(unknowns.count, level / scales.mean() if len(scales) else level), time)
+    scale = system.space.team.sum(unknowns.scale[unknowns.nodes].sum()) / unknowns.total if unknowns.total else 1.0
+    start = unknowns.field(np.full(unknowns.count, level / scale), time)
     step = -unknowns.expand(solver.solve(unknowns.restrict(residual + equations.product(start - uniform)), tolerance))
     if not np.isfinite(step).all():
         raise SolveError("solver", "the temperatures overflow", "Check the sizes of the coefficients.")
@@ -94,15 +95,16 @@ def _first_solve(equations: SteadyEquations, tolerance: float) -> Array:
 
 def _within_range(equations: SteadyEquations, temperature: Array, level: float) -> Array:
     """The first solution, or a tamer one where the coefficients cannot take it."""
-    held = equations.unknowns.held_values(equations.time)
-    low, high = held.min(initial=level), held.max(initial=level)
+    team = equations.system.space.team
+    low, high = team.bounds(np.r_[equations.unknowns.held_values(equations.time), level])
     reach = 2 * max(abs(high + equations.system.values.scope.offset), 300.0)
     excess = temperature - np.clip(temperature, low, high)
-    first = min(1.0, reach / max(np.abs(excess).max(), 1e-300))
+    first = min(1.0, reach / max(team.largest(excess), 1e-300))
     for fraction in (*(first / 2 ** np.arange(12)), 0.0):
         tamer = equations.unknowns.impose(temperature - (1 - fraction) * excess, equations.time)
         try:
-            equations.defect(tamer)
+            with team.together():
+                equations.defect(tamer)
             return tamer
         except RangeError as error:
             obstacle = error
@@ -115,8 +117,7 @@ def starting_levels(system: System, time: float) -> list[float]:
     held = system.unknowns.held_values(time)
     ambients = [term.ambient(term.domain.state([term.ambient], time)) for term in exchanges if term.ambient]
     known = np.concatenate([held, *map(np.ravel, ambients)])
-    if not len(known):
-        known = np.array([293.15 - system.values.scope.offset])
+    known = system.space.team.bounds(known if len(known) else 293.15 - system.values.scope.offset)
     levels = [(known.min() + known.max()) / 2, known.min(), known.max(), *np.linspace(known.min(), known.max(), 9)]
     if not len(held) and any(term.nonlinear for term in exchanges):
         levels = _balanced(system, exchanges, time, float(known.min())) + levels
@@ -129,7 +130,8 @@ def _balanced(system: System, exchanges: list[Exchange], time: float, start: flo
 
     def gain(level: float) -> float:
         uniform, out = np.full(system.space.size, level), np.zeros(system.space.size)
-        return sum(term.add_residual(out, uniform, time).net for term in exchanges)
+        with system.space.team.together():
+            return sum(system.assembled(term).add_residual(out, uniform, time).net for term in exchanges)
 
     try:
         sign = np.sign(gain(start))
@@ -168,7 +170,8 @@ def _close_balance(equations: SteadyEquations, temperature: Array, tolerance: fl
 def _rising(system: System, temperature: Array, time: float) -> list[Term]:
     """The terms that supply more heat as T rises."""
     exchanges = [term for term in system.terms if isinstance(term, Exchange) and term.nonlinear]
-    return [term for term in exchanges if np.min(term.slopes(term.state(temperature, time))[0]) < 0]
+    slopes = (term.slopes(term.state(temperature, time))[0] for term in exchanges)
+    return [term for term, slope in zip(exchanges, slopes) if system.space.team.any(np.min(slope) < 0)]
 
 
 def _settled(equations: SteadyEquations, temperature: Array, settings: Settings) -> Array:
@@ -185,10 +188,10 @@ def _refuse_runaway(system: System, temperature: Array, time: float) -> None:
     """
     keys = [term.coefficients[0].key for term in _rising(system, temperature, time)]
     keys += [term.key for term in system.user_terms if len(term.anchored_nodes(temperature, time))]
-    if keys and system.unknowns.count:
+    if keys and system.unknowns.total:
         heating = np.sum([system.space.region(name).load(1.0) for name in system.space.mesh.regions], axis=0)
         tangent = SteadyEquations(system, time).linearise(temperature, exact=True)
-        response = tangent.solve(system.unknowns.restrict(heating), 1e-4)
+        response = system.space.team.bounds(tangent.solve(system.unknowns.restrict(heating), 1e-4))
         if response.min() < -_DIP * np.abs(response).max():
             cause = "the heat gained rises with T faster than it is carried away, so the steady state found is unstable"
             raise SolveError(keys[0], cause, "This is thermal runaway. Follow it with [time].")

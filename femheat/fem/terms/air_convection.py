@@ -56,5 +56,6 @@ class AirConvection(Exchange):
         surface, ambient, wind = (np.ravel(part) for part in np.broadcast_arrays(state["T"], *self._air(state)))
         at = np.argmax(np.abs(surface - ambient))
         why = abs(surface[at] - ambient[at]) > _FELT and self._film(surface[at], ambient[at], wind[at]).overrun()
+        why = self.domain.mesh.team.best([abs(surface[at] - ambient[at])], why)
         own = [f"{self._key}.correlation: {why}. Check the length and its unit, or give h."] if why else []
         return [*super().review(temperature, time), *own]

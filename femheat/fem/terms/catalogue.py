@@ -38,7 +38,7 @@ def region_terms(space: Space, name: str, values: Values, conductivity: Conducti
     if source := values.get("source"):
         yield Supply(Account("source", name), space.region(name), source)
     if power := values.get("power"):
-        yield Supply(Account("source", name), space.region(name), power, 1 / space.region(name).measure.sum())
+        yield Supply(Account("source", name), space.region(name), power, 1 / space.region(name).integral())
     if coefficient := values.get("loss", "coefficient"):
         yield Transfer(Account("loss", name), space.region(name), coefficient, values.at("loss")["ambient"], False)
 
@@ -58,7 +58,7 @@ def boundary_terms(space: Space, name: str, values: Values, convection: Convecti
         if flux := values.get("flux"):
             yield Supply(Account("flux", name, patch), space.patch(patch), flux)
         if power := values.get("power"):
-            area = sum(space.patch(own).measure.sum() for own in space.patches_of(name))
+            area = sum(space.patch(own).integral() for own in space.patches_of(name))
             yield Supply(Account("flux", name, patch), space.patch(patch), power, 1 / area)
         resistance = values.get("convection", "resistance")
         if h := resistance or values.get("convection", "h"):

@@ -65,4 +65,4 @@ class ContactResistance(Term):
         yield Block(np.hstack([self.domain.nodes, self.across]), np.hstack([rows, -rows]).reshape(len(rows), -1))
 
     def review(self, temperature: Array, time: float) -> list[str]:
-        return self._resistance.beyond_range(self._state(temperature, time)[0])
+        return self._resistance.beyond_range(self.domain.reach(self._state(temperature, time)[0]))

@@ -85,7 +85,7 @@ class Supply(Exchange):
     @property
     def extent(self) -> float:
         """The heat that a uniform value of 1 supplies."""
-        return self._scale * float(self.domain.measure.sum())
+        return self._scale * self.domain.integral()
 
     @cached_property
     def _shape(self) -> tuple[Array, Array]:

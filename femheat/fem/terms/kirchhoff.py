@@ -75,6 +75,7 @@ class KirchhoffConduction(Conduction):
         nodes = self.domain.support
         law = self.law({"T": temperature[nodes]})
         typical = float(np.median(law[shared[nodes]] if shared[nodes].any() else law))
+        typical = self.domain.mesh.team.best([shared[nodes].sum()], typical)
         return self._uniform(typical), typical / law
 
     def _uniform(self, value: float) -> Conduction:

@@ -86,7 +86,8 @@ class Term(ABC):
         for each in watched:
             if not each.spatial:  # a law such as 1/r may be singular at a node
                 each(state)
-        return [warning for each in watched for warning in each.beyond_range(state)]
+        reach = self.domain.reach(state) if any(each.has_range for each in watched) else {}
+        return [warning for each in watched for warning in each.beyond_range(reach)]
 
 
 def _lumped(block: Block) -> Block:

@@ -197,9 +197,9 @@ def _largest_cell(geometry: Any, drawing: Drawing, sizing: Sizing, pieces: list[
     elif sizing.rules > FIRST_RULES:
         size = widen_default(size)
     with np.errstate(over="ignore", divide="ignore"):
-        check_fits(_CELLS_PER_CUBE[dim] * volume / np.float64(size) ** dim, dim, sizing.order)
+        check_fits(_CELLS_PER_CUBE[dim] * volume / np.float64(size) ** dim, dim, sizing.solved_order)
     if sizing.rules > FIRST_RULES:
-        check_fits(cells_asked_for(pieces) * _CELLS_PER_CUBE[dim], dim, sizing.order, "geometry")
+        check_fits(cells_asked_for(pieces) * _CELLS_PER_CUBE[dim], dim, sizing.solved_order, "geometry")
     return size
 
 

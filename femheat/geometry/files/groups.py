@@ -12,7 +12,7 @@ from femheat.errors import InputError, choices
 from femheat.geometry.files.node_sets import Skin
 from femheat.geometry.files.raw import SHAPES, Group, RawMesh, Standing
 from femheat.geometry.files.split import curve, simplices
-from femheat.geometry.sizing import check_fits
+from femheat.geometry.sizing import Sizing, check_fits
 from femheat.mesh.connect import Draft, connect, place
 from femheat.mesh.mesh import Faceted, Mesh, Outline
 from femheat.mesh.selection import name_sides
@@ -52,11 +52,11 @@ def _labelled(groups: Sequence[Group], wanted: Collection[str]) -> list[tuple[st
     return [(name, group) for name, group in labelled if name in wanted or group.standing != "alias"]
 
 
-def to_mesh(raw: RawMesh, in_case: NamesInCase, metres: float, order: int, axisymmetric: bool) -> Mesh:
+def to_mesh(raw: RawMesh, in_case: NamesInCase, metres: float, sizing: Sizing, axisymmetric: bool) -> Mesh:
     dim = raw.dim
     blocks = {k: (name, nodes) for k, (name, nodes) in enumerate(raw.blocks) if SHAPES[name].dim == dim and len(nodes)}
     simplex_count = sum(len(nodes) * (SHAPES[name].vertices - dim) for name, nodes in blocks.values())
-    check_fits(simplex_count, dim, order, "geometry.path")
+    check_fits(simplex_count, dim, sizing.solved_order, "geometry.path")
 
     cells, members = _grouped_simplices(raw, blocks, in_case.regions)
     points = _flatten(raw.points, cells, dim, axisymmetric) * metres
@@ -68,12 +68,13 @@ def to_mesh(raw: RawMesh, in_case: NamesInCase, metres: float, order: int, axisy
     }
     tags, regions = _regions(members, standings, in_case.regions, len(kept))
 
-    curved = order == 2 and any(nodes.shape[1] > SHAPES[name].vertices for name, nodes in blocks.values())
+    curved = sizing.order == 2 and any(nodes.shape[1] > SHAPES[name].vertices for name, nodes in blocks.values())
     if curved:
         points, cells = _quadratic(points, cells, kept, list(blocks.values()))
     else:
         cells = cells[kept]
     faces = _faces(raw, list(blocks.values()), in_case.boundaries)
+    order = sizing.order if curved else sizing.flat_order
     mesh = connect(Draft(points, cells, dim, tags, regions, faces), order, "cylindrical" if axisymmetric else "plane")
     mesh = replace(mesh, outline=Outline() if curved or dim == 1 else Faceted())
     free = {name for name, group in _labelled(raw.groups, in_case.boundaries) if group.standing == "free"}

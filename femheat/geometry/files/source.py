@@ -199,7 +199,7 @@ class FileLayout:
             return replace(mesh, boundaries=kept if set(wanted) <= set(kept) else mesh.boundaries)
         if sizing.size is not None and self.shape.ending != ".geo":
             raise InputError("mesh.size", "has no meaning for a mesh from a file", "Remove it, or use mesh.tolerance.")
-        mesh = to_mesh(content, self.in_case, self.metres, sizing.order, self.shape.model == "axisymmetric")
+        mesh = to_mesh(content, self.in_case, self.metres, sizing, self.shape.model == "axisymmetric")
         if content.metres and not math.isclose(content.metres, self.metres, rel_tol=1e-6):
             cause = f"the file states that its unit is {content.metres:g} m, but it is read in {self.metres:g} m"
             return mesh.warned(f"{_KEY}: {cause}. Check length_unit.")

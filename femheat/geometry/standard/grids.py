@@ -66,7 +66,7 @@ class Grid:
         draft = carve(draft, {"", *(box.name for box in self.boxes if box.void)})
         if not len(draft.cells):
             raise InputError("geometry.parts", "the voids leave nothing solid", "Later parts overwrite earlier ones.")
-        mesh = name_sides(connect(draft, sizing.order, self.symmetry), self.sides)
+        mesh = name_sides(connect(draft, sizing.flat_order, self.symmetry), self.sides)
         return replace(mesh, outline=outline).warned(*warnings)
 
     def _stations(self, axes: list[Axis], sizing: Sizing) -> tuple[list[Array], list[str]]:
@@ -76,7 +76,7 @@ class Grid:
             stations = given
         elif sizing.size is not None:
             boxes = math.prod(float(even_counts(axis.breaks, sizing.size).sum()) for axis in axes)
-            check_fits(boxes * math.factorial(dim), dim, sizing.order)
+            check_fits(boxes * math.factorial(dim), dim, sizing.solved_order)
             return [even_stations(axis.breaks, sizing.size) for axis in axes], []
         else:
             budget = _FIRST_BUDGETS[dim] if sizing.coarseness > 1 else _BUDGETS[dim] * (1 if sizing.order == 2 else 4)
@@ -85,7 +85,7 @@ class Grid:
                 warnings.append(
                     "mesh: with so many parts the default mesh is coarse. Check it with a smaller mesh.size."
                 )
-        check_fits(math.prod(map(len, stations)) * math.factorial(dim), dim, sizing.order)
+        check_fits(math.prod(map(len, stations)) * math.factorial(dim), dim, sizing.solved_order)
         return stations, warnings
 
     def explodes(self, sizing: Sizing) -> bool:

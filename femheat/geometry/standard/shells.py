@@ -215,12 +215,14 @@ class Shells(Outline):
             per_box = float(np.pi / angle * (1 if self._half else 2)) * math.factorial(dim)
         if sizing.size is not None:
             boxes = math.prod(float(even_counts(breaks, sizing.size).sum()) for breaks in spans)
-            check_fits(boxes * per_box + min(core / sizing.size, 1e12) ** self._round_axes * 10, dim, sizing.order)
+            check_fits(
+                boxes * per_box + min(core / sizing.size, 1e12) ** self._round_axes * 10, dim, sizing.solved_order
+            )
             return [even_stations(breaks, sizing.size) for breaks in spans]
         axes = self._graded_axes(sizing, spans, radii, hollow=not core)
         budget = _BOX_BUDGET[sizing.order] if len(axes) == 2 else math.inf
         stations, _ = within_budget(axes, default_grading(dim, sizing), budget, layered=True)
-        check_fits(math.prod(map(len, stations)) * per_box, dim, sizing.order)
+        check_fits(math.prod(map(len, stations)) * per_box, dim, sizing.solved_order)
         return stations
 
     def _graded_axes(self, sizing: Sizing, spans: list[Array], radii: Array, hollow: bool) -> list[Axis]:

@@ -16,6 +16,7 @@ from femheat.errors import FemheatError, InputError
 from femheat.machine import end_with
 from femheat.output import files
 from femheat.output.grid import FieldGrid
+from femheat.output.pieces import field_file
 from femheat.output.stream import step_path
 from femheat.remedies import remedy_for_opengl
 
@@ -43,7 +44,7 @@ def view(folder: Path, picture: Path | None = None, animation: Path | None = Non
     if time is not None:
         summary["times"] = _times_until(summary.get("times", ()), time)
     frames = [step_path(folder, index) for index in range(len(summary.get("times", ())))] or [folder / files.FIELD]
-    if not frames[-1].is_file():
+    if not field_file(frames[-1]).is_file():
         raise InputError(str(folder), "holds no field", "Run the case without output.fields = false.")
     if animation is not None:
         if "times" not in summary or animation.suffix.lower() != ".gif":

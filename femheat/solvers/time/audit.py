@@ -20,7 +20,8 @@ BOUNDS = "bounds"
 def check_ringing(stepper: Stepper, state: State, warnings: dict[str, str]) -> None:
     capacity = stepper.dynamics.capacity(state.temperature)
     conductance = stepper.dynamics.conductance(state.temperature, state.time, False)
-    limit = 2 * np.min(capacity.diagonal() / conductance.diagonal())
+    mesh = stepper.dynamics.system.space.mesh
+    limit = 2 * mesh.team.min(np.min(mesh.completed(capacity.diagonal() / conductance.diagonal())))
     if (stepper.schedule.step or 0) > limit:
         warnings["ringing"] = (
             f"time.scheme: Crank–Nicolson rings after a sudden start when the step is above {limit:.3g} s, and heat "
@@ -32,7 +33,7 @@ def review(dynamics: Dynamics, state: State, outputs: Outputs | None, ledger: Le
     """Of the laws at the temperatures reached. What the cells overshoot is no fault of theirs."""
     system, notes = dynamics.system, []
     if outputs:
-        rows = {0, len(outputs.times) - 1, int(outputs.temperatures.min(axis=1).argmin())}
+        rows = {0, len(outputs.times) - 1, int(dynamics.team.min(outputs.temperatures.min(axis=1)).argmin())}
         for row in sorted(rows):
             notes += system.review(ledger.within_bounds(outputs.temperatures[row]), float(outputs.seen[row]))
     # Between outputs, only whether a table of T or a material's range is left.
@@ -52,10 +53,12 @@ def check_bounds(stepper: Stepper, outputs: Outputs, ledger: Ledger, warnings: d
     temperatures = outputs.temperatures
     beyond = np.abs(temperatures - ledger.within_bounds(temperatures))
     row, node = np.unravel_index(beyond.argmax(), beyond.shape)
-    if beyond[row, node] > tolerance * stepper.clock.scale(temperatures):
+    worst = beyond[row, node], outputs.times[row], temperatures[row, node]
+    excess, time, reached = stepper.dynamics.team.best(worst[:1], worst)
+    if excess > tolerance * stepper.scale(temperatures):
         warnings.setdefault(
             BOUNDS,
-            f"time: at t = {outputs.times[row]:.6g} s the temperature reaches {temperatures[row, node]:.6g}, which no "
+            f"time: at t = {time:.6g} s the temperature reaches {reached:.6g}, which no "
             "initial or boundary temperature allows. Use smaller cells and adaptive steps; or mesh.order = 1 with "
             "backward-euler, which keeps the bounds on well-shaped cells.",
         )

@@ -21,7 +21,7 @@ from femheat.linalg.banded import MOST_UNKNOWNS, Band
 from femheat.linalg.large import multiplier
 from femheat.linalg.recycling import Recycler
 from femheat.linalg.scatter import Block
-from femheat.linalg.solvers import SMALL, LinearSolver, is_small, prepare
+from femheat.linalg.solvers import LinearSolver
 from femheat.solvers.equations import SteadyEquations
 from femheat.solvers.nonlinear import iterate
 from femheat.solvers.steady import settings_of
@@ -61,6 +61,7 @@ class Dynamics:
         regulator: Regulator | None = None,
     ) -> None:
         self.system, self.storage, self.unknowns, self.solves = system, storage, system.unknowns, solves
+        self.team = system.space.team
         self.settings, self.regulator = settings_of(system), regulator or Regulator(system, {})
         self.plain_storage = not any(term.nonlinear for term in storage)
         self.has_fronts = has_fronts or any(term.melts for term in storage)
@@ -77,10 +78,10 @@ class Dynamics:
         self._in_theta = {
             term: system.tangent(np.zeros(system.space.size), 0.0, False, [term.of_theta])
             for term in system.terms
-            if isinstance(term, KirchhoffConduction) and is_small(self.unknowns)
+            if isinstance(term, KirchhoffConduction) and self.unknowns.is_small
         }
         self._symmetric = {exact: system.symmetric(exact) for exact in (False, True)}
-        self._recycler = Recycler()
+        self._recycler = Recycler(self.team)
         self._zero = np.zeros(system.space.size)
         self._solvers: list[tuple[float, LinearSolver]] = []  # by weight, the latest first
 
@@ -96,7 +97,7 @@ class Dynamics:
         return self.combined(temperature, 0.0, False, 1.0, 0.0)
 
     def total_capacity(self, temperature: Array) -> float:
-        return float((self._capacity if self.plain_storage else self.capacity(temperature)).data.sum())
+        return float(self.team.sum((self._capacity if self.plain_storage else self.capacity(temperature)).data.sum()))
 
     def conductance(self, temperature: Array, time: float, exact: bool) -> Sparse:
         return self.combined(temperature, time, exact, 0.0, 1.0)
@@ -168,7 +169,7 @@ class Dynamics:
         known = [solver for used, solver in self._solvers if math.isclose(used, weight, rel_tol=_SAME_WEIGHT)]
         if known and not fresh:
             return known[0]
-        kept = _KEPT_SOLVERS if self.linear and self.unknowns.count < _TOO_LARGE_TO_KEEP else 0
+        kept = _KEPT_SOLVERS if self.linear and self.unknowns.total / self.team.size < _TOO_LARGE_TO_KEEP else 0
         del self._solvers[kept:]
         solver = self.prepared(weight, state, self._by_newton)
         self._solvers.insert(0, (weight, solver))
@@ -177,12 +178,12 @@ class Dynamics:
     @cached_property
     def _by_newton(self) -> bool:
         newton_from = self.settings.newton_from
-        return not self.linear and (newton_from == 0 or (newton_from < np.inf and is_small(self.unknowns)))
+        return not self.linear and (newton_from == 0 or (newton_from < np.inf and self.unknowns.is_small))
 
     @cached_property
     def _band(self) -> Band | None:
         unknowns, system = self.unknowns, self.system
-        if system.cavities or not 0 < unknowns.count <= min(SMALL[unknowns.dim], MOST_UNKNOWNS):
+        if system.cavities or not (unknowns.is_small and 0 < unknowns.count <= MOST_UNKNOWNS):
             return None
         places = system.space.mesh.points.take(unknowns.nodes, axis=0, mode="clip")  # a fluid comes last
         band = Band(system.space.assemble(()), unknowns.test, unknowns.trial, places)
@@ -194,8 +195,8 @@ class Dynamics:
         if self._band:
             return self._band.factorise(equations.tangent(state.temperature, exact), self._symmetric[exact])
         if self.linear:
-            matrix = self.unknowns.split(equations.tangent(state.temperature, False)).free
-            return prepare(matrix, self.unknowns, self.system.symmetric(False), self.solves)
+            matrix = self.unknowns.split(equations.tangent(state.temperature, False))
+            return self.unknowns.solver(matrix, self.system.symmetric(False), self.solves)
         return equations.linearise(state.temperature, exact)
 
     def exact_solver(self, weight: float, state: State, capacity: Sparse, conductance: Sparse) -> LinearSolver:
@@ -245,6 +246,7 @@ class Dynamics:
             np.array([[heat.net for heat in state.residual.heats] for state in states]),
             levels=np.array([state.loop.levels for state in states if state.loop]) if states[-1].loop else None,
             storage=self.storage,
+            total=self.system.space.total,
         )
 
     def settle(
@@ -266,9 +268,9 @@ class Dynamics:
             change = self._recycler.solve(solver, defect, settings.tolerance)
             return self.state_at(start - unknowns.expand(change), time)
         try:
-            return self._iterate(
-                state, target, weight, scale, min(settings.max_iterations, _PATIENT if patient else _IMPATIENT)
-            )
+            with self.team.together():
+                limit = min(settings.max_iterations, _PATIENT if patient else _IMPATIENT)
+                return self._iterate(state, target, weight, scale, limit)
         except SolveError:
             if not patient:
                 raise
@@ -282,37 +284,36 @@ class Dynamics:
         defect, last, fresh = self._defect(state, target, weight), np.inf, False
         for _ in range(limit):
             change = -self.solver(weight, state, fresh or self._is_kinked).solve(defect, 1e-3)
-            size = float(np.abs(change).max(initial=0))
+            size = self.team.largest(change)
             if not np.isfinite(size):
                 break
-            enough = (
-                self.settings.tolerance * max(scale, np.ptp(state.temperature))
-                + 1e-13 * np.abs(state.temperature).max()
-            )
+            bounds = self.team.bounds(state.temperature)
+            enough = self.settings.tolerance * max(scale, np.ptp(bounds)) + 1e-13 * np.abs(bounds).max()
             rate = size / last
             if size <= enough * (1 if self._is_kinked else 0.01) or (
                 not self._is_kinked and 0 < rate < 0.2 and size * rate <= enough
             ):
                 return self.state_at(state.temperature + self.unknowns.expand(change), state.time)
             state, defect = self._search(state, defect, change, target, weight)
-            last, fresh = size, rate > (0.02 if is_small(self.unknowns) else 0.15)
+            last, fresh = size, rate > (0.02 if self.unknowns.is_small else 0.15)
         cause = f"no convergence in {limit} iterations at t = {state.time:.6g} s"
         raise SolveError("solver.max_iterations", cause, "Raise it, or use a shorter step.")
 
     def _search(self, state: State, defect: Array, change: Array, target: Array, weight: float) -> tuple[State, Array]:
         """The equations are nearly the slope of a convex energy. Stop short where the step passes its minimum."""
-        step, downhill = self.unknowns.expand(change), float(change @ defect)
+        step, downhill = self.unknowns.expand(change), float(self.team.sum(change @ defect))
         short, short_slope, far, far_slope, fraction = 0.0, downhill, 1.0, 0.0, 1.0
         for attempt in range(_TRIALS):
             try:
-                trial = self.state_at(state.temperature + fraction * step, state.time)
+                with self.team.together():
+                    trial = self.state_at(state.temperature + fraction * step, state.time)
             except RangeError:
                 if attempt > _RETREATS:
                     raise
                 fraction = (short + fraction) / 2
                 continue
             defect = self._defect(trial, target, weight)
-            slope = float(change @ defect)
+            slope = float(self.team.sum(change @ defect))
             if downhill >= 0 or abs(slope) <= -_FLAT_ENOUGH * downhill or (slope < 0 and not far_slope):
                 break
             if slope < 0:
@@ -338,7 +339,7 @@ class Implicit(SteadyEquations):
         return self._dynamics.combined(temperature, self.time, exact, 1.0, self.weight)
 
     def _preconditioner(self, temperature: Array) -> LinearSolver:
-        return self._prepare(self.unknowns.split(self.tangent(temperature, False)).free, temperature, False)
+        return self._prepare(self.unknowns.split(self.tangent(temperature, False)), temperature, False)
 
     def network(self, temperature: Array, terms: list[Term]) -> None:
         """The system's own leaves out the heat that is stored."""

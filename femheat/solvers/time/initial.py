@@ -16,7 +16,8 @@ _SUDDEN, _ROUND_OFF = 1e-6, 1e-11  # of the range and of the size of the tempera
 
 def extremes(storage: Sequence[Storage], starts: Mapping[str, Start]) -> tuple[float, float]:
     values = [at_nodes(term, starts[term.account.name]) for term in storage]
-    return min(float(nodal.min()) for nodal in values), max(float(nodal.max()) for nodal in values)
+    low, high = storage[0].domain.mesh.team.bounds([(nodal.min(), nodal.max()) for nodal in values])
+    return float(low), float(high)
 
 
 def at_nodes(term: Storage, start: Start) -> Array:
@@ -56,8 +57,9 @@ def first_state(dynamics: Dynamics, starts: Mapping[str, Start], time: float) ->
     """
     own = [(term, starts[term.account.name]) for term in dynamics.storage]
     fields, stored = [at_nodes(*pair) for pair in own], np.sum([stored_heat(*pair, time) for pair in own], axis=0)
-    temperature = mean_at_nodes(dynamics.storage, fields)
+    temperature = dynamics.system.space.mesh.completed(mean_at_nodes(dynamics.storage, fields))
     imposed = dynamics.unknowns.impose(temperature, time)
     gap = max(np.abs(imposed[term.domain.nodes] - nodal).max() for term, nodal in zip(dynamics.storage, fields))
-    sudden = gap > _SUDDEN * np.ptp(imposed) + _ROUND_OFF * np.abs(imposed).max()
+    bounds = dynamics.team.bounds(imposed)
+    sudden = dynamics.team.max(gap) > _SUDDEN * np.ptp(bounds) + _ROUND_OFF * np.abs(bounds).max()
     return State(time, temperature, stored, dynamics.state_at(temperature, time).residual, exact=False), bool(sudden)

@@ -14,11 +14,12 @@ class Lookout:
     def __init__(self, system: System) -> None:
         found = ((term, _turning_points(term)) for term in system.terms if isinstance(term, Exchange))
         self._watched = [(term, points) for term, points in found if len(points)]
+        self._team = system.space.team
 
     def unseen(self, before: Array, after: Array, time: float) -> Array | None:
         """The heat flow at each node, by which laws pass what they are at both ends, on the way between two fields."""
         loads = [load for watched in self._watched for load in _unseen(*watched, before, after, time)]
-        return np.sum(loads, axis=0) if loads else None
+        return sum(loads, np.zeros(len(after))) if self._watched and self._team.any(loads) else None
 
 
 def _turning_points(term: Exchange) -> Array:

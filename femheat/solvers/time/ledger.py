@@ -35,20 +35,22 @@ class Ledger:
         for weight, state in step.supplied:
             held += weight * unknowns.reactions(state.residual.nodal)
             heats += weight * np.array(state.residual.heats)
-        self.boundaries += float(heats[[term.account.patch is not None for term in system.terms], 0].sum() + held.sum())
+        net, gross = system.space.team.sum(np.array([held.sum(), np.abs(held).sum()]))
+        self.boundaries += float(heats[[term.account.patch is not None for term in system.terms], 0].sum() + net)
         self.sources += float(heats[[term.account.is_source for term in system.terms], 0].sum())
         self.gains = (heats[:, 0] + self.gains).tolist() if self.gains else []
         if unknowns.held and self.by_boundary is not None:
             entries = _shared_out(system, start, step) if unknowns.meeting else held[unknowns.held_class]
             self.held_gains = (by_held_patch(system, entries) + (self.held_gains or 0.0)).tolist()
-        moved = np.r_[np.maximum(np.abs(heats[:, 0]), heats[:, 1] / 2), max(abs(held.sum()), np.abs(held).sum() / 2)]
+        moved = np.r_[np.maximum(np.abs(heats[:, 0]), heats[:, 1] / 2), max(abs(net), gross / 2)]
         self.moved = (moved + (self.moved or 0.0)).tolist()
 
     def close_stage(self, system: System, first: Array, last: Array) -> None:
         """The heat that fluids store is not the body's."""
-        gained, space = (last - first)[: system.space.solid], system.space
-        self.stored += float(gained.sum())
-        self.turnover = max([self.turnover, *self.moved, float(np.abs(gained).sum() / 2)])
+        space = system.space
+        gained = space.mesh.counted((last - first)[: space.solid])
+        self.stored += float(space.team.sum(gained.sum()))
+        self.turnover = max([self.turnover, *self.moved, float(space.team.sum(np.abs(gained).sum()) / 2)])
         if self.by_boundary is not None:
             gains = [
                 *zip((term.account.patch for term in system.terms), self.gains),
@@ -78,8 +80,8 @@ class Ledger:
             elif isinstance(term, Supply) and (self.floor > -math.inf or self.ceiling < math.inf):
                 gain = np.ravel(-term.outflow(term.state(temperature, time)))
                 known.append(np.copysign(math.inf, gain[gain != 0]))
-        reach = np.concatenate(known)
-        self.floor, self.ceiling = float(reach.min(initial=self.floor)), float(reach.max(initial=self.ceiling))
+        low, high = system.space.team.bounds(np.concatenate(known)).tolist()
+        self.floor, self.ceiling = min(self.floor, low), max(self.ceiling, high)
 
     def within_bounds(self, temperature: Array) -> Array:
         return np.minimum(np.maximum(temperature, self.floor), self.ceiling)

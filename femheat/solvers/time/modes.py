@@ -44,7 +44,7 @@ _QUICKEST = 1e-17  # of the slowest time constant; a shorter one is round-off
 def suits(dynamics: Dynamics, schedule: Schedule) -> bool:
     """Whether it can be stepped so, and whether that is quicker."""
     system = dynamics.system
-    if dynamics.regulator.is_continuous:
+    if dynamics.regulator.is_continuous or not system.unknowns.is_small:
         return False
     if schedule.step or not (schedule.by_modes and dynamics.linear) or system.user_terms or not system.symmetric(True):
         return False

@@ -122,7 +122,7 @@ def cut_at(path: Path, looks: Array, keeps_jumps: bool = True) -> Iterator[Path]
         return
     origins, starts, ends = (np.sort(np.r_[times, looks]) for times in (path.origins, starts, ends))
     kept = np.flatnonzero(keeps_jumps | (ends - starts > 3 * BESIDE_A_JUMP * ends))
-    at_once = max(_MOST_SAMPLED // (2 * samples.temperatures.shape[1]), _FEWEST_PIECES)
+    at_once = max(_MOST_SAMPLED // (2 * (samples.total or samples.temperatures.shape[1])), _FEWEST_PIECES)
     for first in range(0, len(kept), at_once):
         part = kept[first : first + at_once]
         yield Cut(path, origins[part], starts[part], ends[part])

@@ -48,7 +48,7 @@ def periodic_start(
     system, spent = phases[0].system, Progress()
     schedule = replace(schedule, tolerance=schedule.tolerance / _TIGHTER)
     levels = [starting_levels(system, time)[0] for time in np.linspace(0, schedule.ends[0], 9)[:-1].tolist()]
-    start, mixer = np.full(system.space.size, np.mean(levels)), Anderson()
+    start, mixer = np.full(system.space.size, np.mean(levels)), Anderson(system.space)
     period, best, stalled = _run(phases, schedule, start, tell), np.inf, 0
     for _ in range(_MOST_PERIODS):
         spent.work, spent.fixed_work = spent.work + period.progress.work, spent.fixed_work + period.progress.fixed_work

@@ -100,9 +100,8 @@ def adaptive_step(dynamics: Dynamics, start: State, rate: Array, span: Span, sca
         error = np.r_[error, dynamics.regulator.in_kelvin(states[-1].loop.integrals - states[-2].loop.integrals)]
     unseen, leap = dynamics.lookout.unseen(start.temperature, states[-1].temperature, end), 0.0
     if unseen is not None:
-        leap = np.abs(
-            dynamics.solver(weight, states[-1]).solve(length * dynamics.unknowns.restrict(unseen), _ERROR_SOLVE)
-        ).max(initial=0)
+        heat = length * dynamics.unknowns.restrict(unseen)
+        leap = dynamics.team.largest(dynamics.solver(weight, states[-1]).solve(heat, _ERROR_SOLVE))
     supplied = [(length * share, state) for share, state in zip((*ROWS[-1], GAMMA), states)]
     return Step(states[-1], rates[-1], supplied, path, error, states[1:], length=length, leap=float(leap))
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError, RangeError, SolveError
-from femheat.linalg.solvers import is_small
 from femheat.problem.schedule import Schedule
 from femheat.solvers.time.dynamics import Dynamics, State
 from femheat.solvers.time.schemes import Span, Step, adaptive_step, explicit_limit, theta_step
@@ -106,6 +105,10 @@ class Stepper:
             mesh.dim
         ] * mesh.cells.size
 
+    def scale(self, temperatures: Array) -> float:
+        """The range of these and of all earlier temperatures."""
+        return self.clock.scale(self.dynamics.team.bounds(temperatures))
+
     def seen_from(self, time: float, side: int) -> float:
         """The time at which values are read: just before or after it, where one of them jumps."""
         if time not in self._sudden:
@@ -150,7 +153,7 @@ class Stepper:
 
     def _again(self, step: Step, state: State, rate: Array, reached: float) -> Step:
         """The same kind of step, to another time."""
-        scale = self.clock.scale(state.temperature)
+        scale = self.scale(state.temperature)
         if step.theta is None:
             return adaptive_step(self.dynamics, state, rate, self._span(reached), scale)
         return theta_step(
@@ -173,10 +176,10 @@ class Stepper:
         return step, time
 
     def _advance_clock(self, temperature: Array, reached: float) -> None:
-        clock = self.clock
-        if not np.isfinite(temperature).all():
+        clock, bounds = self.clock, self.dynamics.team.bounds(temperature)
+        if not np.isfinite(bounds).all():
             raise SolveError("time", f"the temperatures overflow at t = {reached:.6g} s", "Check the sources.")
-        clock.take_in(temperature)
+        clock.take_in(bounds)
         clock.time, clock.steps = reached, clock.steps + 1
         if reached in self._sudden:
             clock.length, clock.since = 0.0, reached
@@ -184,7 +187,7 @@ class Stepper:
     def _fixed(self, state: State, stop: float, theta: float) -> tuple[Step, float]:
         clock, dynamics, full = self.clock, self.dynamics, self.schedule.step
         assert full
-        scale = clock.scale(state.temperature)
+        scale = self.scale(state.temperature)
         if theta < 1 and not clock.length:
             # The scheme reads R at the start, so that field must obey the ties and held temperatures.
             loop = state.loop and (state.loop, state.loop.integrals)
@@ -214,18 +217,19 @@ class Stepper:
         if not clock.length:
             return self._restart(state, stop)
         longest, shortest = self._longest(), self.schedule.shortest
-        rejected, failure = False, None
+        rejected, failure, bounds = False, None, dynamics.team.bounds(state.temperature)
         while clock.wish > _SHORTEST * max(clock.time, _INSTANT * stop):
-            self._watchdog.note(clock.time, clock.since, state.temperature)
+            self._watchdog.note(clock.time, clock.since, bounds)
             length = self._next_length(stop - clock.time, min(clock.wish, longest))
             if length > longest:  # stretched, to keep the last length
                 length = self._next_length(stop - clock.time, longest / _MOST_STRETCH)
             # The steps to a stop are equal, so one that covers well over half of the way is the last.
             reached = stop if length > 0.75 * (stop - clock.time) else clock.time + length
             try:
-                scale = clock.scale(state.temperature)
-                step = adaptive_step(dynamics, state, rate, self._span(reached, length), scale)
-                excess = self._excess(step, reached)
+                with dynamics.team.together():
+                    scale = clock.scale(bounds)
+                    step = adaptive_step(dynamics, state, rate, self._span(reached, length), scale)
+                    excess = self._excess(step, reached)
                 # Unlike the others, this error does not fade with time, and no step is too short for it.
                 if (leap := step.leap / (max(self.schedule.tolerance, _LEAST_LEAP) * scale)) > 1:
                     excess, shortest = max(excess, leap), 0.0
@@ -243,7 +247,7 @@ class Stepper:
                 break
         if failure:
             raise type(failure)(failure.key, f"{failure.cause}, near t = {clock.time:.6g} s", failure.remedy)
-        cause = f"the step shrinks to nothing at t = {clock.time:.6g} s, where T reaches {state.temperature.max():.6g}"
+        cause = f"the step shrinks to nothing at t = {clock.time:.6g} s, where T reaches {bounds[1]:.6g}"
         raise SolveError("time", cause, "Look for thermal runaway, or a value that becomes infinite there.")
 
     def _longest(self) -> float:
@@ -263,7 +267,7 @@ class Stepper:
 
     def _follow(self, state: State, rate: Array, reached: float) -> tuple[Step, float]:
         clock, span = self.clock, self._span(reached)
-        scale, is_sudden, clock.length = clock.scale(state.temperature), not clock.length, span.length
+        scale, is_sudden, clock.length = self.scale(state.temperature), not clock.length, span.length
         if is_sudden:
             return theta_step(self.dynamics, state, span, 1.0, scale, is_sudden), reached
         return adaptive_step(self.dynamics, state, rate, span, scale), reached
@@ -278,7 +282,7 @@ class Stepper:
         reached = clock.time + length
         if not self.seen_from(clock.time, 1) < reached < stop:
             length, reached = stop - clock.time, stop
-        step = theta_step(self.dynamics, state, self._span(reached, length), 1.0, clock.scale(state.temperature), True)
+        step = theta_step(self.dynamics, state, self._span(reached, length), 1.0, self.scale(state.temperature), True)
         clock.length = clock.wish = length
         return step, reached
 
@@ -290,7 +294,7 @@ class Stepper:
             count = round(remaining / length)
             return count > 0 and abs(remaining / length - count) < 1e-10 * (count + self.clock.time / length)
 
-        is_dear = self.dynamics.linear and not is_small(self.dynamics.unknowns)
+        is_dear = self.dynamics.linear and not self.dynamics.unknowns.is_small
         for length in (last, 2 * last, last / 2, last / 4) if is_dear else (last,):
             if wish / 2 < length <= _MOST_STRETCH * wish and divides(length):
                 return length
@@ -301,13 +305,16 @@ class Stepper:
     def _excess(self, step: Step, reached: float) -> float:
         """The error of a step over what it may be."""
         assert step.error is not None
-        clock, outputs = self.clock, self.schedule.outputs
+        clock, outputs, team = self.clock, self.schedule.outputs, self.dynamics.team
         # As a front passes each point it leaves a ripple that belongs to the mesh, not to the step.
-        error = np.abs(step.error).mean() if self.dynamics.has_fronts else np.abs(step.error).max(initial=0)
+        if self.dynamics.has_fronts:
+            error = team.sum(np.abs(step.error).sum()) / team.sum(len(step.error))
+        else:
+            error = team.largest(step.error)
         # What is wrong just after a sudden change is sharp, and has diffused away by a much later output.
         wait = min(outputs[np.searchsorted(outputs, reached)], self.end) - clock.since
         slack = min(math.sqrt(max(min(wait, clock.pace) / (reached - clock.since), 1.0)), _MOST_SLACK)
-        excess = float(error / (self.schedule.tolerance * slack * clock.scale(step.state.temperature)))
+        excess = float(error / (self.schedule.tolerance * slack * self.scale(step.state.temperature)))
         if self.judge and excess <= 1:
             ahead = np.searchsorted(self._marks, reached)
             leg = self._marks[ahead] - self._marks[ahead - 1]

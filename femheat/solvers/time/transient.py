@@ -203,7 +203,7 @@ def _after_step(stepper: Stepper, before: State, step: Step, progress: Progress,
     if outputs:
         if due[-1] == clock.time:  # to the last bit
             outputs.temperatures[-1] = state.temperature
-        clock.take_in(outputs.temperatures)
+        clock.take_in(dynamics.team.bounds(outputs.temperatures))
         check_bounds(stepper, outputs, ledger, progress.warnings)
     if outputs or not dynamics.linear:
         review(dynamics, state, outputs, ledger, progress.warnings)
@@ -285,7 +285,7 @@ def _starts(phase: Phase, regulator: Regulator, progress: Progress) -> dict[str,
     if progress.reference is None:
         name, start = next(iter(starts.items()))
         values = start(stores[name].state([start], 0.0)) if isinstance(start, Coefficient) else start
-        progress.reference = float(np.mean(values))
+        progress.reference = system.space.team.first(float(np.mean(values)))
     progress.began = progress.clock.time
     return starts
 
@@ -345,7 +345,7 @@ def _finish(dynamics: Dynamics, state: State, progress: Progress) -> None:
     system, arrays = dynamics.system, progress.arrays
     progress.ledger.close_stage(system, arrays["first"], state.stored)
     capacity = dynamics.total_capacity(state.temperature)
-    progress.noise = max(progress.noise, _NOISE * capacity * float(np.abs(state.temperature).max()))
+    progress.noise = max(progress.noise, _NOISE * capacity * dynamics.team.largest(state.temperature))
     for name in ("temperature", "stored", "rate", "first"):
         del arrays[name]
     for index, name in enumerate(store_names(system.problem)):

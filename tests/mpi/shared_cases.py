@@ -1,0 +1,151 @@
+"""Case files for runs on several processes. Between them they have every term, and every kind of mesh."""
+
+PACKAGE = """
+temperature_unit = "C"
+length_unit = "mm"
+[geometry]
+kind = "composite"
+model = "3d"
+parts = [
+    { name = "board", x = [0, 24], y = [0, 16], z = [0, 2] },
+    { name = "die", x = [4, 12], y = [4, 12], z = [2, 6] },
+    { name = "mould", x = [12, 20], y = [4, 12], z = [2, 6] },
+]
+[mesh]
+size = 2
+[regions]
+board = { conductivity = [20, 20, 0.8], heat_capacity = 2.1e6 }
+die = { conductivity = "LAW", power = 0.6, heat_capacity = 1.6e6 }
+mould = { conductivity = 0.9, heat_capacity = 1.7e6 }
+[boundaries]
+left.temperature = 25
+bottom.temperature = "25 + 400 * x"
+back = { convection = { h = 14, ambient = 30 }, RADIATION }
+right.power = 0.05
+[[contacts]]
+between = ["die", "board"]
+resistance = 2e-4
+[probes]
+junction = [7.3, 8.1, 5.2]
+under = { at = [8, 8, 2], region = "board" }
+corner = [24, 16, 0]
+[readings]
+rise = "regions.die.max - probes.under"
+"""
+LINEAR = PACKAGE.replace('"LAW"', "140").replace(", RADIATION", "")
+RADIATING = PACKAGE.replace("LAW", "150 - 0.3 * T").replace(
+    "RADIATION", "radiation = { emissivity = 0.9, ambient = 20 }"
+)
+
+LAMINATE = """
+temperature_unit = "C"
+[geometry]
+kind = "wall"
+model = "2d"
+height = 0.1
+layers = [{ name = "steel", thickness = 0.02 }, { name = "glass", thickness = 0.03 }, { name = "brick", thickness = 0.05 }]
+[mesh]
+size = 0.01
+[regions]
+steel = { conductivity = 45, heat_capacity = 3.6e6 }
+glass = { conductivity = 1.1, heat_capacity = 2e6 }
+brick = { conductivity = 0.7, heat_capacity = 1.5e6 }
+[boundaries]
+left.temperature = 180
+right.convection = { h = 12, ambient = 15 }
+[[contacts]]
+between = ["glass", "brick"]
+resistance = 0.004
+[probes]
+inside = [0.063, 0.041]
+"""
+RATIO = LAMINATE + '[[contacts]]\nbetween = ["steel", "glass"]\nratio = 0.8\nsource = 900\n'
+STEPPED = RATIO + '[time]\ninitial = "20 + 300 * y"\nend = 600\nstep = 100\nevery = 200\n'
+
+ROD = """
+[geometry]
+kind = "cylinder"
+model = "2d"
+layers = [{ name = "core", thickness = 0.01 }, { name = "sheath", thickness = 0.006 }]
+[mesh]
+size = 0.004
+order = 3
+[regions]
+core = { conductivity = { T = [0, 60], value = [4, 3] }, source = "4e5 * (1 + 30 * x + 10 * y)" }
+sheath = { conductivity = 0.4 }
+[boundaries]
+outer.convection = { h = 60, ambient = 20 }
+[solver]
+nonlinear = "newton"
+[probes]
+skin = [0.0096, 0.0128]
+"""
+
+INCLUSION = """
+[geometry]
+kind = "composite"
+model = "3d"
+parts = [
+    { name = "resin", x = [0, 0.04], y = [0, 0.03], z = [0, 0.03] },
+    { name = "ball", center = [0.017, 0.014, 0.016], radius = 0.009 },
+]
+[mesh]
+size = 0.007
+[regions]
+resin = { conductivity = "where(T > 50, 0.5, 0.25)" }
+ball = { conductivity = 200, source = 2e5 }
+[boundaries]
+left.temperature = 90
+right.convection = { h = 40, ambient = 10 }
+[probes]
+centre = [0.017, 0.014, 0.016]
+"""
+
+PIPE = """
+temperature_unit = "C"
+[geometry]
+kind = "cylinder"
+model = "axisymmetric"
+inner_radius = 0.03
+length = 0.2
+layers = [{ name = "steel", thickness = 0.004 }, { name = "wool", thickness = 0.04 }]
+[mesh]
+size = 0.008
+order = 1
+[regions]
+steel = { conductivity = 48, heat_capacity = 3.7e6 }
+wool = { conductivity = "0.035 * (1 + 0.002 * T)", density = 90, specific_heat = "840 + T" }
+[boundaries]
+inner.convection = { h = 300, ambient = "250 + 500 * z" }
+outer = { convection = { h = 6, ambient = 20 }, radiation = { emissivity = 0.8, ambient = 20 } }
+[probes]
+wool = [0.045, 0.07]
+[events]
+warm = "probes.wool > 60"
+[time]
+initial = 20
+step = 50
+every = 150
+scheme = "crank-nicolson"
+[[stages]]
+end = 300
+[[stages]]
+end = 450
+boundaries.inner.temperature = 40
+"""
+
+STEADY = {
+    "package": LINEAR,
+    "radiating": RADIATING,
+    "laminate": LAMINATE,
+    "ratio": RATIO,
+    "rod": ROD,
+    "inclusion": INCLUSION,
+    "two cells": LAMINATE.replace('"2d"\nheight = 0.1', '"1d"').replace("0.01\n", "0.05\n").replace(", 0.041", ""),
+}
+IN_TIME = {
+    "stepped": STEPPED,
+    "pipe": PIPE,
+    "pulse": RADIATING.replace("0.6,", '"where(t < 1, 0.6, 0)",') + '[time]\ninitial = "steady"\nend = 2\nstep = 1\n',
+}
+ADAPTIVE = RATIO + "[time]\ninitial = 20\nend = 600\nevery = 300\ntolerance = 1e-3\n"
