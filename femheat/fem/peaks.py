@@ -52,7 +52,9 @@ class Density:
 
     @property
     def effort(self) -> float:
-        """The part of the usual number of samples that it gets: a very long formula is dear."""
+        """The part of the usual number of samples that it gets: a very long formula is dear, as another mesh is."""
+        if self.value.is_dear:
+            return _LEAST_EFFORT
         length = len(self.value.formula.text) if self.value.formula else 1
         return min(max(_LONG_FORMULA / length, _LEAST_EFFORT), 1.0)
 

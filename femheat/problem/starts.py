@@ -46,6 +46,14 @@ def _start(problem: Problem, values: Values, offer: object, key: Key, name: str)
     return fluid_from(offer, values.scope, given.key, name.partition(".")[2])
 
 
+def earlier_field(problem: Problem, region: str) -> EarlierField | None:
+    """That which the region starts from, in the first stage that has it."""
+    offers, actives = _offers(problem), [stage.regions for stage in problem.stages] or [None]
+    first = next(index for index, active in enumerate(actives) if active is None or region in active)
+    offer = offers.get(_choose(offers, region, first, returns=False) or ())
+    return offer if isinstance(offer, EarlierField) else None
+
+
 def _check_periodic(problem: Problem, offers: dict[Key, object]) -> None:
     for key in (key for key in offers if key != ("time",)):
         name = dotted((*_table_of(problem, key), "initial"))

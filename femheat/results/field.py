@@ -154,7 +154,8 @@ class Field:
 
 
 class LastField(EarlierField):
-    def __init__(self, field: Field) -> None:
+    def __init__(self, field: Field, molten: Mapping[str, float]) -> None:
+        self.molten = molten
         self._body, self._kelvin = restore_body(field.body.stored()), field.temperature + field.body.scope.offset
         self.coordinates = field.space.coordinates
         self.fluids = {name: float(self._kelvin[node]) for name, node in field.space.fluids.items()}

@@ -20,6 +20,7 @@ from femheat.values.quantities import Quantity
 
 _SAME_TIME = 1e-9  # relative: a typed time may differ from an output time by round-off
 _WORTH_A_WARNING = 3e-3  # of the range of temperatures, by which an interpolated field may be off
+_SUDDEN = 2e-4  # of the time between outputs: so short a step follows a jump, and its change may have come at once
 REPLACED = "no longer holds the fields of this result", "Give each run a folder of its own, or solve without `out`."
 
 
@@ -67,7 +68,7 @@ class Frames:
             raise InputError("time", "a steady result has no times", "Leave it out.")
         known = self._round(time)
         times = np.array([own.time for own in known])
-        _warn_of_doubt(curves, time, times, known)
+        _warn_of_doubt(curves, time, times, known, self.times)
         temperature = through(times, np.array([own.temperature for own in known]), time)
         has_flux = known[0].body.conductivities is None
         flux = through(times, np.array([own.shown_flux() for own in known]), time) if has_flux else None
@@ -112,15 +113,16 @@ class Frames:
         return np.array(rows) if np.ndim(points) == 2 else np.array(rows)[:, 0]
 
 
-def _warn_of_doubt(curves: Curves, time: float, times: Array, known: Sequence[Field]) -> None:
+def _warn_of_doubt(curves: Curves, time: float, times: Array, known: Sequence[Field], outputs: Array) -> None:
     remedy = f"Add {time:g} to time.outputs."
     if time < curves.resolved["temperature"]:
         warnings.warn(f"time: {time:g} s is so early that the cells may be too large for it. {remedy}", stacklevel=4)
         return
-    doubt = curves.missed_by(times, time)
+    doubt, after = curves.missed_by(times, time), int(np.searchsorted(times, time, "right"))
+    if times[after] - times[after - 1] <= _SUDDEN * np.diff(np.r_[0, outputs])[np.searchsorted(outputs, time)]:
+        doubt = float(np.abs(known[after].temperature - known[after - 1].temperature).max())
     if doubt is None:  # with no steps to compare, a straight line tells how much the curve bends
         fields = np.array([own.temperature for own in known])
-        after = int(np.searchsorted(times, time, "right"))
         straight = through(times[after - 1 : after + 1], fields[after - 1 : after + 1], time)
         doubt = float(np.abs(through(times, fields, time) - straight).max())
     if doubt > _WORTH_A_WARNING * curves.range_of_temperatures:

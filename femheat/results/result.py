@@ -133,6 +133,7 @@ class Result(Displayed):
     iterations: int | None = None
     steps: int | None = None
     energy: dict[str, Any] | None = None
+    molten: dict[str, float] | None = None
     warnings: list[str]
     lines: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
     _flat: Flat = field(repr=False)  # the same readings by their keys, and their errors
@@ -161,7 +162,9 @@ class Result(Displayed):
         ]
 
     def _as_start(self) -> LastField:
-        return LastField(self._frames[-1])
+        if not (self._frames.kept or self._frames.read):
+            raise InputError("", "the result holds no field to start from", "Run it without output.fields = false.")
+        return LastField(self._frames[-1], self.molten or {})
 
     def _field(self, time: float | str | None) -> Field:
         return self._frames.at(time, self._drawn_curves())

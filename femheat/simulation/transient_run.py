@@ -9,6 +9,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.geometry.build import endless_sides
 from femheat.problem.fluids import store_names
+from femheat.problem.starts import earlier_field
 from femheat.results.field import Body, Field
 from femheat.results.formulas import TIME, undefined
 from femheat.results.frames import Frames, Streamed
@@ -28,6 +29,7 @@ from femheat.solvers.time.transient import Progress, Snapshot, march
 from femheat.values.keys import Flat
 
 Watcher = Callable[[float, float], None]  # is told the time reached and the end, in seconds
+_SAME_MELT = 0.01  # of a region's volume, by which the front of an earlier result may shift on new cells
 _ENOUGH = 0.6  # of the reach that a run turns out to need: erfc(3.6) is 4e-7
 _FLAT = 1e-5  # of the range of temperatures, over the last tenth before the cut
 _MOST_FURTHER = 30  # a cut that is far too near heats the body far too much, and so overstates the reach
@@ -103,6 +105,7 @@ def run_transient(setup: Setup, track: Track | None = None, audience: Audience |
         method=setup.method,
         imbalance=progress.ledger.imbalance(progress.noise),
         steps=progress.clock.steps,
+        molten={name: last for name, (_, last) in progress.molten.items()} or None,
         warnings=[*setup.warnings, *progress.warnings.values(), *_of_the_end(setup, progress), *undefined(flat)],
         _frames=_frames(setup, track, bodies, flat[TIME], kept, folder),
         _curves=tracer.curves(flat) if tracer and is_traced else None,
@@ -158,6 +161,12 @@ def _of_the_end(setup: Setup, progress: Progress) -> list[str]:
     assert setup.schedule
     if progress.ledger.by_boundary is None:
         warnings.append("--resume: an earlier femheat began this run, so it has no peaks and no energy by boundary.")
+    for name, (first, _) in progress.molten.items():
+        if (earlier := earlier_field(problem, name)) and abs(first - earlier.molten.get(name, first)) > _SAME_MELT:
+            warnings.append(
+                f"initial: {earlier.molten[name]:.0%} of {name!r} was molten in the result, but its temperatures start "
+                f"this run with {first:.0%}. That latent heat is wrong, and not in the error bars. Use [[stages]]."
+            )
     if problem.time and problem.time.until and problem.time.until not in progress.events:
         warnings.append(f"time.until: {problem.time.until} has not happened by the end, {setup.schedule.end:g} s.")
     for index, (stage, end) in enumerate(zip(problem.stages, _ends(setup, progress))):

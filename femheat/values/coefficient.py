@@ -37,6 +37,7 @@ class Coefficient:
     may_switch: Callable[[Interval], Array] | None = None
     # A formula's derivative by a parameter, given those of its names. It leaves out that switches may move.
     by_names: Callable[[Variables, Mapping[str, float]], Any] | None = None
+    is_dear: bool = False  # whether each point is looked up in another mesh
     has_unit: bool = False  # whether it, or anything in it, was typed with one
     follows_tables: bool = False  # whether all its kinks and jumps are those of its tables
     # If it follows a control, and so t: itself with all controls fixed, at each of a few levels.

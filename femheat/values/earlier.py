@@ -48,7 +48,7 @@ def start_from(
             )
         return least - room - case.offset, most + room - case.offset
 
-    return Coefficient(key, quantity, function, frozenset(case.coordinates), bounds=bounds, has_unit=True)
+    return Coefficient(key, quantity, function, frozenset(case.coordinates), bounds=bounds, is_dear=True, has_unit=True)
 
 
 def fluid_from(earlier: EarlierField, case: Frame, key: str, name: str) -> Coefficient:

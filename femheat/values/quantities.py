@@ -144,6 +144,7 @@ class EarlierField(ABC):
 
     coordinates: Sequence[str]
     fluids: Mapping[str, float]
+    molten: Mapping[str, float]  # the share of each region that melts
     peaks: Array  # rows of a point and its temperature, where the field is hotter or colder than all round it
     digest: str  # changes with any of its numbers
 

@@ -43,7 +43,9 @@ temperature_unit = "C"
 kind = "wall"
 model = "2d"
 height = 0.1
-layers = [{ name = "steel", thickness = 0.02 }, { name = "glass", thickness = 0.03 }, { name = "brick", thickness = 0.05 }]
+layers = [
+    { name = "steel", thickness = 0.02 }, { name = "glass", thickness = 0.03 }, { name = "brick", thickness = 0.05 },
+]
 [mesh]
 size = 0.01
 [regions]

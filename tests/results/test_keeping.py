@@ -188,3 +188,28 @@ def test_things_show_as_a_few_lines_and_their_names_stay_text():
         assert "<table>" in thing._repr_html_() and "<b>" not in thing._repr_html_()
     assert sweep.to_pandas()["heat_flow.top"].tolist() == approx(range(1, 12))
     assert pickled(model, None).gain == approx(model.gain)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cut, share", [(70, 0.25), (170, 0.75)])
+def test_latent_heat_that_a_start_loses_is_told(cut, share, tmp_path):
+    """1 MW/m³ brings the wax to its melting point in 20 s, and melts it in 200 s more."""
+    wax = {"conductivity": 1, "density": 1000, "specific_heat": 2000, "source": 1e6}
+    slab = wall({"wax": (0.02, wax | {"melting": {"latent_heat": 2e5, "solidus": 30, "liquidus": 30}})})
+    fh.solve(slab.replace(time={"initial": 20, "end": cut}), tmp_path)
+    first = fh.load_result(tmp_path)
+    assert first.molten == approx({"wax": share}, abs=0.01)
+    (warning,) = fh.solve(slab.replace(time={"initial": first, "end": 300 - cut})).warnings
+    assert "of 'wax' was molten in the result" in warning
+
+
+def test_a_field_right_after_a_jump_is_doubted():
+    result = fh.solve(wall({"a": (0.5, BRICK)}, held(100), time={"initial": 20, "end": 86400, "every": 43200}))
+    with pytest.warns(UserWarning, match="time.outputs"):
+        result.at([0], time=1)
+
+
+def test_a_sweep_with_a_function_is_pickled():
+    problem = wall({"a": (0.1, lambda T: 0.8 + 0 * T)}, held("hot"), held(0), parameters={"hot": 10})
+    sweep = pickle.loads(pickle.dumps(fh.sweep(problem, {"hot": [20, 40]}, workers=1)))
+    assert sweep["heat_flow.left"] == approx([160, 320])

@@ -79,6 +79,10 @@ class Storage(Exchange):
         ramps = _blurred_ramp((temperature - low) / self._blur) - _blurred_ramp((temperature - high) / self._blur)
         return np.where(temperature > high + self._blur, 1.0, ramps * (self._blur / self._width))
 
+    def molten_share(self, temperature: Array) -> float:
+        """Of the region's volume."""
+        return self.domain.integral(self._molten(self.domain.interpolate(temperature))) / self.domain.integral()
+
     def _melting(self, temperature: Array) -> Array:
         """Its derivative by T."""
         if not self._blur:

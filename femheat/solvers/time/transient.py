@@ -76,6 +76,7 @@ class Progress:
     looked: float = 0.0  # the time at which their pace was last judged
     began: float | None = None  # the running stage, which an event may have brought forward; format 1 has none
     ends: list[float] = field(default_factory=list)  # of the last stages; format 1 lacks the earlier ones
+    molten: dict[str, list[float]] = field(default_factory=dict)  # the share of each region, at first and at last
     unsettled: float = 0.0  # in kelvin, how far a periodic start may be from the state that repeats
 
     def room(self, growth: float) -> float:
@@ -331,6 +332,7 @@ def _begin(stepper: Stepper, starts: Mapping[str, Start], progress: Progress) ->
     ledger.floor, ledger.ceiling = min(ledger.floor, low), max(ledger.ceiling, high)
     ledger.widen(dynamics.system, state.temperature, state.time)
     _keep(state, progress)
+    _note_molten(dynamics, state, progress)
     ledger.gains = [0.0] * len(dynamics.system.terms)
     ledger.by_boundary = ledger.by_boundary if progress.stage else {}
     progress.arrays |= {"first": state.stored, "rate": np.zeros(len(state.stored))}
@@ -341,8 +343,15 @@ def _begin(stepper: Stepper, starts: Mapping[str, Start], progress: Progress) ->
     return state
 
 
+def _note_molten(dynamics: Dynamics, state: State, progress: Progress) -> None:
+    for term in (term for term in dynamics.storage if term.melts):
+        name, share = term.account.name, term.molten_share(state.temperature)
+        progress.molten = progress.molten | {name: [progress.molten.get(name, [share])[0], share]}
+
+
 def _finish(dynamics: Dynamics, state: State, progress: Progress) -> None:
     system, arrays = dynamics.system, progress.arrays
+    _note_molten(dynamics, state, progress)
     progress.ledger.close_stage(system, arrays["first"], state.stored)
     capacity = dynamics.total_capacity(state.temperature)
     progress.noise = max(progress.noise, _NOISE * capacity * dynamics.team.largest(state.temperature))

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from dataclasses import dataclass, field
@@ -44,6 +45,17 @@ class Sweep(Displayed):
     parameters: list[str]
     rows: list[dict[str, Any]]
     labels: dict[str, str] = field(repr=False)  # of the parameters, with their units
+
+    def __getstate__(self) -> dict[str, Any]:
+        import cloudpickle  # which takes the problem's functions along
+
+        return vars(self) | {"format": files.FORMAT, "problem": cloudpickle.dumps(self.problem)}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        if "format" in stored:  # release 96edfcb pickled the attributes as they were
+            files.check_format(Path("the pickle"), stored.pop("format"))
+            stored["problem"] = pickle.loads(stored["problem"])
+        vars(self).update(stored)
 
     @property
     def columns(self) -> list[str]:
