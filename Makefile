@@ -1,8 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# PETSc has no wheels, so the tests of --mpi get an environment of their own, from conda-forge.
+CONDA ?= $(firstword $(shell command -v micromamba || command -v mamba || command -v conda || true))
+MPI := $(abspath $(VENV))-mpi
+# On loopback. The throttle lets processes that wait give way, where there are more of them than cores.
+ON_MPI := MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIEXEC="$(MPI)/bin/mpiexec -launcher fork -hosts 127.0.0.1 -iface lo"
 
-.PHONY: demo test test-slow test-oldest lint validate
+.PHONY: demo test test-slow test-mpi benchmark-mpi test-oldest lint validate
 
 demo: $(VENV)/installed
 	mkdir -p demo
@@ -15,6 +20,12 @@ test: $(VENV)/installed
 # The longest tests, among them the manual's snippets and the proof that the validation catches planted faults.
 test-slow: $(VENV)/installed
 	$(BIN)/pytest -q -n auto -m slow $(ARGS)
+
+test-mpi: $(MPI)/installed
+	$(ON_MPI) $(MPI)/bin/pytest -q tests/mpi $(ARGS)
+
+benchmark-mpi: $(MPI)/installed
+	$(ON_MPI) $(MPI)/bin/python -m benchmarks mpi mpi-nonlinear $(ARGS)
 
 # The tests once more, on the lowest version of each library that pyproject.toml allows.
 test-oldest:
@@ -36,4 +47,11 @@ $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	$(BIN)/python -m compileall -q femheat
+	touch $@
+
+$(MPI)/installed: pyproject.toml
+	$(if $(CONDA),,$(error This needs micromamba, mamba or conda))
+	$(CONDA) create --yes --quiet --prefix $(MPI) --override-channels --channel conda-forge \
+		python=3.11 pip mpich mpi4py petsc4py "petsc=*=*real*"
+	$(MPI)/bin/python -m pip install --quiet --editable ".[mpi]" hypothesis pytest
 	touch $@

@@ -77,6 +77,12 @@ class Space:
             self._kept[key] = make()
         return self._kept[key]
 
+    def forget(self, *keys: Hashable) -> None:
+        """Free what is not needed soon, by its key or as "pattern". It is made again if it is asked for."""
+        for key in keys:
+            self._kept.pop(key, None)
+            vars(self).pop(str(key), None)
+
     def take_views(self, other: "Space") -> None:
         """Share its view factors, to check what `other` solved. Irradiation then varies over each face."""
         self._kept |= {key: kept for key, kept in other._kept.items() if isinstance(key, tuple) and key[0] == "views"}

@@ -128,8 +128,9 @@ class Mesh:
 
     def interfaces(self) -> Array:
         """Faces between two regions, once from each side."""
-        faces = np.flatnonzero(self.twins >= 0)
-        return faces[self.tags[self.face_cells(faces)] != self.tags[self.face_cells(self.twins[faces])]]
+        beyond = self.tags.take(self.face_cells(self.twins)).reshape(len(self.tags), -1)
+        faces = np.flatnonzero(beyond != self.tags[:, None])
+        return faces[self.twins[faces] >= 0]
 
     def patches(self) -> list[tuple[frozenset[str], Array]]:
         """The named faces, in groups that belong to the same boundaries."""
@@ -160,8 +161,12 @@ class Mesh:
 
     def boxes(self) -> tuple[Array, Array]:
         """The least and the greatest coordinates of each cell's vertices, as (axes, cells)."""
-        corners = [np.ascontiguousarray(column)[self.cells[:, : self.dim + 1].T] for column in self.points.T]
-        return np.array([at.min(axis=0) for at in corners]), np.array([at.max(axis=0) for at in corners])
+        columns = np.ascontiguousarray(self.points.T)
+        low, high = np.empty((2, len(columns), len(self.cells)))
+        for part in chunks(len(self.cells), 4096):
+            at = columns.take(self.cells[part, : self.dim + 1].T, axis=1)
+            low[:, part], high[:, part] = at.min(axis=1), at.max(axis=1)
+        return low, high
 
     def warned(self, *warnings: str) -> "Mesh":
         return replace(self, warnings=self.warnings + warnings)

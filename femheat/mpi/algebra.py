@@ -9,6 +9,7 @@ import numpy as np
 from femheat.arrays import Array, Sparse
 from femheat.linalg.krylov import Operator
 from femheat.linalg.solvers import Iterative, LinearSolver
+from femheat.machine import release_memory
 from femheat.mpi.processes import WORLD, PETSc
 
 # Iterations, before the next way is tried: with multigrid, with a factorisation, and with multigrid for want of one.
@@ -18,6 +19,13 @@ _RESTART = 50  # iterations of GMRES, each of which keeps a vector
 _TINY = 1e-300  # PETSc's own absolute tolerance, 1e-50, would end a solve in small units
 # For BoomerAMG in three dimensions, as hypre's manual advises: sparse coarse levels, and long-range interpolation.
 _BOOMER = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4, "strong_threshold": 0.25}
+
+
+def free_dropped() -> None:
+    """What Python has dropped, PETSc frees only when all processes ask for it."""
+    WORLD.wait()
+    PETSc.garbage_cleanup()
+    release_memory()
 
 
 def distributed(own: Sparse, others: Sparse, columns: Array) -> Any:
@@ -32,8 +40,7 @@ def distributed(own: Sparse, others: Sparse, columns: Array) -> Any:
     own.sort_indices()
     others.sort_indices()
     blocks = arrays(own, own.indices), arrays(others, columns[others.indices])
-    WORLD.wait()
-    PETSc.garbage_cleanup()  # what Python has dropped, PETSc frees only when all ask for it
+    free_dropped()
     sizes = [(size, None) for size in own.shape]
     return PETSc.Mat().createAIJWithArrays(sizes, blocks if WORLD.size > 1 else blocks[0])
 
@@ -44,13 +51,16 @@ def product_with(matrix: Any) -> Operator:
 
 def _through(matrix: Any, apply: Callable[[Any, Any], None]) -> Operator:
     """For arrays, what PETSc does from one vector into another."""
-    given, found = matrix.createVecs()
+    sizes = matrix.sizes[0]
 
     def operator(x: Array) -> Array:
-        given.array[:] = x
+        arrays = np.ascontiguousarray(x), np.zeros(len(x))
         WORLD.wait()
-        apply(given, found)
-        return found.array_r.copy()
+        vectors = [PETSc.Vec().createWithArray(array, sizes) for array in arrays]
+        apply(*vectors)
+        for vector in vectors:
+            vector.destroy()
+        return arrays[1]
 
     return operator
 
@@ -94,6 +104,8 @@ class Krylov(Iterative):
         self._method.setPC(self._inverse.context)
         least = max(tolerance * np.sqrt(max(found, 0.0)), _TINY)
         self._method.setTolerances(rtol=tolerance, atol=least, max_it=self._limit)
+        if not self.iterations:  # the first solve sets the preconditioner up, and memory peaks
+            release_memory()
         x, self.iterations = self._solve(load), self._method.getIterationNumber()
         return None if WORLD.any(self._method.getConvergedReason() <= 0 or not np.isfinite(x).all()) else x
 

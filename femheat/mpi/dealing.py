@@ -54,8 +54,9 @@ def _hands(whole: Mesh, watched: Array) -> Iterator[_Hand]:
     starts = np.arange(0, keepers.size + 1, keepers.shape[1])
     members = csr_matrix((np.ones(keepers.size, bool), keepers.ravel(), starts), (count, WORLD.size)).tocsc()
     for rank in reversed(range(WORLD.size)):
-        own = members.indices[members.indptr[rank] : members.indptr[rank + 1]]
-        numbers = np.union1d(own[np.diff(own, prepend=-1) > 0], shared).astype(np.int32)
+        numbers = np.r_[members.indices[members.indptr[rank] : members.indptr[rank + 1]], shared].astype(np.int32)
+        numbers.sort(kind="stable")
+        numbers = numbers[np.diff(numbers, prepend=-1) > 0]
         cells, is_used = whole.cells[numbers], np.zeros(len(whole.points), bool)
         is_used[cells] = True
         nodes, twins = np.flatnonzero(is_used), whole.twins.reshape(count, -1)[numbers].ravel()

@@ -47,7 +47,9 @@ class Piece(Mesh):
     def owners(self) -> Array:
         """Of each node."""
         cells, corners = np.divmod(self.first_places, self.cells.shape[1])
-        return np.where(lattice(self.dim, self.order)[corners] > 0, self.keepers[cells], WORLD.size).min(axis=1)
+        return np.where((lattice(self.dim, self.order) > 0)[corners], self.keepers[cells], np.int32(WORLD.size)).min(
+            axis=1
+        )
 
     @cached_property
     def is_own(self) -> Array:

@@ -14,6 +14,7 @@ from femheat.geometry.stored import StoredMesh
 from femheat.machine import blas_threads, memory, release_memory
 from femheat.mesh.mesh import Mesh
 from femheat.mesh.orders import at_order
+from femheat.mpi.algebra import free_dropped
 from femheat.mpi.coverage import NO_ESTIMATE, UNREFINED, refuse_uncovered
 from femheat.mpi.dealing import deal
 from femheat.mpi.files import Onlooker, SharedRecorder, write_steady
@@ -76,8 +77,10 @@ def _seen_by_all(folder: ResultFolder | None) -> ResultFolder:
 
 def _steady(problem: Problem, folder: ResultFolder) -> Result:
     setup = _set_up(problem, None)[0]
-    result = _unchecked(result_of(Solution(setup, solve_steady(setup.system))), problem)
-    release_memory()
+    steady = solve_steady(setup.system)
+    steady.equations.matrix = steady.equations.solver = None
+    free_dropped()
+    result = _unchecked(result_of(Solution(setup, steady)), problem)
     write_steady(result, folder)
     return result
 

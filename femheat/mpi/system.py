@@ -1,6 +1,6 @@
 """The discrete system of one piece. It has the serial terms, and answers for the unknowns at its own nodes."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -123,3 +123,10 @@ class SharedSystem(System):
     def assembled(self, term: Term) -> Term:
         assembled = super().assembled(term)
         return assembled if term.account.kind in ("conduction", "storage") else _Summed(assembled)
+
+    def tangent(self, temperature: Array, time: float, exact: bool, terms: Iterable[Term] | None = None) -> Sparse:
+        self.space.forget("boxes")
+        matrix = super().tangent(temperature, time, exact, terms)
+        if not (self.nonlinear or self.problem.transient):  # then this is the only matrix
+            self.space.forget("pattern")
+        return matrix
