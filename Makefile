@@ -4,8 +4,7 @@ BIN := $(VENV)/bin
 # PETSc has no wheels, so the tests of --mpi get an environment of their own, from conda-forge.
 CONDA ?= $(firstword $(shell command -v micromamba || command -v mamba || command -v conda || true))
 MPI := $(abspath $(VENV))-mpi
-# On loopback. The throttle lets processes that wait give way, where there are more of them than cores.
-ON_MPI := MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIEXEC="$(MPI)/bin/mpiexec -launcher fork -hosts 127.0.0.1 -iface lo"
+ON_MPI := MPIEXEC="$(MPI)/bin/mpiexec -launcher fork -hosts 127.0.0.1 -iface lo"
 
 .PHONY: demo test test-slow test-mpi benchmark-mpi test-oldest lint validate
 

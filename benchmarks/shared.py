@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.measure import FEMHEAT, Row, Run, in_turn
+from femheat.machine import local_cores
 
 _PACKAGE = """
 temperature_unit = "C"
@@ -32,11 +33,19 @@ _RADIATING = _PACKAGE.replace("1.5", '"1.4 + 0.004 * T"').replace(
 )
 
 
+def launcher(count: int) -> list[str]:
+    """With more processes than cores, MPICH's throttle lets those that wait give way."""
+    throttle = f"MPIR_CVAR_CH4_PROGRESS_THROTTLE={int(count > local_cores())}"
+    return ["env", throttle, *shlex.split(os.environ.get("MPIEXEC", "mpiexec")), "-n", str(count)]
+
+
 def _shared(title: str, case: str, folder: Path, repeats: int) -> Iterator[Row]:
     (folder / "case.toml").write_text(case)
     serial = [*FEMHEAT, "run", str(folder / "case.toml"), "--out", str(folder / "out"), "--json"]
-    launcher = ["env", "PETSC_OPTIONS=-ksp_converged_reason", *shlex.split(os.environ.get("MPIEXEC", "mpiexec"))]
-    commands = {count: [*launcher, "-n", str(count), *serial, "--mpi"] for count in (1, 2, 4, 8)}
+    commands = {
+        count: ["env", "PETSC_OPTIONS=-ksp_converged_reason", *launcher(count), *serial, "--mpi"]
+        for count in (1, 2, 4, 8)
+    }
     in_turn([serial], 1)  # fills the caches of compiled code
     threaded, one, two = in_turn([serial, commands[1], commands[2]], repeats)
     four, eight = in_turn([commands[4], commands[8]], 1)

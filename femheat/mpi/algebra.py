@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,13 @@ _RESTART = 50  # iterations of GMRES, each of which keeps a vector
 _TINY = 1e-300  # PETSc's own absolute tolerance, 1e-50, would end a solve in small units
 # For BoomerAMG in three dimensions, as hypre's manual advises: sparse coarse levels, and long-range interpolation.
 _BOOMER = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4, "strong_threshold": 0.25}
+
+
+class Level(NamedTuple):
+    """A coarser one, in PETSc's matrices."""
+
+    matrix: Any
+    interpolation: Any
 
 
 def free_dropped() -> None:
@@ -110,11 +117,11 @@ class Krylov(Iterative):
         return None if WORLD.any(self._method.getConvergedReason() <= 0 or not np.isfinite(x).all()) else x
 
 
-def solver_of(matrix: Any, coarse: Any, symmetric: bool, dim: int) -> LinearSolver:
-    """`coarse` interpolates from the unknowns of linear cells, if the cells are of a higher order."""
+def solver_of(matrix: Any, beneath: Level | None, symmetric: bool, dim: int) -> LinearSolver:
+    """Cells of a higher order have linear ones `beneath`."""
 
     def choices() -> Iterator[tuple[Any, int]]:
-        yield (cycle := _multigrid(matrix, coarse)), _USUAL
+        yield (cycle := _multigrid(matrix, beneath)), _USUAL
         if matrix.size[0] <= _MOST_FACTORISED[dim] and PETSc.Sys.hasExternalPackage("mumps"):
             factors = _preconditioner(matrix, "lu")
             factors.setFactorSolverType("mumps")
@@ -145,16 +152,15 @@ def _preconditioner(matrix: Any, kind: str) -> Any:
     return preconditioner
 
 
-def _multigrid(matrix: Any, coarse: Any) -> Any:
+def _multigrid(matrix: Any, beneath: Level | None) -> Any:
     """Gauss–Seidel down and up, and between them one algebraic cycle on the linear cells."""
-    if coarse is None:
+    if beneath is None:
         return _algebraic(_preconditioner(matrix, "none"))
     cycle = _preconditioner(matrix, "mg")
     cycle.setMGLevels(2)
-    cycle.setMGInterpolation(1, coarse)
-    beneath = cycle.getMGCoarseSolve()
-    beneath.setOperators(matrix.ptap(coarse))
-    _algebraic(beneath.getPC())
+    cycle.setMGInterpolation(1, beneath.interpolation)
+    cycle.getMGCoarseSolve().setOperators(beneath.matrix)
+    _algebraic(cycle.getMGCoarseSolve().getPC())
     for smoother, sweep in ((cycle.getMGSmootherUp(1), "backward"), (cycle.getMGSmootherDown(1), "forward")):
         smoother.setOptionsPrefix(f"{sweep}_")
         smoother.setOperators(matrix)

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, diags, hstack
 
 from femheat.arrays import Array, Sparse
 from femheat.fem.interfaces import Pair
@@ -16,6 +16,7 @@ from femheat.fem.terms.term import Heat, Term
 from femheat.fem.ties import Joint
 from femheat.fem.unknowns import Unknowns
 from femheat.linalg.krylov import Operator
+from femheat.linalg.large import is_large
 from femheat.linalg.scatter import Block
 from femheat.linalg.solvers import LinearSolver
 from femheat.mpi import algebra
@@ -23,12 +24,31 @@ from femheat.mpi.piece import Piece
 from femheat.mpi.processes import WORLD
 from femheat.values.coefficient import Coefficient
 
+_ROUND_OFF = 1e-12  # of the diagonal: smaller entries are those of right angles, and would only burden multigrid
+
 
 class _Borrowed(NamedTuple):
     """How the nodes of other processes follow from their unknowns."""
 
     weights: Sparse  # (nodes, those unknowns)
     numbers: Array  # of those unknowns in the whole body, rising
+
+
+class _Linear(NamedTuple):
+    """The linear cells beneath those of a higher order, whose unknowns are at the vertices."""
+
+    interpolation: Any  # PETSc's matrix from those to all unknowns
+    test: Sparse  # (own unknowns, nodes)
+    trial: Sparse  # (nodes, own unknowns and then others')
+    numbers: Array  # of the others'
+
+
+def _triple(left: Sparse, matrix: Sparse, right: Sparse) -> Sparse:
+    if not is_large(matrix):
+        return (left @ (matrix @ right)).tocsr()
+    from femheat.linalg.products import triple
+
+    return triple(left, matrix, right)
 
 
 class SharedUnknowns(Unknowns):
@@ -78,14 +98,27 @@ class SharedUnknowns(Unknowns):
         return algebra.distributed(tangent.free, self._summing.tocsr() @ (tangent.rest @ weights), numbers)
 
     @cached_property
-    def _interpolation(self) -> Any:
-        """As `coarse`, for PETSc."""
-        if self.order == 1:
-            return None
-        between, is_vertex = self.from_vertices(self.nodes)
+    def _linear(self) -> _Linear:
+        between, is_vertex = self.from_vertices(np.arange(self.space.size))
         own = self.test[:, is_vertex[self.nodes]]
-        weights, numbers = self._borrowed(own)
-        return algebra.distributed(between @ own, between @ weights, numbers)
+        borrowed, numbers = self._borrowed(own)
+        hats, others, scale = between @ own, between @ borrowed, diags(self._piece.completed(self.scale))
+        interpolation = algebra.distributed(hats[self.nodes], others[self.nodes], numbers)
+        trial = scale @ hstack([hats, others], format="csr")
+        return _Linear(interpolation, hats.T.tocsr(), trial, numbers)
+
+    def _beneath(self, tangent: Tangent) -> algebra.Level:
+        """The matrix of the linear cells. A vertex's hat lies within its owner's piece, so that needs no exchange."""
+        linear = self._linear
+        rows = _triple(linear.test, tangent.rest, linear.trial)
+        if tangent.taken_from is not None:
+            rows += _triple(linear.test[:, self.nodes], tangent.free, linear.trial[self.nodes])
+        count = rows.shape[0]
+        rows.data[np.abs(rows.data) < _ROUND_OFF * np.repeat(np.abs(rows.diagonal()), np.diff(rows.indptr))] = 0
+        rows.eliminate_zeros()
+        return algebra.Level(
+            algebra.distributed(rows[:, :count], rows[:, count:], linear.numbers), linear.interpolation
+        )
 
     def operator(self, matrix: Tangent) -> Operator:
         return algebra.product_with(self._matrix(matrix))
@@ -93,7 +126,8 @@ class SharedUnknowns(Unknowns):
     def solver(
         self, matrix: Tangent, symmetric: bool, solves: float = 1, network: Callable[[], Sparse] | None = None
     ) -> LinearSolver:
-        return algebra.solver_of(self._matrix(matrix), self._interpolation, symmetric, self.dim)
+        beneath = self._beneath(matrix) if self.order > 1 else None
+        return algebra.solver_of(self._matrix(matrix), beneath, symmetric, self.dim)
 
     def solver_beside(self, operator: Operator, similar: LinearSolver) -> LinearSolver:
         return algebra.solver_beside(operator, self.count, similar)

@@ -136,7 +136,44 @@ end = 450
 boundaries.inner.temperature = 40
 """
 
+FOIL = """
+geometry = { kind = "wall", model = "3d", height = 0.5, depth = 0.5, layers = [
+    { name = "foil", thickness = 2e-5 }, { name = "glue", thickness = 1e-4 }, { name = "foam", thickness = 0.05 },
+] }
+regions = { foil.conductivity = 230, glue.conductivity = 0.2, foam.conductivity = 0.03 }
+boundaries = { top.temperature = 80, left.convection = { h = 8, ambient = 20 }, right.temperature = "50 + 60 * y" }
+[mesh]
+size = 0.1
+"""
+
+FILE = """
+geometry = { kind = "file", path = "block.vtu" }
+regions.body = { conductivity = 2.3, source = 4e4 }
+boundaries.base = { on = [{ z = 0 }], convection = { h = 80, ambient = 12 } }
+boundaries.spot = { on = [{ x = 0.05 }], flux = "1e5 * y" }
+probes.middle = [0.021, 0.024, 0.033]
+[mesh]
+"""
+
+MELTING = """
+geometry = { kind = "wall", model = "2d", height = 0.02, layers = [{ name = "wax", thickness = 0.02 }] }
+boundaries.left.flux = "3000 * heater * (1 + 20 * y)"
+probes.face = [0, 0.01]
+controls.heater = { sensor = "face", setpoint = 45, gain = 0.05 }
+time = { initial = 25, end = 60, step = 30, every = 30 }
+[regions.wax]
+conductivity = 0.3
+density = 850
+specific_heat = 2100
+melting = { latent_heat = 1.8e5, solidus = 28, liquidus = 34 }
+[mesh]
+size = 0.004
+order = 1
+"""
+
 STEADY = {
+    "foil": FOIL,
+    "file": FILE,
     "package": LINEAR,
     "radiating": RADIATING,
     "laminate": LAMINATE,
@@ -145,9 +182,11 @@ STEADY = {
     "inclusion": INCLUSION,
     "two cells": LAMINATE.replace('"2d"\nheight = 0.1', '"1d"').replace("0.01\n", "0.05\n").replace(", 0.041", ""),
 }
+_FROM_STEADY = '[time]\ninitial = "steady"\nend = 1\nstep = 0.5\noutputs = [1]\n[solver]\ntolerance = 1e-9\n'
 IN_TIME = {
     "stepped": STEPPED,
     "pipe": PIPE,
-    "pulse": RADIATING.replace("0.6,", '"where(t < 1, 0.6, 0)",') + '[time]\ninitial = "steady"\nend = 2\nstep = 1\n',
+    "melting": MELTING,
+    "pulse": RADIATING.replace("0.6,", '"where(t > 0.5, 2, 0.6)",') + _FROM_STEADY,
 }
 ADAPTIVE = RATIO + "[time]\ninitial = 20\nend = 600\nevery = 300\ntolerance = 1e-3\n"

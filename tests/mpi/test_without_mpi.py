@@ -1,0 +1,37 @@
+"""What holds of --mpi where PETSc is not installed, or not asked for."""
+
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import pytest
+from shared_cases import LAMINATE
+
+import femheat as fh
+from femheat.mpi.coverage import refuse_uncovered
+
+
+def test_without_the_flag_nothing_of_it_is_imported(shell):
+    command = [sys.executable, "-X", "importtime", "-m", "femheat", "run", shell.case(LAMINATE)]
+    imported = subprocess.run(command, cwd=shell.folder, capture_output=True, text=True, check=True).stderr
+    assert "femheat.solvers" in imported and not any(name in imported for name in ("femheat.mpi", "petsc4py", "mpi4py"))
+
+
+@pytest.mark.skipif(find_spec("petsc4py") is not None, reason="the extra is installed")
+def test_without_the_extra_the_message_says_what_to_install(shell):
+    assert "femheat[mpi]" in shell("run", shell.case(LAMINATE), "--mpi", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "added, key",
+    [
+        ("[lines]\nacross = { from = [0, 0], to = [0.1, 0] }", "lines"),
+        ('[time]\ninitial = "periodic"\nend = 60', "time.initial"),
+        ('[time]\ninitial = 0\nend = 60\nstep = 0.1\nscheme = "explicit"', "time.scheme"),
+        ('[time]\ninitial = 0\n[[stages]]\nend = 60\nregions = ["steel"]', "stages[0].regions"),
+    ],
+)
+def test_what_is_not_covered_is_refused_by_name(saved, added, key):
+    with pytest.raises(fh.InputError, match="--mpi does not cover") as refusal:
+        refuse_uncovered(fh.load(saved(LAMINATE + added, "case.toml")))
+    assert refusal.value.key == key
