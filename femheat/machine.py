@@ -77,6 +77,12 @@ def end_with(parent: int, clear_up: Callable[[], None] = lambda: None) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def child_environment() -> dict[str, str]:
+    """For a Python that imports what this one does, but does not pass for the same process of MPI."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(("PMI_", "PMIX_", "OMPI_COMM_"))}
+    return kept | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+
+
 def thread_count() -> int:
     """A power of two. Our loops wait for memory, so more than eight threads gain nothing."""
     cores = local_cores()

@@ -13,7 +13,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from femheat.errors import FemheatError, MeshError
-from femheat.machine import end_with, has_memory_cap
+from femheat.machine import child_environment, end_with, has_memory_cap
 from femheat.remedies import remedy_for_gmsh
 
 Answer = TypeVar("Answer")
@@ -80,10 +80,9 @@ def _death(status: int | None) -> MeshError:
 def _child() -> subprocess.Popen[bytes]:
     child = _children.get(os.getpid())
     if child is None or child.poll() is not None:
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         command = [sys.executable, "-P", "-c", f"from femheat.geometry.drawn.worker import serve; serve({os.getpid()})"]
         pipe = subprocess.PIPE
-        child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment)
+        child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=child_environment())
         _children[os.getpid()] = child
     return child
 

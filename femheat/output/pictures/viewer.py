@@ -13,7 +13,7 @@ from typing import Any
 
 from femheat.arrays import Array
 from femheat.errors import FemheatError, InputError
-from femheat.machine import end_with
+from femheat.machine import child_environment, end_with
 from femheat.output import files
 from femheat.output.grid import FieldGrid
 from femheat.output.pieces import field_file
@@ -86,10 +86,9 @@ def _render(frames: Sequence[Frame], summary: Mapping[str, Any], path: Path | No
 
 def in_viewer(module: str, function: str, *arguments: Any) -> Any:
     """Call a function of this package in the child. It goes by its name, so that PyVista is not loaded here."""
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({os.getpid()})"]
     child = subprocess.run(
-        command, input=pickle.dumps((module, function, arguments)), capture_output=True, env=environment
+        command, input=pickle.dumps((module, function, arguments)), capture_output=True, env=child_environment()
     )
     if child.returncode:
         said = child.stderr.decode(errors="replace").strip().splitlines()[-1:] if child.returncode == 1 else []
