@@ -46,8 +46,8 @@ def run_shared(
     from femheat.mpi.run import run
 
     # One that cleared up would wait for the others, which may never answer. As it dies, the launcher ends them.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_DFL)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.signal(signal.SIGINT, lambda *details: os._exit(128 + signal.SIGINT))
     if _told(_SIZES, WORLD.size) != WORLD.size:
         cause = "the processes do not see each other, so this mpiexec belongs to another MPI than mpi4py does"
         raise InputError("--mpi", cause, "Use the mpiexec that came with PETSc.")

@@ -166,6 +166,16 @@ class _Crossings:
             return np.column_stack([guess(*state) for state in zip(fields, outputs.seen.tolist())])
         return self._probed[1] @ fields[:, self._probed[0]].T
 
+    def conductances(self, outputs: Outputs) -> Array:
+        """At each vertex, about the heat that a kelvin there drives into its region."""
+        found = np.zeros(len(self.network.vertices))
+        for term, nodes, gathering in (own for own in self._terms if isinstance(own[0], Conduction)):
+            diagonal = np.zeros(self._size)
+            for cells, entries in term.tangent(outputs.temperatures[0], float(outputs.seen[0]), False):
+                np.add.at(diagonal, cells, entries[:, :: cells.shape[1] + 1])
+            found += gathering @ diagonal[nodes]
+        return found[:, None]
+
     def storing(self, space: Space, outputs: Outputs) -> tuple[Array, Array]:
         """At each vertex: the rate at which heat is stored, and a heat capacity."""
         network = self.network
@@ -200,8 +210,9 @@ def interface_flows(system: System, outputs: Outputs) -> dict[Key, Array]:
     crossings = _known.get(system) or _known.setdefault(system, _Crossings(system))
     rates, capacities = crossings.storing(space, outputs)
     # A step's dT/dt is the least certain part, so what does not balance is put down to the heat that is stored.
-    slack = capacities + 1e-300 * (crossings.network.owners < len(space.mesh.regions))[:, None]
-    slack = slack if capacities.any() else 1.0 * (slack > 0)
+    # In a steady state it is what the solver has left, and that is mostly the better conductor's.
+    slack = capacities if capacities.any() else crossings.conductances(outputs)
+    slack = slack + 1e-300 * (crossings.network.owners < len(space.mesh.regions))[:, None]
     supplies, guesses = crossings.supplies(system, outputs) - rates, crossings.guesses(system, outputs)
     flows, names = crossings.network.between_regions(supplies, slack, guesses), space.mesh.regions
     flows |= {(b, a): 0.0 - flow for (a, b), flow in flows.items()}

@@ -1,6 +1,7 @@
 """Krylov methods. Each returns the solution, or None if it stalled, and the iterations taken."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,13 +9,27 @@ from femheat.arrays import Array
 
 Operator = Callable[[Array], Array]
 _RESTART = 50  # iterations of GMRES, each of which keeps a vector
+_SLACK = 10  # on the tolerance, for the error in temperature; an ordinary solve then takes no more iterations
 _TINY = 1e-300  # keeps a divisor from being zero
 
 
+class Found(NamedTuple):
+    """Of a part of the solution that is known already, and counts towards the tolerance."""
+
+    energy: float = 0.0
+    norm: float = 0.0
+
+
+NOTHING = Found()
+
+
 def conjugate_gradients(
-    operator: Operator, inverse: Operator, load: Array, tolerance: float, limit: int, found: float = 0.0
+    operator: Operator, inverse: Operator, load: Array, tolerance: float, limit: int, found: Found = NOTHING
 ) -> tuple[Array | None, int]:
-    """Stops on energy. SciPy's stops on the plain residual, in which a good conductor drowns a poor one."""
+    """Stops on energy. SciPy's stops on the plain residual, in which a good conductor drowns a poor one.
+
+    A huge h or λ can drown the rest even in the energy, so the error in temperature must be nearly as small.
+    """
     x, residual, direction = np.zeros(len(load)), load.copy(), np.zeros(len(load))
     first = previous = 0.0
     for iteration in range(limit):
@@ -23,7 +38,9 @@ def conjugate_gradients(
         first = first or energy
         if not energy >= 0:  # negative or NaN
             break
-        if energy <= tolerance**2 * max(first, found):
+        if energy <= tolerance**2 * max(first, found.energy) and (
+            np.linalg.norm(guess) <= _SLACK * tolerance * max(float(np.linalg.norm(x)), found.norm)
+        ):
             return x, iteration
         direction *= energy / previous if previous else 0.0
         direction += guess

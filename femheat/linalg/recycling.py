@@ -3,6 +3,7 @@
 import numpy as np
 
 from femheat.arrays import Array
+from femheat.linalg.krylov import Found
 from femheat.linalg.solvers import Iterative, LinearSolver
 from femheat.team import ALONE, Team
 
@@ -31,7 +32,8 @@ class Recycler:
         overlaps = self._sum(solutions @ load)
         weights = np.linalg.lstsq(self._sum(solutions @ images.T), overlaps, _DEPENDENT)[0] if self._count else overlaps
         x = weights @ solutions
-        x += solver.solve(load - solver.operator(x), tolerance, found=float(weights @ overlaps))
+        found = Found(float(weights @ overlaps), float(np.sqrt(self._sum(x @ x))))
+        x += solver.solve(load - solver.operator(x), tolerance, found)
         image = solver.operator(x)
         if (energy := float(self._sum(x @ image))) > 0:
             row, self._count = self._count % _KEPT, self._count + 1

@@ -11,7 +11,7 @@ from femheat.arrays import Array, Sparse
 from femheat.errors import SolveError
 from femheat.linalg.banded import Banded
 from femheat.linalg.direct import Direct, singular
-from femheat.linalg.krylov import Operator, conjugate_gradients, minimal_residuals
+from femheat.linalg.krylov import NOTHING, Found, Operator, conjugate_gradients, minimal_residuals
 from femheat.linalg.large import is_large, multiplier
 from femheat.linalg.structure import Structure
 from femheat.machine import memory
@@ -48,8 +48,7 @@ class Iterative:
     def approximate(self, load: Array) -> Array:
         return self._inverse(load)
 
-    def solve(self, load: Array, tolerance: float, found: float = 0.0) -> Array:
-        """`found` is the energy of a part of the solution that is known already, and counts towards the tolerance."""
+    def solve(self, load: Array, tolerance: float, found: Found = NOTHING) -> Array:
         while True:
             if (x := self._attempt(load, tolerance, found)) is not None:
                 return x
@@ -58,7 +57,7 @@ class Iterative:
                 raise SolveError("solver", f"the linear solver stalled after {self.iterations} iterations", remedy)
             self._inverse, self._limit = choice
 
-    def _attempt(self, load: Array, tolerance: float, found: float) -> Array | None:
+    def _attempt(self, load: Array, tolerance: float, found: Found) -> Array | None:
         method = partial(conjugate_gradients, found=found) if self.symmetric else minimal_residuals
         with np.errstate(all="ignore"):
             x, self.iterations = method(self.operator, self._inverse, load, tolerance, self._limit)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femheat.arrays import Array, Sparse
-from femheat.linalg.krylov import Operator
+from femheat.linalg.krylov import Found, Operator
 from femheat.linalg.solvers import Iterative, LinearSolver
 from femheat.machine import release_memory
 from femheat.mpi.processes import WORLD, PETSc
@@ -94,22 +94,22 @@ class Preconditioner:
 
 
 class Krylov(Iterative):
-    """PETSc's conjugate gradients, which stop on energy as the serial ones do; or else its GMRES."""
+    """PETSc's conjugate gradients, or else its GMRES. Both stop on the preconditioned residual, a temperature."""
 
     def __init__(self, matrix: Any, choices: Iterator[tuple[Any, int]], symmetric: bool) -> None:
         wrapped = ((Preconditioner(pc, _through(matrix, pc.apply)), limit) for pc, limit in choices)
         super().__init__(product_with(matrix), wrapped, symmetric)
         self._method = method = PETSc.KSP().create()
         method.setType("cg" if symmetric else "gmres")
-        method.setNormType(PETSc.KSP.NormType.NATURAL if symmetric else PETSc.KSP.NormType.PRECONDITIONED)
+        method.setNormType(PETSc.KSP.NormType.PRECONDITIONED)
         method.setGMRESRestart(_RESTART)
         method.setFromOptions()
         self._solve = _through(matrix, method.solve)
 
-    def _attempt(self, load: Array, tolerance: float, found: float) -> Array | None:
+    def _attempt(self, load: Array, tolerance: float, found: Found) -> Array | None:
         assert isinstance(self._inverse, Preconditioner)
         self._method.setPC(self._inverse.context)
-        least = max(tolerance * np.sqrt(max(found, 0.0)), _TINY)
+        least = max(tolerance * found.norm, _TINY)
         self._method.setTolerances(rtol=tolerance, atol=least, max_it=self._limit)
         if not self.iterations:  # the first solve sets the preconditioner up, and memory peaks
             release_memory()

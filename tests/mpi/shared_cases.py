@@ -1,5 +1,7 @@
 """Case files for runs on several processes. Between them they have every term, and every kind of mesh."""
 
+import math
+
 PACKAGE = """
 temperature_unit = "C"
 length_unit = "mm"
@@ -169,6 +171,30 @@ melting = { latent_heat = 1.8e5, solidus = 28, liquidus = 34 }
 [mesh]
 size = 0.004
 order = 1
+"""
+
+# With its air, the wall warms by 1 K in 1,000 s, in the shape of a parabola. A sine on top of that decays.
+HUGE_H = """
+geometry = { kind = "wall", model = "3d", height = 0.1, depth = 0.1, layers = [{ name = "wool", thickness = 0.1 }] }
+regions.wool = { conductivity = 0.04, heat_capacity = 1e5 }
+boundaries.left.convection = { h = 1e12, ambient = "12.5 + t / 1000" }
+time = { initial = "1250 * (x - 0.1)**2 + 30 * sin(5 * pi * x)", end = 2e4, step = 1e4, outputs = [2e4] }
+probes.far = [0.1, 0.03, 0.07]
+[mesh]
+size = 0.011
+"""
+FAR_FROM_HUGE_H = 20 + 30 / (1 + 1e4 * 4e-7 * (5 * math.pi) ** 2) ** 2  # after two steps of backward Euler
+# The foam gives its 0.01 W/m to the copper, through which 40,000 W/m pass.
+LOPSIDED = """
+regions = { copper.conductivity = 400, foam = { conductivity = 0.02, source = 0.01 } }
+boundaries.cold = { on = [{ x = 0, y = [0, 1] }], temperature = 0 }
+boundaries.hot = { on = [{ x = 1, y = [0, 1] }], temperature = 100 }
+[geometry]
+kind = "composite"
+model = "2d"
+parts = [{ name = "copper", x = [0, 1], y = [0, 1] }, { name = "foam", x = [0, 1], y = [1, 2] }]
+[mesh]
+size = 0.05
 """
 
 STEADY = {

@@ -14,7 +14,7 @@ import psutil
 import pytest
 import pyvista
 from pytest import approx
-from shared_cases import ADAPTIVE, IN_TIME, LAMINATE, LINEAR, RATIO, STEADY, STEPPED
+from shared_cases import ADAPTIVE, FAR_FROM_HUGE_H, HUGE_H, IN_TIME, LAMINATE, LINEAR, LOPSIDED, RATIO, STEADY, STEPPED
 from shell import COMMAND, wait_for
 from skfem import MeshTet
 
@@ -95,6 +95,16 @@ def test_a_wall_has_its_exact_answer(solved):
         16.5 / resistance
     )
     assert result.probes["inside"] == approx(15 + 165 * (1 / 12 + 0.037 / 0.7) / resistance)
+
+
+def test_a_good_conductor_does_not_drown_the_flow_from_a_poor_one(shell):
+    shared(shell, 2, shell.case(LOPSIDED))
+    assert shell.json()["interface_flow"]["foam"]["copper"] == approx(0.01, rel=1e-4)
+
+
+def test_a_huge_h_does_not_end_the_solve_early(shell):
+    shared(shell, 2, shell.case(HUGE_H))
+    assert shell.json()["probes"]["far"][-1] == approx(FAR_FROM_HUGE_H, abs=3e-4)
 
 
 def test_the_hottest_point_is_where_the_serial_run_has_it(solved):

@@ -5,7 +5,7 @@ import sys
 from importlib.util import find_spec
 
 import pytest
-from shared_cases import LAMINATE
+from shared_cases import FAR_FROM_HUGE_H, HUGE_H, LAMINATE
 
 import femheat as fh
 from femheat.mpi.coverage import refuse_uncovered
@@ -35,3 +35,8 @@ def test_what_is_not_covered_is_refused_by_name(saved, added, key):
     with pytest.raises(fh.InputError, match="--mpi does not cover") as refusal:
         refuse_uncovered(fh.load(saved(LAMINATE + added, "case.toml")))
     assert refusal.value.key == key
+
+
+def test_a_huge_h_does_not_end_the_serial_multigrid_early(saved):
+    result = fh.solve(fh.load(saved(HUGE_H + "estimate = false", "case.toml")))
+    assert result.unknowns > 5000 and result.probes["far"][-1] == pytest.approx(FAR_FROM_HUGE_H, abs=3e-4)
