@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _POOL_THREADS = 8  # the most that thread_count() gives
 
@@ -17,8 +18,10 @@ class _ForgivingCache(FunctionCache):
     """A cache only saves time. One that is cut short or cannot be written must not stop a solve."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own first loads all that it could compile, which takes longer than the rest of its start."""
         try:
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # unpickling a damaged file raises whatever it meets
             with suppress(OSError):
                 self.flush()  # an empty index, so that the loop that is compiled now can be kept

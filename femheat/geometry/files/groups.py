@@ -104,7 +104,7 @@ def _grouped_simplices(
     parents = np.concatenate([rows + start for (_, rows), start in zip(pieces, starts.values())])
     dim = raw.dim
     for (_, nodes), (_, rows) in zip(blocks.values(), pieces):
-        if len(flat := np.setdiff1d(np.arange(len(nodes)), rows)):
+        if len(flat := np.flatnonzero(np.bincount(rows, minlength=len(nodes)) == 0)):
             where = ", ".join(f"{at:.6g}" for at in raw.points[nodes[flat[0], 0]])
             raise InputError(
                 "geometry.path", f"a cell at ({where}) is collapsed: it has no volume", "Mesh the part again."

@@ -23,7 +23,6 @@ from femheat.geometry.files.unv import read_unv
 from femheat.geometry.files.vtk import read_exodus, read_vtk
 from femheat.geometry.files.xdmf import read_xdmf
 from femheat.geometry.sections.dxf import Drawn, read_dxf
-from femheat.geometry.sections.layout import section_drawing
 from femheat.geometry.sizing import Cuts, Sizing
 from femheat.machine import memory
 from femheat.mesh.mesh import Mesh, Outline
@@ -173,6 +172,8 @@ class FileLayout:
 
     def _drawing(self, part: Part | Drawn) -> Drawing:
         if isinstance(part, Drawn):
+            from femheat.geometry.sections.layout import section_drawing
+
             return section_drawing(part, self.shape, self.in_case, self.values)
         scale, unit = _scales(part, self.metres)
         draw = partial(cad.draw_part, part, scale, list(self.in_case.regions))
