@@ -68,6 +68,8 @@ class Outputs:
 
     @staticmethod
     def joined(parts: Sequence["Outputs"]) -> "Outputs":
+        if len(parts) == 1:
+            return parts[0]
         arrays: dict[str, Any] = {
             name: np.concatenate([vars(part)[name] for part in parts]) for name in parts[0]._arrays
         }

@@ -39,7 +39,7 @@ from femheat.simulation.steady_run import result_of
 from femheat.simulation.transient_run import Audience, history_of, run_transient
 from femheat.solvers.steady import solve_steady
 
-_BYTES_PER_UNKNOWN = 900  # the least that was measured, so that only what cannot fit is refused
+_BYTES_PER_UNKNOWN = 800  # less than was measured, so that only what cannot fit is refused
 
 
 @blas_threads(1)

@@ -36,9 +36,10 @@ class Weights:
         return float(self.of_rows(temperature[None])[0])
 
     def of_rows(self, temperatures: Array) -> Array:
-        nodal = temperatures[:, self.nodes]
-        pivots = nodal[:, np.argmax(self.values)]  # so that a held temperature is read to its last digit
-        return self.team.sum(self.share * pivots + (nodal - pivots[:, None]) @ self.values)
+        nodal = temperatures.take(self.nodes, axis=1)
+        pivots = nodal[:, np.argmax(self.values)].copy()  # so that a held temperature is read to its last digit
+        nodal -= pivots[:, None]
+        return self.team.sum(self.share * pivots + nodal @ self.values)
 
 
 @cache
@@ -81,15 +82,16 @@ class Part:
     def mean(self) -> Weights:
         return Weights(self.nodes, self.measures / self.size, team=self.team, share=self.measures.sum() / self.size)
 
-    def greatest(self, temperatures: Array, held: Array, points: Array) -> tuple[Array, Array]:
-        """Of each row, and where it lies, to the fineness of the lattice."""
-        nodal = temperatures[:, self.nodes]
+    def greatest(self, temperatures: Array, sign: int, held: Array, points: Array) -> tuple[Array, Array]:
+        """Of each row times the `sign`, and where it lies, to the fineness of the lattice."""
+        nodal = temperatures.take(self.nodes, axis=1)
+        nodal *= sign
         found, nodes = nodal.max(axis=1), self.nodes[nodal.argmax(axis=1)]
         places, at_nodes = points[nodes], found.copy()
         for node in np.unique(nodes[~held[nodes]]) if self.order > 1 and self.dim else ():
             rows, shapes = np.flatnonzero(nodes == node), _lattice(self.dim, self.order)[1]
             around = self.simplices[np.flatnonzero(self.simplices.ravel() == node) // self.simplices.shape[1]]
-            rises = temperatures[rows[:, None, None], around] - found[rows, None, None]
+            rises = sign * temperatures[rows[:, None, None], around] - found[rows, None, None]
             rises = (rises.reshape(-1, rises.shape[2]) @ shapes.T).reshape(len(rows), -1)
             best = rises.argmax(axis=1)
             gains = rises[np.arange(len(rows)), best]

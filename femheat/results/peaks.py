@@ -22,7 +22,7 @@ from femheat.solvers.time.transient import Progress, Snapshot
 from femheat.values.keys import Flat
 from femheat.values.statement import Key
 
-_MOST_WAITING = 1_000_000  # temperatures. Steps are looked at together, since a call costs more than a few fields do
+_MOST_WAITING = 200_000  # temperatures. Steps are looked at together, since a call costs more than a few fields do
 _CLOSER = 9  # samples in the piece of an exact path that holds a peak
 _NARROWINGS = (30, 500)  # of that piece, for two more parabolas round the peak
 _UNSEEN = 5.0  # times the fall from the first look after a sudden change to the next: as √t has fallen before it
@@ -179,12 +179,11 @@ class Peaks:
         if stage not in self._parts:
             self._parts[stage] = _watched_parts(readout, system, self._end)
         heights = np.full((len(self.keys), len(outputs.times)), np.nan)
-        signed = {1: outputs.temperatures, -1: -outputs.temperatures}
         for row, key, sign in zip(heights, self.keys, self._signs.tolist()):
             if key[:2] in found:
                 row[:] = sign * found[key[:2]]
             elif part := self._parts[stage].get(key):
-                row[:] = part.greatest(signed[sign], system.unknowns.is_held, points)[0]
+                row[:] = part.greatest(outputs.temperatures, sign, system.unknowns.is_held, points)[0]
         return heights
 
     def unseen(self, progress: Progress) -> Flat:

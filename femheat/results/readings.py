@@ -150,7 +150,7 @@ class Readout:
                 found[*key, "mean"] = part.mean().of_rows(temperatures)
             for end, sign in SIGNS.items():
                 if wants(wanted, *key, end) or wants(wanted, *key, f"{end}_at"):
-                    greatest, places = part.greatest(sign * temperatures, held, self.space.mesh.points)
+                    greatest, places = part.greatest(temperatures, sign, held, self.space.mesh.points)
                     found[*key, end] = sign * greatest
                     found |= {(*key, f"{end}_at", axis): at for axis, at in enumerate(places.T)}
         if outputs.levels is not None:

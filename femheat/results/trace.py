@@ -68,7 +68,9 @@ class Tracer:
             rows := rows[np.diff(times, prepend=self._latest).clip(max=times - self._latest) > _SAME_TIME * times]
         ):
             return
-        samples, system, trace = samples.rows(rows), self._systems[stage], self._trace
+        is_run = (np.diff(rows) == 1).all()  # then a view spares the copies
+        samples = samples.rows(slice(rows[0], rows[-1] + 1) if is_run else rows)
+        system, trace = self._systems[stage], self._trace
         found, solid = (
             self._readouts[stage].read_all(system, samples, self._wanted),
             samples.temperatures[:, : system.space.solid],

@@ -238,11 +238,14 @@ class Dynamics:
 
     def outputs(self, times: Array, states: Sequence[State], rates: Sequence[Array]) -> Outputs:
         """`rates` are dH/dt."""
+        nodal = np.empty((len(states), len(states[0].temperature)))
+        for row, state, rate in zip(nodal, states, rates):
+            np.add(state.residual.nodal, rate, out=row)
         return Outputs(
             times,
             np.array([state.time for state in states]),
             np.array([state.temperature for state in states]),
-            np.array([state.residual.nodal + rate for state, rate in zip(states, rates)]),
+            nodal,
             np.array([[heat.net for heat in state.residual.heats] for state in states]),
             levels=np.array([state.loop.levels for state in states if state.loop]) if states[-1].loop else None,
             storage=self.storage,

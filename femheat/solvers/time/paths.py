@@ -49,7 +49,10 @@ class Polynomial:
     @cached_property
     def _states(self) -> Outputs:
         states = self.make()
-        return replace(states, warming=self.slopes(self.times) @ (states.temperatures - states.temperatures[-1]))
+        falls = states.temperatures[:-1] - states.temperatures[-1]
+        if len(falls) == 1:
+            return replace(states, warming=np.broadcast_to(falls / (self.times[0] - self.times[1]), (2, falls.size)))
+        return replace(states, warming=self.slopes(self.times)[:, :-1] @ falls)
 
     @property
     def samples(self) -> tuple[Outputs, Array]:
