@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# PETSc has no wheels, so the tests of --mpi get an environment of their own, from conda-forge.
+# PETSc has no wheels, so the tests of --mpi get an environment of their own, with conda-forge's PETSc and MPICH.
+PETSC := 3.25
 CONDA ?= $(firstword $(shell command -v micromamba || command -v mamba || command -v conda || true))
 MPI := $(abspath $(VENV))-mpi
 ON_MPI := MPIEXEC="$(MPI)/bin/mpiexec -launcher fork -hosts 127.0.0.1 -iface lo"
@@ -48,9 +49,11 @@ $(VENV)/installed: pyproject.toml
 	$(BIN)/python -m compileall -q femheat
 	touch $@
 
+# pip compiles petsc4py for this very PETSc: not from its cache, and unoptimised, since it only passes calls on.
 $(MPI)/installed: pyproject.toml
 	$(if $(CONDA),,$(error This needs micromamba, mamba or conda))
 	$(CONDA) create --yes --quiet --prefix $(MPI) --override-channels --channel conda-forge \
-		python=3.11 pip mpich mpi4py petsc4py "petsc=*=*real*"
-	$(MPI)/bin/python -m pip install --quiet --editable ".[mpi]" hypothesis pytest
+		python=3.11 pip mpich "petsc=$(PETSC).*=*real*"
+	PATH="$(MPI)/bin:$$PATH" PETSC_DIR=$(MPI) MPICH_CC=$(CC) CFLAGS="-O0 -g0" \
+		$(MPI)/bin/python -m pip install --quiet --no-cache-dir --editable ".[mpi]" "petsc4py==$(PETSC).*" hypothesis pytest
 	touch $@
