@@ -19,6 +19,9 @@ from femheat.mpi.processes import WORLD, PETSc
 # cuts their order, which runs along a Z curve.
 _PARTITIONERS = ("parmetis", "ptscotch")
 _FEWEST_VERTICES = 10  # for each process, or the libraries may fail
+# So many vertices that follow each other on the Z curve stay together, as long as each process gets so many clumps. The
+# graph is that much smaller, and the pieces about 1 % larger.
+_CLUMP, _FEWEST_CLUMPS = 8, 500
 _NEAR = 0.1  # of a cell's size: so far outside its box may a point be, that a higher order will find in it
 
 
@@ -70,7 +73,9 @@ def _partition(whole: Mesh) -> Array:
     if WORLD.size == 1:
         return keepers
     is_vertex[whole.cells[:, : whole.dim + 1]] = True
-    graph = _edges(np.cumsum(is_vertex, dtype=np.int32)[whole.cells[:, : whole.dim + 1]] - 1)
+    clump = int(np.clip(is_vertex.sum() // (_FEWEST_CLUMPS * WORLD.size), 1, _CLUMP))
+    clumps = (np.cumsum(is_vertex, dtype=np.int32) - 1) // clump
+    graph = _edges(clumps[whole.cells[:, : whole.dim + 1]])
     built = [name for name in _PARTITIONERS if PETSc.Sys.hasExternalPackage(name)]
     kind = built[0] if built and graph.shape[0] >= _FEWEST_VERTICES * WORLD.size else "average"
     rows = graph.indptr.astype(PETSc.IntType), graph.indices.astype(PETSc.IntType), np.ones(graph.nnz)
@@ -82,13 +87,18 @@ def _partition(whole: Mesh) -> Array:
     partitioning.setFromOptions()
     PETSc.Options().delValue("mat_partitioning_nparts")
     partitioning.apply(parts)
-    keepers[is_vertex] = parts.getIndices()
+    keepers[is_vertex] = parts.getIndices()[clumps[is_vertex]]
     return keepers
 
 
 def _edges(vertices: Array) -> Sparse:
-    a, b = (vertices.take(end, axis=1).ravel() for end in np.transpose(EDGES[vertices.shape[1] - 1]))
-    edges = csr_matrix((np.ones(len(a), bool), (np.minimum(a, b), np.maximum(a, b))), (vertices.max() + 1,) * 2)
+    columns, ends = np.ascontiguousarray(vertices.T), []
+    for first, second in EDGES[len(columns) - 1]:
+        a, b = columns[first], columns[second]
+        is_new = (a != b) & np.r_[True, (a[1:] != a[:-1]) | (b[1:] != b[:-1])]  # cells in a row often repeat an edge
+        ends.append(np.array([a[is_new], b[is_new]]))
+    rows = np.hstack(ends)
+    edges = csr_matrix((np.ones(rows.shape[1], bool), rows), (vertices.max() + 1,) * 2)
     return (edges + edges.T).tocsr()
 
 

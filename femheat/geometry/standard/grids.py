@@ -60,9 +60,10 @@ class Grid:
         outline = GridOutline(tuple(Lines(axis.breaks, along) for axis, along in zip(axes, stations)))
         # One more box beyond each side, where a void lies against it, lets that void name the faces there.
         stations = [self._with_margins(k, along) for k, along in enumerate(stations)]
-        points, cells = _grid(stations)
+        points, cells = _grid(stations, sizing.flat_order)
         names = ["", *dict.fromkeys(box.name for box in self.boxes)]
-        draft = Draft(points, cells, dim, self._paint(stations, points[cells[:, : dim + 1]].mean(axis=1), names), names)
+        centres = (points.take(cells[:, 0], axis=0) + points.take(cells[:, dim], axis=0)) / 2
+        draft = Draft(points, cells, dim, self._paint(stations, centres, names), names)
         draft = carve(draft, {"", *(box.name for box in self.boxes if box.void)})
         if not len(draft.cells):
             raise InputError("geometry.parts", "the voids leave nothing solid", "Later parts overwrite earlier ones.")
@@ -182,7 +183,8 @@ class Grid:
         return tags[tuple(np.searchsorted(along, at) - 1 for along, at in zip(stations, centres.T))]
 
 
-def _grid(stations: Sequence[Array]) -> tuple[Array, Array]:
+def _grid(stations: Sequence[Array], order: int) -> tuple[Array, Array]:
+    """Each cell's first and last vertex are opposite corners of its box."""
     if len(stations) == 1:
         return stations[0][:, None], np.arange(len(stations[0]) - 1)[:, None] + np.arange(2)
     points = np.stack(np.meshgrid(*stations[:2], indexing="ij"), axis=-1).reshape(-1, 2)
@@ -192,4 +194,6 @@ def _grid(stations: Sequence[Array]) -> tuple[Array, Array]:
     cells = (first + np.array([[0, rows, rows + 1], [rows + 1, 1, 0]])).reshape(-1, 3)
     if len(stations) == 2:
         return points, cells
-    return extrude(*add_midpoints(points, cells), 2, stations[2])[:2]
+    if order == 2:
+        points, cells = add_midpoints(points, cells)
+    return extrude(points, cells, 2, stations[2], order)[:2]
