@@ -247,8 +247,8 @@ class Space:
             wetted = [mesh.boundaries[boundary] for boundary in self._wetting[name] if boundary in mesh.boundaries]
             groups += [self.fluid(name).nodes, *(with_node(mesh.face_nodes(faces), node) for faces in wetted)]
         is_large = mesh.cells.size * mesh.cells.shape[1] >= _COMPILED_FROM
-        if mesh.dim == 3:  # where the solver loads the compiled loops in any case
-            is_large = self.size > (MANY_ROWS if mesh.order > 2 else 2 * SMALL[3])
+        if mesh.dim == 3:  # where the solver loads the compiled loops in any case, now or for the check at order 4
+            is_large = self.size > (MANY_ROWS * (mesh.order / 4) ** 3 if mesh.order > 2 else 2 * SMALL[3])
         if not is_large:
             return SmallPattern(groups, self.size)
         from femheat.linalg.pattern import Pattern

@@ -6,7 +6,7 @@ from functools import partial
 from femheat.arrays import Array, Sparse
 
 LARGE = 1_000_000  # entries of a matrix, from which compiled loops repay the time that they take to load
-MANY_ROWS = 35_000  # and its rows: the long ones of a high order reach those entries in a problem that is soon solved
+MANY_ROWS = 20_000  # and its rows: the long ones of a high order reach those entries in a problem that is soon solved
 
 
 def is_large(matrix: Sparse) -> bool:

@@ -129,11 +129,11 @@ class Readout:
         found = flow_histories(system, outputs) if any(wants(wanted, group) for group in _FLOWS) else {}
         return found | (interface_flows(system, outputs) if wants(wanted, "interface_flow") else {})
 
-    def read(self, system: System, state: Outputs) -> Flat:
-        """Of one steady state, to more digits, and without the formulas."""
+    def read(self, system: System, state: Outputs, of_temperatures: dict[Key, Weights]) -> Flat:
+        """Of one steady state with its `weights`, to more digits, and without the formulas."""
         found: Flat = {key: float(flows[0]) for key, flows in self.flows(system, state).items()}
         temperature, points = state.temperatures[0], self.space.mesh.points
-        for key, weights in self.weights(system, temperature).items():
+        for key, weights in of_temperatures.items():
             found[key] = weights.of(temperature)
             if key[2:] in (("min",), ("max",)):
                 place = weights.of_rows(points.T).tolist()

@@ -13,6 +13,7 @@ from femheat.arrays import Array
 from femheat.fem.system import Outputs
 from femheat.mesh.mesh import Mesh
 from femheat.results.building import coldest_key, of_heat_flow, of_surface
+from femheat.results.extremes import Weights
 from femheat.results.layers import of_layers, through_layers
 from femheat.simulation.accuracy.roughness import Roughness
 from femheat.simulation.derivatives.linearisation import Linearisation
@@ -20,6 +21,7 @@ from femheat.simulation.setup import Setup
 from femheat.simulation.strict_surface import strict_setup
 from femheat.solvers.steady import Steady, solve_steady
 from femheat.values.keys import Flat
+from femheat.values.statement import Key
 
 _LEAST_LEFT = 0.45  # in the better solution, over the difference
 _WARY = 1.2  # on what is left, where that forecast is all of the estimate
@@ -35,9 +37,13 @@ class Solution:
         return self.setup.system.space.mesh
 
     @cached_property
+    def weights(self) -> dict[Key, Weights]:
+        return self.setup.readouts[0].weights(self.setup.system, self.steady.temperature)
+
+    @cached_property
     def readings(self) -> Flat:
         system, temperature, readout = self.setup.system, self.steady.temperature, self.setup.readouts[0]
-        found = readout.read(system, Outputs.of(0.0, 0.0, temperature, self.steady.residual))
+        found = readout.read(system, Outputs.of(0.0, 0.0, temperature, self.steady.residual), self.weights)
         found |= of_layers(system, temperature) | through_layers(system, temperature, found)
         found |= self._of_building(found) if system.problem.building else {}
         return {

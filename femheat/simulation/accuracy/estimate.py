@@ -57,10 +57,7 @@ def _temperatures(comparison: Comparison, rough: Flat, better: Flat) -> Iterator
     has_jump = bool(system.unknowns.unbounded(0.0))
     extremes = [key for key in better if key[0] == "regions" and is_extreme(key)]
     overall = [pick(extremes, key=lambda key: better[key]) for pick in (min, max)]
-    of_rough = comparison.rough.setup.readouts[0].weights(
-        comparison.rough.setup.system, comparison.rough.steady.temperature
-    )
-    for key, weights in comparison.better.setup.readouts[0].weights(system, temperature).items():
+    for key, weights in comparison.better.weights.items():
         change, here = (
             abs(better[key] - rough[key]),
             abs(weights.values @ comparison.change[weights.nodes]),
@@ -68,7 +65,7 @@ def _temperatures(comparison: Comparison, rough: Flat, better: Flat) -> Iterator
         if comparison.keeps_better:  # an extreme of the rough solution may be an overshoot elsewhere
             change = float(here) if key[0] != "probes" else change
         elif change > 2 * here and weights.cell >= 0 and key[0] != "probes":
-            weights = _where_it_changes(comparison, of_rough[key].cell)
+            weights = _where_it_changes(comparison, comparison.rough.weights[key].cell)
         left = comparison.left_overall if weights.cell < 0 else comparison.left_within(weights.cell)
         nearby = left * _change_nearby(comparison, weights, is_extreme(key))
         error = comparison.error(change, max(nearby, change * max(left, comparison.left_overall)))
