@@ -209,15 +209,14 @@ def _backward(
     work = np.empty(widest)
     for front in range(last - 1, first - 1, -1):
         start, pivots = starts[front], starts[front + 1] - starts[front]
-        rim, at = rims[rim_starts[front] : rim_starts[front + 1]], offsets[front]
+        rim, at = rims[rim_starts[front] : rim_starts[front + 1]], offsets[front + 1]
         size = pivots + len(rim)
         for k in range(pivots):
             work[k] = x[start + k]
         for k in range(len(rim)):
             work[pivots + k] = x[rim[k]]
-        for k in range(pivots):
-            total = 0.0
+        for k in range(pivots - 1, -1, -1):  # any order would do; this one goes through the factor as the fronts do
+            total, at = 0.0, at - (size - k)
             for i in range(np.uint64(k), np.uint64(size)):
                 total += work[i] * factor[np.uint64(at - k) + i]
             x[start + k] = total
-            at += size - k
