@@ -59,6 +59,18 @@ def test_a_set_of_nodes_does_not_take_the_face_between_two_sides(listed):
     assert listed(nodes + cell)["boundaries"]["Sides"]["area"] == approx(3)
 
 
+@pytest.mark.parametrize(
+    ("nodes", "name", "length", "warns"),
+    [("3,6", "end", 1, False), ("4,5,6", "end", 1, True), ("4,5,6", "End_nodes", 2, False)],
+)
+def test_a_surface_and_other_nodes_of_one_name(saved, nodes, name, length, warns):
+    deck = saved(f"{STRIP}*Surface, name=End\n2, S2\n*Nset, nset=End\n{nodes}\n*Nset, nset=Start\n1,4\n", "deck.inp")
+    regions, ends = {own: {"conductivity": 45} for own in "AB"}, {"Start": held(80), name: {"flux": 300}}
+    result = fh.solve(fh.Problem(geometry=fh.MeshFile(path=deck), regions=regions, boundaries=ends))
+    assert result.heat_flow["Start"] == approx(-300 * length)
+    assert any("write End_nodes" in warning for warning in result.warnings) == warns
+
+
 def test_what_carries_no_heat_is_left_out(listed):
     extras = "*Node\n9,5,5\n*Element, type=SPRINGA\n7,6,9\n*Element, type=MASS\n8,9\n*Amplitude, input=none.txt\n"
     found = listed(STRIP + extras)

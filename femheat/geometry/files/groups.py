@@ -78,7 +78,13 @@ def to_mesh(raw: RawMesh, in_case: NamesInCase, metres: float, sizing: Sizing, a
     mesh = connect(Draft(points, cells, dim, tags, regions, faces), order, "cylindrical" if axisymmetric else "plane")
     mesh = replace(mesh, outline=Outline() if curved or dim == 1 else Faceted())
     free = {name for name, group in _labelled(raw.groups, in_case.boundaries) if group.standing == "free"}
-    return _outer(mesh.warned(*raw.warnings, *_sticking_out(raw, cells)), set(in_case.boundaries) - free, in_case)
+    mesh = mesh.warned(*raw.warnings, *_sticking_out(raw, cells), *_doubts(raw, in_case.boundaries))
+    return _outer(mesh, set(in_case.boundaries) - free, in_case)
+
+
+def _doubts(raw: RawMesh, wanted: Collection[str]) -> list[str]:
+    doubts = {name.casefold(): doubt for name, doubt in raw.doubts.items()}
+    return [f"boundaries.{name}: {doubts[name.casefold()]}" for name in wanted if name.casefold() in doubts]
 
 
 def _sticking_out(raw: RawMesh, cells: Array) -> list[str]:

@@ -97,6 +97,7 @@ class RawMesh:
     axisymmetric: bool = False  # whether the file says so
     warnings: list[str] = field(default_factory=list)
     unusable: dict[str, str] = field(default_factory=dict)  # surfaces that can be no boundary, each with why
+    doubts: dict[str, str] = field(default_factory=dict)  # by boundary: a warning, for a case that uses it
     metres: float | None = None  # in its unit of length, if it states one
 
     @property

@@ -11,7 +11,7 @@ from femheat.errors import InputError, choices
 from femheat.geometry.files.abaqus.cards import Deck
 from femheat.geometry.files.abaqus.elements import Elements
 from femheat.geometry.files.abaqus.scopes import Model, Scope, Surface
-from femheat.geometry.files.raw import BY_COUNT, Corrupt, Group, Numbering, RawMesh, Standing
+from femheat.geometry.files.raw import BY_COUNT, SHAPES, Corrupt, Group, Numbering, RawMesh, Standing
 
 _KEY = "geometry.path"
 _ASSEMBLY = "Assembly"  # before the name of a set of the top level, where a part has one of that name too
@@ -200,14 +200,27 @@ def _add_faces(mesh: RawMesh, blocks: list[Elements], group: Group, surface: Sur
 
 
 def _add_node_sets(mesh: RawMesh, numbers: Array, model: Model) -> None:
-    """A set of nodes becomes a boundary, unless a group of faces has its name."""
+    """A set of nodes becomes a boundary, and gives way to a group of faces that has its name."""
     faces = [group for group in mesh.groups if group.dim == mesh.dim - 1 and any(map(len, group.members.values()))]
-    taken = {(group.name or "").casefold() for group in faces}
-    for name, is_alias, own in _labels(_sets(model, of_nodes=True), top_first=True):
-        if name.casefold() not in taken and not own.name.startswith("_"):
-            # Abaqus writes a region as a set of elements and a set of nodes. The latter is no boundary.
-            is_region = any(section.elements.casefold() == own.name.casefold() for section in own.scope.sections)
-            nodes = np.flatnonzero(np.isin(numbers, own.numbers))
-            mesh.groups.append(
-                Group(mesh.dim - 1, name, nodes=nodes, standing="alias" if is_alias or is_region else "plain")
-            )
+    sets = _labels([own for own in _sets(model, of_nodes=True) if not own.name.startswith("_")], top_first=True)
+    for name, is_alias, own in sets:
+        # Abaqus writes a region as a set of elements and a set of nodes. The latter is no boundary.
+        is_region = any(section.elements.casefold() == own.name.casefold() for section in own.scope.sections)
+        nodes = np.flatnonzero(np.isin(numbers, own.numbers))
+        if namesakes := [group for group in faces if (group.name or "").casefold() == name.casefold()]:
+            if not is_region and _reaches_beyond(mesh, nodes, namesakes):
+                both = "is both a surface and a set of other nodes, and the surface is used"
+                mesh.doubts[name] = f"{both}. For the set, write {name}_nodes."
+            name, is_alias = f"{name}_nodes", True
+        standing: Standing = "alias" if is_alias or is_region else "plain"
+        mesh.groups.append(Group(mesh.dim - 1, name, nodes=nodes, standing=standing))
+
+
+def _reaches_beyond(mesh: RawMesh, nodes: Array, groups: list[Group]) -> bool:
+    """Whether some of the nodes are corners of cells, but of none in the groups."""
+    is_other = np.zeros(len(mesh.points), bool)
+    for shape, cells in mesh.blocks:
+        is_other[cells[:, : SHAPES[shape].vertices]] = True
+    for block, rows in (member for group in groups for member in group.members.items()):
+        is_other[mesh.blocks[block][1][rows]] = False
+    return bool(is_other[nodes].any())
