@@ -62,6 +62,7 @@ def run(
     from femheat.simulation.setup import MeshKeeper
     from femheat.simulation.solve import claim_for_run, solve_reusing
 
+    warn(launch.forgotten())
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
     pictures = pictures_of(problem.output, bool(problem.lines), problem.transient, sensitivity) if plot else {}
     handover = Handover(case, problem, settings, report)

@@ -25,6 +25,13 @@ def is_silent() -> bool:
     return "--mpi" in sys.argv and bool(_told(_RANKS, 0) or (world and world.rank))
 
 
+def forgotten() -> list[str]:
+    """A warning for a run that mpiexec has started without the flag. A script may mean it, with a case for each."""
+    if (size := _told(_SIZES, 1)) == 1 or _told(_RANKS, 0):
+        return []
+    return [f"--mpi: is not given, so each of these {size} processes solves its whole case alone. Add it to share one."]
+
+
 def run_shared(
     read: Callable[[], Any],
     out: Path,

@@ -1,5 +1,6 @@
 """What holds of --mpi where PETSc is not installed, or not asked for."""
 
+import os
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -20,6 +21,12 @@ def test_without_the_flag_nothing_of_it_is_imported(shell):
 @pytest.mark.skipif(find_spec("petsc4py") is not None, reason="the extra is installed")
 def test_without_the_extra_the_message_says_what_to_install(shell):
     assert "femheat[mpi]" in shell("run", shell.case(LAMINATE), "--mpi", status=2).stderr
+
+
+@pytest.mark.parametrize("rank", [0, 1])
+def test_the_first_process_warns_where_the_flag_is_forgotten(shell, rank):
+    done = shell("run", shell.case(LAMINATE), env=os.environ | {"PMI_SIZE": "2", "PMI_RANK": str(rank)})
+    assert ("--mpi: is not given" in done.stderr) == (rank == 0)
 
 
 @pytest.mark.parametrize(
