@@ -111,3 +111,12 @@ def _shared_out(system: System, temperature: Array, nodal: Array, time: float) -
             areas[patch_of == index] = np.where(shared, area, 1.0)[domain.support]
     remainder = (reactions - np.bincount(group, conducted)) / np.bincount(group, areas)
     return conducted + remainder[group] * areas
+
+
+def left_over(system: System, residual: Residual) -> tuple[Array, Array]:
+    """For each conductor: the heat that a solve has left unbalanced at its nodes, and the heat that it carries."""
+    unknowns, mesh = system.unknowns, system.space.mesh
+    left = np.abs(unknowns.expand(unknowns.restrict(residual.nodal)))
+    sums = [(mesh.counted(left[nodes], nodes).sum(), heat) for nodes, heat in residual.carried]
+    own, carried = mesh.team.sum(np.reshape(sums, (-1, 2))).T
+    return own, carried

@@ -14,6 +14,7 @@ from femheat.fem.gaps import gap_conductivity
 from femheat.fem.oscillation import oscillation_warnings
 from femheat.fem.space import Space
 from femheat.fem.terms.catalogue import boundary_terms, contact_terms, fluid_terms, held_patches, region_terms
+from femheat.fem.terms.contact import ContactResistance
 from femheat.fem.terms.radiation import cavities
 from femheat.fem.terms.storage import Storage
 from femheat.fem.terms.term import Heat, Term
@@ -34,6 +35,7 @@ class Residual:
 
     nodal: Array
     heats: list[Heat]
+    carried: Sequence[tuple[Array, float]] = ()  # if asked for: the nodes of each conductor, and the heat through it
 
 
 @dataclass(frozen=True)
@@ -149,6 +151,18 @@ class System:
             counts = parameter is None or any(parameter in value.parameters for value in term.coefficients)
             heats.append(self.assembled(term).add_residual(nodal, temperature, time) if counts else Heat(0, 0))
         return Residual(nodal, heats)
+
+    def residual_with_carried(self, temperature: Array, time: float) -> Residual:
+        """A conductor is a region or a contact resistance. Of a shared run, `carried` has this process's part."""
+        nodal, heats, carried = np.zeros(self.space.size), [], []
+        for term in self.terms:
+            nodes = term.domain.support if term.account.kind == "conduction" else np.zeros(0, int)
+            nodes = np.union1d(nodes, term.across) if isinstance(term, ContactResistance) else nodes
+            before = nodal[nodes]
+            heats.append(self.assembled(term).add_residual(nodal, temperature, time))
+            if term.account.kind == "conduction":
+                carried.append((nodes, self.space.mesh.counted(np.abs(nodal[nodes] - before), nodes).sum() / 2))
+        return Residual(nodal, heats, carried)
 
     def tangent(self, temperature: Array, time: float, exact: bool, terms: Iterable[Term] | None = None) -> Sparse:
         """∂R/∂T between nodes, or Picard's matrix. Each of `cavities` adds a dense part to it."""

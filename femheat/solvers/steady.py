@@ -6,7 +6,7 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import RangeError, SolveError
-from femheat.fem.flows import imbalance
+from femheat.fem.flows import imbalance, left_over
 from femheat.fem.system import Residual, System
 from femheat.fem.terms.exchange import Exchange
 from femheat.fem.terms.kirchhoff import KirchhoffConduction
@@ -21,6 +21,8 @@ _ROUGH = 1e-3  # the tolerance of a linear solve that an outer iteration correct
 _CHECKING = 1e-8  # the loosest tolerance of a solve that checks another
 _OF_THE_CHANGE = 1e-5  # the tolerance of a correction to a field that is nearly right
 _CORRECTIONS = 4  # each gains three digits of the energy balance
+_OF_A_PART = 1e4  # times the tolerance, for all that is left unbalanced within a conductor; most of that cancels
+_GAINING = 0.1  # a correction that leaves more of it has met round-off
 _WORST_IMBALANCE = 1e-4  # beyond it, round-off has reached the digits that are reported
 _DIP = 0.05  # of the response to heating, by which quadratic cells may undershoot in a stable state
 
@@ -144,23 +146,30 @@ def _balanced(system: System, exchanges: list[Exchange], time: float, start: flo
 
 
 def _close_balance(equations: SteadyEquations, temperature: Array, tolerance: float) -> tuple[Array, Residual]:
-    """Correct the solution until the energy balance closes.
+    """Correct the solution until the energy balance closes: of the whole, and of a part that carries little heat.
 
     Across a thin, good conductor the last digit of T carries a visible heat flow. What rounding takes from the
     correction is therefore still counted in the residual.
     """
     system, unknowns, solver = equations.system, equations.unknowns, equations.solver
     assert solver
-    residual = system.residual(temperature, equations.time)
-    goal = 10 * tolerance if isinstance(solver, Iterative) or system.nonlinear else 1e-13
-    plain = residual
+    is_direct = not (isinstance(solver, Iterative) or system.nonlinear)
+    residual_at = system.residual if is_direct else system.residual_with_carried
+    plain = residual = residual_at(temperature, equations.time)
+    goal, left_before = 1e-13 if is_direct else 10 * tolerance, np.array(np.inf)
+    left, carried = left_over(system, plain)
     for _ in range(_CORRECTIONS):
-        if imbalance(system, temperature, residual) <= goal:
+        is_closed = imbalance(system, temperature, residual) <= goal
+        if is_closed and not np.any((left > _OF_A_PART * tolerance * carried) & (left < _GAINING * left_before)):
             break
         correction = -unknowns.expand(solver.solve(unknowns.restrict(plain.nodal), _ROUGH))
-        temperature, before = temperature + correction, temperature
-        plain = system.residual(temperature, equations.time)
-        residual = Residual(plain.nodal + equations.product(correction - (temperature - before)), plain.heats)
+        corrected = temperature + correction
+        plain = residual_at(corrected, equations.time)
+        left_before, (left, carried) = left, left_over(system, plain)
+        if is_closed and not left.sum() < left_before.sum():  # the matrix of a nonlinear problem may lead away
+            break
+        rounded_off = correction - (corrected - temperature)
+        temperature, residual = corrected, Residual(plain.nodal + equations.product(rounded_off), plain.heats)
     if not (missing := imbalance(system, temperature, residual)) <= max(_WORST_IMBALANCE, 100 * tolerance):
         remedy = "The coefficients span too many orders of magnitude. Hold a temperature in place of a huge h or λ."
         raise SolveError("solver", f"the energy balance misses by {missing:.2g} of its largest term", remedy)

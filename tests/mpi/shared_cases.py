@@ -197,6 +197,23 @@ parts = [{ name = "copper", x = [0, 1], y = [0, 1] }, { name = "foam", x = [0, 1
 size = 0.05
 """
 
+# All of the sensor's 25 µW cross its contact, into a bar that carries kilowatts.
+SENSOR = """
+length_unit = "mm"
+mesh = { size = 2.5, order = 1, estimate = false }
+regions = { bar.conductivity = 400, sensor = { conductivity = 400, power = 2.5e-5 } }
+contacts = [{ between = ["bar", "sensor"], resistance = 1e3 }]
+boundaries.left.temperature = 1000
+boundaries.cooled = { on = [{ y = 0, x = [0, 100] }], convection = { h = 1e5, ambient = 20 } }
+[geometry]
+kind = "composite"
+model = "3d"
+parts = [
+    { name = "bar", x = [0, 100], y = [0, 50], z = [0, 50] },
+    { name = "sensor", x = [100, 130], y = [0, 50], z = [0, 50] },
+]
+"""
+
 STEADY = {
     "foil": FOIL,
     "file": FILE,

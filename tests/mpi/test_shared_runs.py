@@ -14,7 +14,19 @@ import psutil
 import pytest
 import pyvista
 from pytest import approx
-from shared_cases import ADAPTIVE, FAR_FROM_HUGE_H, HUGE_H, IN_TIME, LAMINATE, LINEAR, LOPSIDED, RATIO, STEADY, STEPPED
+from shared_cases import (
+    ADAPTIVE,
+    FAR_FROM_HUGE_H,
+    HUGE_H,
+    IN_TIME,
+    LAMINATE,
+    LINEAR,
+    LOPSIDED,
+    RATIO,
+    SENSOR,
+    STEADY,
+    STEPPED,
+)
 from shell import COMMAND, wait_for
 from skfem import MeshTet
 
@@ -100,6 +112,11 @@ def test_a_wall_has_its_exact_answer(solved):
 def test_a_good_conductor_does_not_drown_the_flow_from_a_poor_one(shell):
     shared(shell, 2, shell.case(LOPSIDED))
     assert shell.json()["interface_flow"]["foam"]["copper"] == approx(0.01, rel=1e-4)
+
+
+def test_a_part_that_carries_little_heat_has_its_own_balance(shell):
+    shared(shell, 2, shell.case(SENSOR))
+    assert shell.json()["interface_flow"]["sensor"]["bar"] == approx(2.5e-5, rel=1e-4)
 
 
 def test_a_huge_h_does_not_end_the_solve_early(shell):

@@ -6,7 +6,7 @@ import sys
 from importlib.util import find_spec
 
 import pytest
-from shared_cases import FAR_FROM_HUGE_H, HUGE_H, LAMINATE
+from shared_cases import FAR_FROM_HUGE_H, HUGE_H, LAMINATE, SENSOR
 
 import femheat as fh
 from femheat.mpi.coverage import refuse_uncovered
@@ -47,3 +47,11 @@ def test_what_is_not_covered_is_refused_by_name(saved, added, key):
 def test_a_huge_h_does_not_end_the_serial_multigrid_early(saved):
     result = fh.solve(fh.load(saved(HUGE_H + "estimate = false", "case.toml")))
     assert result.unknowns > 5000 and result.probes["far"][-1] == pytest.approx(FAR_FROM_HUGE_H, abs=3e-4)
+
+
+@pytest.mark.parametrize("law", ["400", '"400 - 0.05 * T"'])
+def test_serial_multigrid_closes_the_balance_of_a_part_that_carries_little_heat(saved, law):
+    result = fh.solve(
+        fh.load(saved(SENSOR.replace("bar.conductivity = 400", f"bar.conductivity = {law}"), "case.toml"))
+    )
+    assert result.summary()["interface_flow"]["sensor"]["bar"] == pytest.approx(2.5e-5, rel=1e-4)
