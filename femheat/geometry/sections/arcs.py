@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import shapely
 
 from femheat.arrays import Array
 
@@ -65,6 +64,8 @@ class Arcs:
 
     def lines(self, error: float) -> Array:
         """Each as a line of shapely, no further from it than `error`, and with a point in its middle."""
+        import shapely
+
         counts = 2 * np.maximum(np.ceil(np.sqrt(np.abs(self.sweep) * self.lengths / (32 * error))), 1).astype(int)
         arcs, steps = _counted(counts + 1)
         points = np.where(steps == counts[arcs], self.end[arcs], self[arcs].at(steps / counts[arcs]))
