@@ -13,7 +13,7 @@ from femheat.geometry.standard.grid_lines import GridOutline, Lines
 from femheat.geometry.standard.shells import Shells
 from femheat.mesh.connect import find_bodies, find_twins
 from femheat.mesh.mesh import Faceted, Mesh, Outline
-from femheat.mesh.simplex import face_table
+from femheat.mesh.simplex import face_corners
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class StoredMesh:
         if "origins" in arrays:
             carry = arrays["weights"], arrays["indices"], arrays["starts"]
             ancestry = arrays["origins"], csr_matrix(carry, (len(points), len(arrays["origins"])))
-        twins = find_twins(points, cells[:, face_table(dim, 1)].reshape(-1, dim))
+        twins = find_twins(points, face_corners(cells, dim))
         parts: dict[str, Any] = {
             "points": points,
             "cells": cells,

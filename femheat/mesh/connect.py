@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from femheat.arrays import Array, chunks
 from femheat.errors import InputError, MeshError
 from femheat.mesh.mesh import Mesh, Symmetry
-from femheat.mesh.simplex import EDGES, add_midpoints, face_table, nodes_of, row_keys, signed_sizes
+from femheat.mesh.simplex import EDGES, add_midpoints, face_corners, nodes_of, row_keys, signed_sizes
 
 _HARMLESS_FOLD = 1e-5  # of the volume; far below the default tolerance
 _Z_BITS = 10  # of each coordinate, in a node's place along the Z curve
@@ -39,11 +39,11 @@ def connect(draft: Draft, order: int, symmetry: Symmetry = "plane") -> Mesh:
     number, points = number_nodes(draft.points, cells)
     cells = number[cells]
     sequence = np.argsort(cells[:, 0], kind="stable")
-    cells, tags = cells[sequence], draft.tags[sequence]
+    cells, tags = cells.take(sequence, axis=0), draft.tags[sequence]
     solid = dim == points.shape[1]
     if solid:
         _orient(points, cells, dim)
-    corners = cells[:, face_table(dim, 1)].reshape(-1, dim)
+    corners = face_corners(cells, dim)
     twins = find_twins(points, corners)
     folds = _check_folds(points, cells, corners, twins) if solid else []
     boundaries = _match(corners, {name: number[rows] for name, rows in draft.faces.items()}, len(points))
@@ -63,7 +63,7 @@ def carve(draft: Draft, voids: Collection[str]) -> Draft:
     empty = np.isin(draft.tags, [tag for tag, name in enumerate(draft.regions) if name in voids])
     if not empty.any():
         return draft
-    corners = draft.cells[:, face_table(draft.dim, 1)].reshape(-1, draft.dim)
+    corners = face_corners(draft.cells, draft.dim)
     twins = find_twins(draft.points, corners)
     faces = np.flatnonzero((twins >= 0) & np.repeat(~empty, draft.dim + 1) & empty[twins // (draft.dim + 1)])
     solid_side, void_side = draft.tags[faces // (draft.dim + 1)], draft.tags[twins[faces] // (draft.dim + 1)]

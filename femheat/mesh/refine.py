@@ -8,7 +8,7 @@ from scipy.sparse import csr_matrix, identity, vstack
 from femheat.arrays import Array, Sparse
 from femheat.mesh.connect import find_twins, number_nodes
 from femheat.mesh.mesh import Mesh
-from femheat.mesh.simplex import EDGES, add_midpoints, face_table, node_pairs
+from femheat.mesh.simplex import EDGES, add_midpoints, face_corners, face_table, node_pairs
 
 _SQUASHED = 0.3  # a cell is squashed if its Jacobian at a corner falls below this part of what it was
 _WELL_SHAPED = 4  # a cell's longest edge is less than so many times its shortest
@@ -44,7 +44,7 @@ def refine(mesh: Mesh, marked: Array) -> Refined:
     cells = number[cells]
     origins, earlier = mesh.ancestry or (mesh.points, identity(len(mesh.points), format="csr"))
     points = carry @ mesh.points
-    twins = find_twins(points, cells[:, face_table(dim, 1)].reshape(-1, dim))
+    twins = find_twins(points, face_corners(cells, dim))
     finer = replace(mesh, points=points, cells=cells, tags=mesh.tags[parents], twins=twins, bodies=mesh.bodies[parents])
     finer = replace(finer, boundaries=_inherit(mesh, parents, corners), ancestry=(origins, carry @ earlier))
     snapped = mesh.outline.snapped(mesh, finer, carry)

@@ -56,6 +56,11 @@ def face_table(dim: int, order: int) -> Array:
     return np.array([nodes_of(dim, order, [v for v in range(dim + 1) if v != k]) for k in range(dim + 1)])
 
 
+def face_corners(cells: Array, dim: int) -> Array:
+    """A row of vertices for each face of each cell."""
+    return cells.take(face_table(dim, 1).ravel(), axis=1).reshape(-1, dim)
+
+
 def row_keys(rows: Array, count: int) -> Array:
     """One integer for each row of node numbers below `count`: equal where the rows hold the same nodes."""
     columns = [rows[:, k] for k in range(rows.shape[1])]
