@@ -21,7 +21,7 @@ _PARTITIONERS = ("parmetis", "ptscotch")
 _FEWEST_VERTICES = 10  # for each process, or the libraries may fail
 # So many vertices that follow each other on the Z curve stay together, as long as each process gets so many clumps. The
 # graph is that much smaller, and the pieces about 1 % larger.
-_CLUMP, _FEWEST_CLUMPS = 8, 500
+_CLUMP, _FEWEST_CLUMPS = 64, 500
 _NEAR = 0.1  # of a cell's size: so far outside its box may a point be, that a higher order will find in it
 
 
