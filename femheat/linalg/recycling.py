@@ -1,4 +1,6 @@
-"""Starting guesses for an iterative solver. One step's change lies nearly in the span of the last few."""
+"""Starting guesses for an iterative solver. A step's change, or an adjoint, lies nearly in the span of a few others."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,8 +14,10 @@ _DEPENDENT = 1e-14  # singular values below this share are round-off, since the 
 
 
 class Recycler:
-    def __init__(self, team: Team = ALONE) -> None:
-        self._sum = team.sum
+    """The `hints` count as earlier solutions."""
+
+    def __init__(self, team: Team = ALONE, hints: Iterable[Array] = ()) -> None:
+        self._sum, self._hints = team.sum, hints
         self._solutions = self._images = np.zeros((0, 0))  # rows, used in turn; the images are under `_solver`'s matrix
         self._solver: LinearSolver | None = None
         self._count = 0
@@ -22,8 +26,10 @@ class Recycler:
         """As `solver.solve`, from the combination of earlier solutions that is nearest in energy."""
         if not (isinstance(solver, Iterative) and solver.symmetric):
             return solver.solve(load, tolerance)
-        if not self._count:
-            self._solutions, self._images = np.empty((2, _KEPT, len(load)))
+        if self._solver is None:
+            self._solver, (self._solutions, self._images) = solver, np.empty((2, _KEPT, len(load)))
+            for hint in self._hints:
+                self._keep(hint, solver.operator(hint))
         solutions, images = self._solutions[: self._count], self._images[: self._count]
         if solver is not self._solver:
             self._solver = solver
@@ -34,8 +40,10 @@ class Recycler:
         x = weights @ solutions
         found = Found(float(weights @ overlaps), float(np.sqrt(self._sum(x @ x))))
         x += solver.solve(load - solver.operator(x), tolerance, found)
-        image = solver.operator(x)
+        self._keep(x, solver.operator(x))
+        return x
+
+    def _keep(self, x: Array, image: Array) -> None:
         if (energy := float(self._sum(x @ image))) > 0:
             row, self._count = self._count % _KEPT, self._count + 1
             self._solutions[row], self._images[row] = x / np.sqrt(energy), image / np.sqrt(energy)
-        return x

@@ -133,6 +133,16 @@ def test_earlier_solutions_spare_iterations_and_cost_no_accuracy():
     assert not recycler.solve(solver, np.zeros(unknowns.count), 1e-8).any()
 
 
+def test_a_hint_that_holds_the_answer_spares_all_iterations_and_a_useless_one_does_no_harm():
+    matrix, unknowns = matrix_of(inclusion("3d", 0.11))
+    solver = linear.prepare(matrix, unknowns, symmetric=True)
+    first, second, other = np.random.default_rng(0).random((3, unknowns.count))
+    recycler = Recycler(hints=[first, np.zeros(unknowns.count), second, 2 * first])
+    assert recycler.solve(solver, matrix @ (3 * first - second), 1e-8) == approx(3 * first - second, abs=1e-9)
+    assert solver.iterations == 0
+    assert recycler.solve(solver, matrix @ other, 1e-8) == approx(other, abs=1e-6)
+
+
 @pytest.mark.parametrize("order", [2, 3, 4])
 @pytest.mark.parametrize("contact", [{}, {"resistance": 1e-3}, {"ratio": 0.8}])
 def test_the_network_preconditions_flat_cells_of_any_order(order, contact):

@@ -7,6 +7,7 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.fem.system import Outputs
+from femheat.linalg.recycling import Recycler
 from femheat.linalg.solvers import Iterative, LinearSolver, is_small, prepare
 from femheat.results.layers import of_layers, through_layers
 from femheat.simulation.derivatives.change import Change
@@ -59,6 +60,16 @@ class Linearisation:
         if all(term.definite for term in self.system.terms) and not is_small_and_skew:
             return self._solver
         return prepare(self.equations.matrix.free.T.tocsr(), self.unknowns, symmetric=False)
+
+    @cached_property
+    def _recycler(self) -> Recycler:
+        """Between two ambients, the adjoint of a heat flow is the field itself, but for its scale and level."""
+        field = self.unknowns.of(self.temperature)
+        return Recycler(hints=[np.ones(len(field)), field - self.temperature.mean()])
+
+    def _adjoint_for(self, gradient: Array, tolerance: float) -> Array:
+        """J⁻ᵀ g, for a reading's gradient g by the nodal temperatures."""
+        return self._recycler.solve(self._transposed, self.unknowns.restrict(self.unknowns.scale * gradient), tolerance)
 
     @property
     def outputs(self) -> Array:
@@ -163,8 +174,7 @@ class Linearisation:
             else:
                 weights = self._sensors[self.keys[index]]
                 gradient = np.bincount(weights.nodes, weights.values, space.size)
-            load = self.unknowns.restrict(self.unknowns.scale * gradient)
-            self._adjoints[index] = self._transposed.solve(load, tolerance)
+            self._adjoints[index] = self._adjoint_for(gradient, tolerance)
         return self._adjoints[index]
 
     def adjoint(self, index: int, tolerance: float) -> Array | None:
@@ -173,8 +183,7 @@ class Linearisation:
 
     def adjoint_of(self, weights: Array, tolerance: float) -> Array:
         """The same for any weighted sum of the nodal temperatures."""
-        load = self.unknowns.restrict(self.unknowns.scale * weights)
-        return self.unknowns.test @ self._transposed.solve(load, tolerance)
+        return self.unknowns.test @ self._adjoint_for(weights, tolerance)
 
     @property
     def is_cheap(self) -> bool:
