@@ -1,4 +1,4 @@
-"""Heat flux from the gradient. It serves pictures and sharing; heat flows come from the residual."""
+"""Heat flux from the gradient. It serves pictures, sharing and estimates; heat flows come from the residual."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.fem import element
 from femheat.fem.conductivity import Conductivity
-from femheat.fem.mapping import Matrix, inverse, jacobian, product
+from femheat.fem.mapping import Matrix, inverse, jacobian, product, transpose
 from femheat.fem.space import Space
 from femheat.mesh.simplex import face_table
 
@@ -16,6 +16,10 @@ _INWARDS = 1e-6  # of the way to the cell's centre: where a law that jumps or is
 
 def nodal_gradient(space: Space, cells: Array, temperature: Array) -> tuple[list[Any], Matrix]:
     """grad T at the nodes of each cell, and ∂ξ/∂x there."""
+    return _gradient(space, cells, temperature[space.mesh.cells[cells]])
+
+
+def _gradient(space: Space, cells: Array, local: Array) -> tuple[list[Any], Matrix]:
     mesh = space.mesh
     nodes = mesh.cells[cells]
     gradients = element.tabulate(mesh.dim, mesh.order, element.reference_nodes(mesh.dim, mesh.order))[1]
@@ -23,7 +27,6 @@ def nodal_gradient(space: Space, cells: Array, temperature: Array) -> tuple[list
         back, _ = inverse(jacobian(mesh.points, nodes, gradients))
     else:
         back, _ = inverse(jacobian(mesh.points, nodes[:, : mesh.dim + 1]))
-    local = temperature[nodes]
     return product([[(local - local[:, :1]) @ table.T for table in gradients]], back)[0], back
 
 
@@ -31,14 +34,32 @@ def nodal_flux(
     space: Space, law: Conductivity, cells: Array, temperature: Array, time: float
 ) -> tuple[list[Any], Matrix]:
     """−λ grad T at the nodes of each cell, and ∂ξ/∂x there."""
-    mesh, nodes = space.mesh, space.mesh.cells[cells]
     gradient, back = nodal_gradient(space, cells, temperature)
-    state = {"t": time, "T": temperature[nodes]}
-    if law.is_spatial:
-        for name, column in zip(space.coordinates, mesh.points.T):
-            at = column[nodes]
-            state[name] = at + _INWARDS * (at.mean(axis=1, keepdims=True) - at)
+    state = {"t": time, "T": temperature[space.mesh.cells[cells]], **_positions(space, law, cells)}
     return law.flux(state, gradient), back
+
+
+def _positions(space: Space, law: Conductivity, cells: Array) -> dict[str, Array]:
+    columns = (column[space.mesh.cells[cells]] for column in space.mesh.points.T if law.is_spatial)
+    return {name: at + _INWARDS * (at.mean(axis=1, keepdims=True) - at) for name, at in zip(space.coordinates, columns)}
+
+
+def obliqueness(space: Space, law: Conductivity, cells: Array, local: Array, temperature: Array, time: float) -> Array:
+    """⟨g·λg⟩ ⟨g·λ⁻¹g⟩ / ⟨g·g⟩² − 1 in each cell, for the gradient g of its row of `local`.
+
+    It is 0 where g lies along one axis of λ, and up to λmax / 4λmin where it lies between two.
+    """
+    gradient = _gradient(space, cells, local)[0]
+    level = temperature[space.mesh.cells[cells]].mean(axis=1, keepdims=True)
+    state = {"t": time, "T": level, **_positions(space, law, cells)}
+    matrix = [law.flux(state, list(-unit)) for unit in np.eye(len(gradient))]
+    size = sum(row[axis] for axis, row in enumerate(matrix))  # only its shape counts, not how it varies in a cell
+    matrix = [[entry / size for entry in row] for row in matrix]
+    along, across, plain = (
+        np.mean(product(turned, transpose([gradient]))[0][0], axis=1)
+        for turned in (product([gradient], matrix), product([gradient], inverse(matrix)[0]), [gradient])
+    )
+    return np.maximum((along / (plain + 1e-300)) * (across / (plain + 1e-300)) - 1, 0)
 
 
 def inward_flux(space: Space, law: Conductivity, faces: Array, temperature: Array, time: float) -> Array:

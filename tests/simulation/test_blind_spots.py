@@ -102,3 +102,26 @@ def test_a_derivative_of_a_narrow_source_is_right_or_withheld(width, power):
 def test_the_gain_of_a_narrow_source_that_is_off_is_doubted():
     model = fh.reduce(heated(2e-4, Q=0).replace(reduce={"inputs": ["Q"]}))
     assert any("the gains of Q cannot be trusted" in warning for warning in model.warnings)
+
+
+@pytest.mark.parametrize("mesh", [{}, {"size": 0.02}])
+@pytest.mark.parametrize("ratio", [300, 1e4, 1e6])
+@pytest.mark.parametrize("form", ["values", "matrix", "turned"])
+def test_the_skin_of_an_anisotropic_region_is_within_the_bars(form, ratio, mesh):
+    """A flux q sin(mx) dies away within √(λy/λx) / m of the face, and adds q sin(mx) / (m √(λx λy)) there."""
+    along, across, wave, flux = 400, 400 / ratio, np.pi / 0.1, 3e3 / ratio**0.5
+    regions = {
+        "values": {"conductivity": [along, across]},
+        "matrix": {"conductivity": [[along, 0], [0, across]]},
+        "turned": {"conductivity": [across, along], "axes": 90},
+    }
+    problem = fh.Problem(
+        geometry={"kind": "composite", "model": "2d", "parts": [{"name": "a", "x": [0, 0.1], "y": [0, 0.05]}]},
+        regions={"a": regions[form]},
+        boundaries={"left": held(20), "right": held(120), "top": {"flux": f"{flux} * sin({wave} * x)"}},
+        probes={"face": [0.037, 0.05]},
+        mesh=mesh,
+    )
+    result, exact = fh.solve(problem), 57 + flux * np.sin(wave * 0.037) / (wave * np.sqrt(along * across))
+    assert abs(result.probes["face"] - exact) <= 2 * result.error["probes"]["face"]
+    assert mesh or result.probes["face"] == approx(exact, abs=0.1)

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from femheat.arrays import Array
+from femheat.arrays import Array, cells_at_once, chunks
+from femheat.fem.gradients import obliqueness
 from femheat.fem.system import System
 from femheat.fem.terms.conduction import Conduction
 from femheat.fem.terms.exchange import Exchange
@@ -114,10 +115,19 @@ class Roughness:
     def _skins(self) -> Array:
         """About how many skins √(λ/q) of a loss each order would have to add, to span each cell.
 
-        A cell that is far deeper than the skin takes up heat too easily, and hardly less so at the next order.
+        A cell that is far deeper than the skin takes up heat too easily, and hardly less so at the next order. In an
+        anisotropic region, conduction along the good axis is such a loss to the poor one.
         """
-        lost = np.einsum("cn,cn->c", self.lost(self._last_terms), self._last_terms)
-        return np.sqrt(np.maximum(lost, 0) / (self.roughness + 1e-300))
+        last = self._last_terms
+        squares = np.maximum(np.einsum("cn,cn->c", self.lost(last), last), 0) / (self.roughness + 1e-300)
+        for term in self.system.terms:
+            if isinstance(term, Conduction) and len(term.conductivity.parts) > 1:
+                for part in chunks(len(term.domain.cells), cells_at_once(last.shape[1])):
+                    cells, law = term.domain.cells[part], term.conductivity
+                    squares[cells] += obliqueness(
+                        self.system.space, law, cells, last[cells], self.temperature, self.time
+                    )
+        return np.sqrt(squares)
 
     @cached_property
     def left_overall(self) -> float:
