@@ -125,3 +125,28 @@ def test_the_skin_of_an_anisotropic_region_is_within_the_bars(form, ratio, mesh)
     result, exact = fh.solve(problem), 57 + flux * np.sin(wave * 0.037) / (wave * np.sqrt(along * across))
     assert abs(result.probes["face"] - exact) <= 2 * result.error["probes"]["face"]
     assert mesh or result.probes["face"] == approx(exact, abs=0.1)
+
+
+@pytest.mark.parametrize(("model", "mesh"), [("3d", {}), ("2d", {}), ("2d", {"size": 0.005})])
+@pytest.mark.parametrize("across", [0.3, 0.03, 0.003])
+@pytest.mark.parametrize("cover", [False, True])
+def test_such_a_skin_beneath_a_parabola_whose_terms_seem_to_fall_off(cover, across, model, mesh):
+    """The flux q cos(mx) comes in at the face, or through a `cover` of conductance λm tanh(mt) beside the skin's."""
+    along, source, length, flux = 30, 1e8, 0.005, -400
+    wave, depth, lid = np.pi / (2 * length), {"z": [0, 0.05]} if model == "3d" else {}, 0.001 * cover
+    parts = [{"name": "board", "x": [0, length], "y": [0, 0.05], **depth}]
+    regions = {"board": {"conductivity": [along, across, along][: 2 + len(depth)], "source": source}}
+    if cover:  # with the same parabola
+        parts.append({"name": "cover", "x": [0, length], "y": [0.05, 0.05 + lid], **depth})
+        regions["cover"] = {"conductivity": 0.2, "source": source * 0.2 / along}
+    problem = fh.Problem(
+        geometry={"kind": "composite", "model": model, "parts": parts},
+        regions=regions,
+        boundaries={"right": held(20), "lid": {"on": [{"y": 0.05 + lid}], "flux": f"{flux} * cos({wave} * x)"}},
+        probes={"face": [0, 0.05, 0][: 2 + len(depth)]},
+        mesh=mesh,
+    )
+    conductance = wave * (np.sqrt(along * across) + 0.2 * np.tanh(wave * lid))
+    result, exact = fh.solve(problem), 20 + source * length**2 / (2 * along) + flux / np.cosh(wave * lid) / conductance
+    assert abs(result.probes["face"] - exact) <= 2 * result.error["probes"]["face"]
+    assert mesh or result.probes["face"] == approx(exact, abs=0.05)

@@ -4,16 +4,17 @@ from functools import cached_property
 
 import numpy as np
 
-from femheat.arrays import Array, cells_at_once, chunks
-from femheat.fem.gradients import obliqueness
+from femheat.arrays import Array
 from femheat.fem.system import System
 from femheat.fem.terms.conduction import Conduction
 from femheat.fem.terms.exchange import Exchange
 from femheat.mesh.lagrange import interpolation_table
+from femheat.simulation.accuracy.skins import skins_at_faces, skins_within
 
 # What the next order leaves of an error, over what it takes away. Where the field is smooth it is far below the least.
 # Where a held temperature ends it is near 1, and where materials meet crosswise it is several times that.
 _LEAST_LEFT, _MOST_LEFT = 0.1, 10.0
+_LEFT_PER_SKIN = 1.5  # that lies hidden at a face; exact solutions need up to 1
 _HOPELESS = 3.0  # where so much is left, the forecast itself is rough
 _LEFT_AT_POINTS = (0.1, 0.7)  # the same limits, for a temperature at one point
 _LEFT_IF_CURVED = 0.5  # the shape adds an error that the field's terms do not show
@@ -95,6 +96,9 @@ class Roughness:
         """For each cell, the error that is left in the better solution, over the difference between the two."""
         left = self._decay / np.maximum(1 - self._decay, 1 / _MOST_LEFT)  # the sum of a geometric series
         least = np.where(self._is_curved, self.left_of_shape, _LEAST_LEFT)
+        least += _LEFT_PER_SKIN * skins_at_faces(
+            self.system, self.temperature, self._last_terms, self._decay, self.time
+        )
         return np.maximum(left * (1 + self._decay * self._skins), least)
 
     @property
@@ -113,21 +117,13 @@ class Roughness:
 
     @cached_property
     def _skins(self) -> Array:
-        """About how many skins √(λ/q) of a loss each order would have to add, to span each cell.
+        """About how many skins, √(λ/q) of a loss or from anisotropy, each order would have to add to span each cell.
 
-        A cell that is far deeper than the skin takes up heat too easily, and hardly less so at the next order. In an
-        anisotropic region, conduction along the good axis is such a loss to the poor one.
+        A cell that is far deeper than the skin takes up heat too easily, and hardly less so at the next order.
         """
-        last = self._last_terms
-        squares = np.maximum(np.einsum("cn,cn->c", self.lost(last), last), 0) / (self.roughness + 1e-300)
-        for term in self.system.terms:
-            if isinstance(term, Conduction) and len(term.conductivity.parts) > 1:
-                for part in chunks(len(term.domain.cells), cells_at_once(last.shape[1])):
-                    cells, law = term.domain.cells[part], term.conductivity
-                    squares[cells] += obliqueness(
-                        self.system.space, law, cells, last[cells], self.temperature, self.time
-                    )
-        return np.sqrt(squares)
+        lost = np.einsum("cn,cn->c", self.lost(self._last_terms), self._last_terms)
+        anisotropic = skins_within(self.system, self.temperature, self._last_terms, self.time)
+        return np.sqrt(np.maximum(lost, 0) / (self.roughness + 1e-300) + anisotropic**2)
 
     @cached_property
     def left_overall(self) -> float:
