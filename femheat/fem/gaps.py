@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -42,8 +43,12 @@ def gap_conductivity(problem: Problem, values: Values, space: Space, name: str) 
     if isinstance(shape, Layered):
         if given:
             raise InputError(f"{key}.thickness", "is that of the layer", "Remove it.")
-        layers = [index for index, layer in enumerate(shape.layers) if layer.name == name]
-        sizes = [(float(values.at("geometry", "layers", index)["thickness"]), math.inf) for index in layers]
+        runs = groupby(range(len(shape.layers)), lambda index: shape.layers[index].name == name)
+        sizes = [  # layers that adjoin are one gap
+            (sum(float(values.at("geometry", "layers", index)["thickness"]) for index in layers), math.inf)
+            for is_gap, layers in runs
+            if is_gap
+        ]
         if isinstance(shape, Round):
             radii = space.mesh.outline.across(space.mesh.points[space.region(name).support])
             if sizes[0][0] > _FLAT * radii.max():

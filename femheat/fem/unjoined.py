@@ -62,5 +62,6 @@ def unjoined(space: Space) -> list[str]:
     names = _names(space, faces[point[first]], cell[first])
     return [
         f"geometry: parts of {names} touch at {place(centres[point[first]])}, but share no nodes, so no heat crosses "
-        "there. Mesh them together (in gmsh, with BooleanFragments or Coherence), or merge their nodes."
+        "there. In a drawing or a CAD part, close the gap. Mesh other parts together (in gmsh, with BooleanFragments "
+        "or Coherence), or merge their nodes."
     ]

@@ -14,6 +14,7 @@ from femheat.values.values import Values
 
 _MILLIMETRE = 1e-3
 _OUTSIDE = 2  # times the body's reach, beyond which a position plainly misses it
+_SHORT = 0.02  # m, for the length of a correlation: 20 m, if it was typed in a case of millimetres
 _MOST_THRESHOLDS = 50
 _SAMPLES = 500
 _FLAT, _LIVELY = 0.01, 0.2  # of a value, by which it changes across the body
@@ -22,6 +23,7 @@ _FLAT, _LIVELY = 0.01, 0.2  # of a value, by which it changes across the body
 def doubtful_lengths(values: Values, length_unit: str, points: Array) -> list[str]:
     """Warnings. `points` are those of the body, in metres."""
     warnings = list(_doubtful_parameters(values, length_unit)) if values.scope.metres != 1 else []
+    warnings += _doubtful_correlations(values, length_unit, float(np.abs(points).max()))
     for coordinate, places in zip(values.scope.coordinates, points.T):
         for value in (value for value in values if coordinate in value.variables):
             reach = float(np.abs(places).max())
@@ -33,6 +35,14 @@ def doubtful_lengths(values: Values, length_unit: str, points: Array) -> list[st
                 )
             warnings += found
     return warnings
+
+
+def _doubtful_correlations(values: Values, length_unit: str, reach: float) -> Iterator[str]:
+    """Its neighbours, such as h and the wind, are in SI."""
+    for key, value in values.table.items() if values.scope.metres != 1 else ():
+        if key[-2:] == ("convection", "length") and not value.has_unit and float(value) < min(reach, _SHORT):
+            typed = float(value) / values.scope.metres
+            yield f'{value.key}: {typed:g} is read in {length_unit}. Write "{typed:g} m", or "{typed:g} {length_unit}".'
 
 
 def _is_flat_in_metres(value: Coefficient, coordinate: str, points: Array, values: Values) -> bool:

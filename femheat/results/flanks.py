@@ -6,7 +6,9 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.errors import InputError, SolveError
-from femheat.fem.locate import holding
+from femheat.fem.locate import containing
+from femheat.fem.meeting import frames, meet
+from femheat.fem.space import Space
 from femheat.fem.system import System
 from femheat.mesh.connect import place
 from femheat.mesh.mesh import Mesh
@@ -17,6 +19,9 @@ from femheat.values.values import Values
 
 _NEAR = 1e-3  # of the body: how far a point that was typed may lie off the surface
 _FIRMLY = 1e-7  # of the body: how far within it the line starts, and how near to a face it counts as on it
+# Of a face: how far beyond its edge a foot may lie, since the normals of two curved faces differ a little there; and
+# how far a line is moved in from there, if such a normal leads it out through a cut.
+_BEYOND, _BEYOND_IF_CURVED, _INSET = 1e-6, 1e-2, 0.1
 _SLICES = 200  # of a layer whose λ varies; the midpoint rule then leaves about 1e-6
 _ITERATIONS, _SETTLED = 500, 1e-14
 
@@ -63,33 +68,32 @@ class _Foot:
     distance: float
 
 
-def _foot(mesh: Mesh, names: list[str], point: Array) -> _Foot | None:
-    """On the nearest face that it lies straight before."""
+def _foot(space: Space, names: list[str], point: Array, inset: float = 0.0) -> _Foot | None:
+    """On the nearest face that it lies straight before. An `inset` moves it that part of the way to the middle."""
+    mesh = space.mesh
     faces = np.concatenate([mesh.boundaries[name] for name in names])
-    corners, normals = mesh.points[mesh.face_nodes(faces)[:, : mesh.dim]], outward_areas(mesh, faces)
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    axes = np.concatenate([normals[:, None], corners[:, 1:] - corners[:, :1]], axis=1).transpose(0, 2, 1)
-    height, *along = np.linalg.solve(axes, (point - corners[:, 0])[..., None])[..., 0].T
-    is_before = np.all([share > -1e-6 for share in (*along, np.ones(len(faces)) - sum(along))], axis=0)
+    heights, shares = meet(space, faces, point)
+    is_before = shares.min(axis=1) > -np.where(space.bulges[mesh.face_cells(faces)] > 0, _BEYOND_IF_CURVED, _BEYOND)
     if not is_before.any():
         return None
-    nearest = int(np.argmin(np.where(is_before, np.abs(height), np.inf)))
-    foot = point - height[nearest] * normals[nearest]
-    towards = corners[nearest].mean(axis=0) - foot  # so that a line along a cut runs within the body
-    foot = foot + towards * min(1, _FIRMLY * mesh.extent / (np.linalg.norm(towards) + 1e-300))
-    name = next(name for name in names if faces[nearest] in mesh.boundaries[name])
-    return _Foot(name, foot, -normals[nearest], abs(float(height[nearest])))
+    nearest = int(np.argmin(np.where(is_before, np.abs(heights), np.inf)))
+    face, own = faces[[nearest]], shares[[nearest]].clip(0) / shares[nearest].clip(0).sum()
+    towards = mesh.points[mesh.face_nodes(face)[0, : mesh.dim]].T @ (1 / mesh.dim - own[0])
+    # Always by a little, so that a line along a cut runs within the body.
+    inset = min(1, max(inset, _FIRMLY * mesh.extent / (float(np.linalg.norm(towards)) + 1e-300)))
+    (foot,), _, (inwards,) = frames(space, face, own + inset * (1 / mesh.dim - own))
+    name = next(name for name in names if face[0] in mesh.boundaries[name])
+    return _Foot(name, foot, inwards, abs(float(heights[nearest])))
 
 
 def slices_through(system: System, point: Array, key: str) -> list[Slice]:
     """From the inside air to the outside air, at the temperatures that a plane wall of these layers would have."""
-    building, mesh = system.problem.building, system.space.mesh
-    assert building
-    start = _foot(mesh, list(building.inside), point)
-    if start is None or start.distance > _NEAR * mesh.extent:
-        cause = f"{place(point)} does not lie on the inside surface"
-        raise InputError(key, cause, f"Give a point of {' or '.join(building.inside)}, in length_unit.")
-    pieces = _pieces(system, start, key)
+    try:
+        pieces = _pieces(system, start := _start(system, point, key, 0.0), key)
+    except InputError:
+        if not system.space.bulges.any():
+            raise
+        pieces = _pieces(system, start := _start(system, point, key, _INSET), key)
     resistances = _settled(system, pieces, start.inwards)
     temperatures = iter(_temperatures(system, np.concatenate(resistances)).tolist())
     return [
@@ -97,6 +101,16 @@ def slices_through(system: System, point: Array, key: str) -> list[Slice]:
         for piece, own in zip(pieces, resistances)
         for at, resistance in zip(piece.points, own.tolist())
     ]
+
+
+def _start(system: System, point: Array, key: str, inset: float) -> _Foot:
+    building = system.problem.building
+    assert building
+    start = _foot(system.space, list(building.inside), point, inset)
+    if start is None or start.distance > _NEAR * system.space.mesh.extent:
+        cause = f"{place(point)} does not lie on the inside surface"
+        raise InputError(key, cause, f"Give a point of {' or '.join(building.inside)}, in length_unit.")
+    return start
 
 
 def _state(system: System, points: Array) -> dict:
@@ -108,10 +122,12 @@ def _pieces(system: System, start: _Foot, key: str) -> list[_Piece]:
     assert building
     reach = 2 * mesh.extent
     depths = reach * crossings(space, start.point, start.point + reach * start.inwards)
-    tags = holding(space, start.point + np.outer((depths[1:] + depths[:-1]) / 2, start.inwards))[0]
+    layer, cell = containing(space, start.point + np.outer((depths[1:] + depths[:-1]) / 2, start.inwards))
+    tags = np.full(len(depths) - 1, -1)
+    tags[layer] = mesh.tags[cell]
     count = int(np.argmax(tags < 0))
     leaves = start.point + depths[count] * start.inwards
-    end = _foot(mesh, list(building.outside), leaves)
+    end = _foot(space, list(building.outside), leaves)
     if not count or end is None or end.distance > 10 * _FIRMLY * mesh.extent:
         cause = f"the line from there leaves the body at {place(leaves)}, which is not the outside surface"
         raise InputError(key, cause, "Choose a point where the wall is undisturbed, or give the flank's u_value.")

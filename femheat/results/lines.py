@@ -7,6 +7,7 @@ import numpy as np
 
 from femheat.arrays import Array
 from femheat.fem.locate import holding
+from femheat.fem.meeting import meet
 from femheat.fem.space import Space
 from femheat.results.field import Field
 
@@ -90,15 +91,11 @@ def _snapped(places: Array, known: Array) -> Array:
 
 
 def crossings(space: Space, start: Array, end: Array) -> Array:
-    """The fractions at which the line meets an interface or the surface, taken as flat; and its two ends."""
+    """The fractions at which the line meets an interface or the surface; and its two ends."""
     mesh = space.mesh
     if mesh.dim < len(start):
         return np.array([0.0, 1.0])
-    corners = mesh.points[mesh.face_nodes(np.r_[mesh.interfaces(), mesh.surface()])[:, : mesh.dim]]
-    along = np.broadcast_to(start - end, corners[:, :1].shape)
-    matrices = np.concatenate([along, corners[:, 1:] - corners[:, :1]], axis=1).transpose(0, 2, 1)
-    is_across = np.abs(np.linalg.det(matrices)) > 1e-9 * np.linalg.norm(matrices, axis=1).prod(axis=1)
-    solved = np.linalg.solve(matrices[is_across], (start - corners[is_across, 0])[..., None])[..., 0]
-    is_met = (solved > -1e-9).all(axis=1) & (solved[:, 1:].sum(axis=1) < 1 + 1e-9) & (solved[:, 0] < 1)
-    found = np.unique(np.r_[0, solved[is_met, 0].clip(0), 1])
+    fractions, shares = meet(space, np.r_[mesh.interfaces(), mesh.surface()], start, end - start)
+    is_met = (shares > -1e-9).all(axis=1) & (fractions > -1e-9) & (fractions < 1)
+    found = np.unique(np.r_[0, fractions[is_met].clip(0), 1])
     return found[np.diff(found, prepend=-1) > _BESIDE / 100]

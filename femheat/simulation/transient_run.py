@@ -23,6 +23,7 @@ from femheat.simulation.recorder import Recorder
 from femheat.simulation.setup import Setup
 from femheat.simulation.track import Track
 from femheat.simulation.watches import watches_of
+from femheat.solvers.time.audit import keep_worst
 from femheat.solvers.time.periodic import periodic_start
 from femheat.solvers.time.stepping import Judge, StepSequence
 from femheat.solvers.time.transient import Progress, Snapshot, march
@@ -96,6 +97,7 @@ def run_transient(setup: Setup, track: Track | None = None, audience: Audience |
         track.moments, track.unseen = list(peaks.moments.values()), peaks.unseen(progress)
     flat = history.by_key(np.array(history.rows)) | history.sizes | _totals(setup, progress)
     flat = setup.readouts[0].formulas.complete(flat | (peaks.totals(progress) if peaks else {}))
+    _review_peaks(setup, flat, progress)
     kept |= {len(flat[TIME]) - 1: _last_field(setup, progress)}
     folder = writer.target.path if writer and problem.output.fields else None
     is_traced = tracer and "peaks" in progress.arrays  # a checkpoint of format 1 is resumed without peaks
@@ -153,6 +155,15 @@ def _totals(setup: Setup, progress: Progress) -> Flat:
         names = (name for phase in setup.phases for name in phase.system.space.mesh.boundaries)
         totals |= {("energy", "by_boundary", name): ledger.by_boundary.get(name, 0.0) for name in names}
     return totals | {("events", name): progress.events.get(name, [np.nan])[0] for name in setup.system.problem.events}
+
+
+def _review_peaks(setup: Setup, flat: Flat, progress: Progress) -> None:
+    """A linear run is reviewed at its outputs alone, and may leave a material's range between them."""
+    for name in setup.system.problem.regions:
+        if reached := [flat[key] for end in ("min", "max") if (key := ("peaks", "regions", name, end)) in flat]:
+            state = {"T": np.array(reached)}
+            laws = (law for law in setup.system.values.at("regions", name) if law.overrun)
+            keep_worst([note for law in laws for note in law.beyond_range(state)], progress.warnings)
 
 
 def _of_the_end(setup: Setup, progress: Progress) -> list[str]:

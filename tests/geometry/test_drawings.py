@@ -203,3 +203,40 @@ def test_a_closed_spline_through_points_in_survey_inches(drawing):
     problem = drawing(draw, {"wall": 0.8, "steel": 50})
     assert areas(problem)["steel"] == approx(np.pi * (5e5 / 3937) ** 2, rel=1e-3)
     assert "only their centre lines count" in fh.check(problem)["warnings"][0]
+
+
+def test_a_hollow_that_loose_lines_frame_is_told_of(drawing):
+    def draw(space):
+        for corners in (box(0, 100, 0, 10), box(0, 100, 40, 50), box(0, 10, 10, 40), box(90, 100, 10, 40)):
+            for start, end in zip(corners, [*corners[1:], corners[0]]):
+                space.add_line(start, end, **on("frame"))
+
+    (warning,) = fh.check(drawing(draw, {"frame": 0.13}))["warnings"]
+    assert "(0.05, 0.025) m" in warning and "is filled too" in warning
+
+
+def test_a_clipped_block_is_not_read_whole(drawing):
+    from ezdxf.xclip import XClip
+
+    def draw(space):
+        space.add_lwpolyline(box(0, 100), close=True, **on("brick"))
+        space.doc.blocks.new("bar").add_lwpolyline(box(10, 90, 10, 30), close=True)
+        XClip(space.add_blockref("bar", (0, 0), **on("steel"))).set_block_clipping_path([(0, 0), (50, 50)])
+
+    assert "a clipped block cannot be read" in fh.check(drawing(draw, {"brick": 0.8}))["warnings"][0]
+
+
+def test_a_rounded_corner_in_the_corner_of_another_part(drawing):
+    def draw(space):
+        space.add_lwpolyline(box(0, 100), close=True, **on("wool"))
+        rounded = [(0, 0, 0), (40, 0, 0), (40, 40, np.tan(np.pi / 8)), (30, 50, 0), (0, 50, 0)]
+        space.add_lwpolyline(rounded, format="xyb", close=True, **on("wood"))
+
+    assert areas(drawing(draw, {"wool": 0.035, "wood": 0.13}))["wood"] == approx(1900 + 25 * np.pi, rel=1e-6)
+
+
+def test_a_circle_that_touches_a_face_has_error_bars():
+    parts = [fh.Part("screed", x=[0, 0.2], y=[0, 0.1]), fh.Part("rod", center=[0.1, 0.08], radius=0.02)]
+    result = fh.solve(composite("2d", parts, {"screed": 1.4, "rod": 1.4}, {"left": held(30), "right": held(20)}))
+    assert abs(result.heat_flow["left"] - 1.4 * 10 / 2) < 2 * result.error["heat_flow"]["left"] < 1e-3
+    assert "touches or nearly touches" in result.warnings[0]

@@ -113,6 +113,28 @@ def test_the_pieces_of_a_vtu_file_are_joined(saved):
     assert solve_bar(saved(text, "bar.vtu"), "56", ("left", "right")).heat_flow["left"] == approx(FLOW * 0.01)
 
 
+def test_xdmf_with_quadratic_cells_of_mixed_types(tmp_path):
+    meshio.read(bar(tmp_path / "bar.msh", dim=2, order=2), "gmsh").write(tmp_path / "bar.vtu")
+    mesh = meshio.read(tmp_path / "bar.vtu")
+    tags = {"f": mesh.cell_data["gmsh:physical"]}
+    meshio.Mesh(mesh.points, mesh.cells, cell_data=tags).write(tmp_path / "bar.xdmf")
+    assert "Mixed" in (tmp_path / "bar.xdmf").read_text()
+    assert sizes_of(tmp_path / "bar.xdmf") == approx(sizes_of(tmp_path / "bar.msh"))
+
+
+def test_xdmf_that_counts_its_nodes_from_one(tmp_path):
+    (tmp_path / "a.xdmf").write_text(
+        """<Xdmf><Domain><Grid><Topology TopologyType="Triangle" BaseOffset="1">
+        <DataItem Dimensions="3" NumberType="Int">1 2 3</DataItem></Topology><Geometry GeometryType="XY">
+        <DataItem Dimensions="8">0 0 3 0 0 2 9 9</DataItem></Geometry></Grid></Domain></Xdmf>"""
+    )
+    assert sizes_of(tmp_path / "a.xdmf") == approx([3])
+
+
+def sizes_of(path):
+    return sorted(region["volume"] for region in check_file(fh.MeshFile(path=path))["regions"].values())
+
+
 def test_xdmf_with_its_boundaries_in_a_second_file(tmp_path):
     points = np.array([[0, 0], [50, 0], [100, 0], [0, 10], [50, 10], [100, 10.0]])
     meshio.Mesh(points, [("quad", [[0, 1, 4, 3], [1, 2, 5, 4]])], cell_data={"f": [[5, 6]]}).write(tmp_path / "a.xdmf")

@@ -1,6 +1,7 @@
 """Named materials, convection to air and air gaps, against their sources' own figures."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -152,3 +153,24 @@ def test_a_gap_radiates_to_solid_ends_but_not_to_cuts(model, ends, slimness):
     result = fh.solve(composite(model, parts, materials, {"left": held(12), "right": held(8)}))
     radiated = 4 * 5.670374e-8 * 283.15**3 / (2 / 0.9 - 2 + 2 / (1 + np.hypot(1, slimness) - slimness))
     assert result.heat_flow["left"] == approx(4 * (1.25 + radiated) * 0.1 * (0.06 if model == "3d" else 1), rel=1e-3)
+
+
+def test_layers_of_one_gap_that_adjoin_are_one_gap():
+    problem = wall({"air": (0.05, {"air_gap": {"flow": "horizontal"}})}, held(12), held(8))
+    halves = fh.Wall(layers=[fh.Layer("air", 0.025), fh.Layer("air", 0.025)])
+    assert fh.solve(problem.replace(geometry=halves)).thermal_resistance == approx(0.18, abs=0.006)  # ISO 6946's table
+
+
+@pytest.mark.parametrize("material", ["FR-4", {"conductivity": {"T": [0, 130], "value": [0.3, 0.31]}}])
+def test_a_range_that_is_left_between_outputs_is_told_at_its_worst(material):
+    region = {"material": material} if isinstance(material, str) else material | {"heat_capacity": 2e6}
+    swing = fh.Boundary(temperature="20 + 200 * sin(pi * t / 4000)")
+    problem = wall({"board": (0.002, region)}, swing, held(20), time={"initial": 20, "end": 4000, "outputs": [4000]})
+    (warning,) = fh.solve(problem).warnings
+    assert float(re.search(r"reaches ([\d.]+)", warning)[1]) == approx(220, abs=3)
+
+
+@pytest.mark.parametrize(("length", "is_doubted"), [(0.71, True), (710, False), ("0.71 mm", False)])
+def test_a_correlation_with_metres_in_a_case_of_millimetres(length, is_doubted):
+    problem = plate(length).replace(length_unit="mm", geometry=fh.Wall(layers=[fh.Layer("a", 4)]))
+    assert any('"0.71 m"' in warning for warning in fh.check(problem)["warnings"]) == is_doubted

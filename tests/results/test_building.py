@@ -79,3 +79,26 @@ def test_a_lag_may_pass_a_whole_day():
 def test_what_gives_no_coupling_coefficient_is_refused(keys, cause):
     with pytest.raises(fh.InputError, match=cause):
         fh.solve(insulated("2d", **keys))
+
+
+@pytest.mark.parametrize(
+    ("kind", "model", "through", "length"),
+    [
+        (fh.Cylinder, "2d", [1.8, 2.4], {"length": 20}),
+        (fh.Cylinder, "2d", [3, 0], {"length": 20}),
+        (fh.Sphere, "axisymmetric", [0, 3], {"area": 120}),  # along a cut
+        (fh.Sphere, "3d", [1, 2, 2], {"area": 120}),
+    ],
+)
+def test_a_flank_of_a_curved_wall_runs_along_its_radius(kind, model, through, length):
+    layers = [fh.Layer("brick", 0.24), fh.Layer("wool", 0.08)]
+    problem = fh.Problem(
+        geometry=kind(model=model, inner_radius=3, layers=layers),
+        regions={"brick": {"conductivity": 0.8}, "wool": {"conductivity": 0.035}},
+        boundaries={"inner": ROOM, "outer": WEATHER},
+        building={"inside": ["inner"], "outside": ["outer"], "flanks": [{"through": through, **length}]},
+        mesh={"size": 1.0} if model == "3d" else {},
+    )
+    result = fh.solve(problem)
+    (found,), (bar,) = result.building["flanks"], result.error["building"]["flanks"]
+    assert abs(found - 1 / (0.17 + LAYERS)) < 2 * bar < 1e-3 * found

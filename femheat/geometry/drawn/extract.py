@@ -13,7 +13,6 @@ Entity = tuple[int, int]  # gmsh's dimension and tag
 _TYPES = {(0, 1): 15, (0, 2): 15, (1, 1): 1, (1, 2): 8, (2, 1): 2, (2, 2): 9, (3, 1): 4, (3, 2): 11}
 _SWAPPED = [*range(8), 9, 8]  # between gmsh's order of a quadratic tetrahedron's nodes and ours
 _ROUND_OFF = 1e-13  # of the coordinates: a midside node nearer than this to its chord is on a straight edge
-_LEAST_JACOBIAN = 1e-3  # scaled: 1 in a straight cell, and negative in an inverted one
 
 
 def entities_of(shapes: Any) -> Iterator[Entity]:
@@ -84,12 +83,12 @@ def curve_solids(cells: Array, found: Extractor) -> tuple[Array, Array, Array]:
     return points, cells, np.asarray(moved[cells].any(axis=1))
 
 
-def worst_cell(points: Array, cells: Array) -> Any:
-    """A vertex of the worst of some quadratic cells, if its Jacobian is not safely positive throughout."""
+def qualities(points: Array, cells: Array) -> Array:
+    """The least scaled Jacobian of each quadratic cell: 1 if it is straight, and negative if it is inverted."""
     import gmsh
 
     if not len(cells):
-        return None
+        return np.zeros(0)
     dim, current = 3 if cells.shape[1] == 10 else 2, gmsh.model.getCurrent()
     nodes, renumbered = np.unique(cells[:, _SWAPPED] if dim == 3 else cells, return_inverse=True)
     tags = np.arange(1, len(cells) + 1)
@@ -100,4 +99,14 @@ def worst_cell(points: Array, cells: Array) -> Any:
     quality = gmsh.model.mesh.getElementQualities(tags, "minSJ")
     gmsh.model.remove()
     gmsh.model.setCurrent(current)
-    return None if quality.min() > _LEAST_JACOBIAN else points[cells[np.argmin(quality), 0]]
+    return np.asarray(quality)
+
+
+def straightened(points: Array, cells: Array, least: float) -> tuple[Array, Array]:
+    """The points, once every cell of less than this quality has straight edges; and which cells those are."""
+    dim = 3 if cells.shape[1] == 10 else 2
+    points, is_straight = points.copy(), np.zeros(len(cells), bool)
+    while (is_poor := (qualities(points, cells) < least) & ~is_straight).any():  # each may spoil a neighbour
+        points[cells[is_poor, dim + 1 :]] = points[cells[is_poor][:, EDGES[dim]]].mean(axis=2)
+        is_straight |= is_poor
+    return points, is_straight

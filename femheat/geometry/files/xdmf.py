@@ -8,8 +8,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from femheat.arrays import Array
 from femheat.geometry.files.raw import BY_COUNT, Corrupt, RawMesh
 from femheat.geometry.files.tagged import TaggedCells, joined, tagged_mesh
+
+Cells = list[tuple[str, Array]]  # meshio's name of a type, and the nodes of each cell
+_RUN = 20_000  # cells that are looked at for the end of a run, so that many short runs stay quick
 
 
 def read_xdmf(paths: Sequence[Path], array: str | None) -> RawMesh:
@@ -22,24 +26,24 @@ def read_xdmf(paths: Sequence[Path], array: str | None) -> RawMesh:
         except ElementTree.ParseError as error:
             raise Corrupt(f"{path.name} is no complete XML: {error}") from None
         for grid in _grids(root.find("Domain")):
-            mesh = _read_grid(path, root, grid, shared)
-            points, places = joined(points, np.pad(mesh.points.astype(float), ((0, 0), (0, 3 - mesh.points.shape[1]))))
-            for index, block in enumerate(mesh.cells):
-                arrays = {
-                    name: own[index].ravel() for name, own in mesh.cell_data.items() if own[index].size == len(block)
-                }
-                if block.data.min(initial=0) < 0 or block.data.max(initial=0) >= len(places):
+            own, cells, arrays = _read_grid(path, root, grid, shared)
+            points, places = joined(points, np.pad(own.astype(float), ((0, 0), (0, 3 - own.shape[1]))))
+            done = 0
+            for kind, nodes in cells:
+                if nodes.min(initial=0) < 0 or nodes.max(initial=0) >= len(places):
                     raise Corrupt("it refers to a node that it does not define")
-                blocks.append(
-                    TaggedCells(_shape(block), places[block.data.astype(np.int64).reshape(len(block), -1)], arrays)
-                )
+                rows = slice(done, done := done + len(nodes))
+                tags = {name: values[rows] for name, values in arrays.items()}
+                blocks.append(TaggedCells(_shape(kind, nodes.shape[1]), places[nodes], tags))
     return tagged_mesh(points, blocks, array, paths[0].name)
 
 
-def _shape(block: Any) -> str:
-    name = BY_COUNT.get((block.dim, block.data.size // max(len(block), 1)))
-    if name is None or not (block.type.startswith(name) or name == "point"):
-        raise Corrupt(f"its cells of type {block.type} are not read; only those of order 1 and 2 are")
+def _shape(kind: str, count: int) -> str:
+    from meshio._mesh import topological_dimension
+
+    name = BY_COUNT.get((topological_dimension[kind], count))
+    if name is None or not (kind.startswith(name) or name == "point"):
+        raise Corrupt(f"its cells of type {kind} are not read; only those of order 1 and 2 are")
     return name
 
 
@@ -50,30 +54,64 @@ def _grids(parent: Any) -> Iterator[Any]:
         yield from _grids(grid) if grid.find("Grid") is not None else [grid]
 
 
-def _read_grid(path: Path, root: Any, grid: Any, shared: dict[str, Any]) -> Any:
-    from meshio.xdmf.common import xdmf_to_meshio_type
+def _read_grid(path: Path, root: Any, grid: Any, shared: dict[str, Any]) -> tuple[Array, Cells, dict[str, Array]]:
+    """The points, the cells, and the arrays that have a value for each cell."""
     from meshio.xdmf.main import XdmfReader
 
-    alone = ElementTree.Element("Xdmf")
-    single = ElementTree.SubElement(ElementTree.SubElement(alone, "Domain"), "Grid")
+    def data(element: Any) -> Array:
+        return np.asarray(XdmfReader(path)._read_data_item(element.find("DataItem")))
+
+    parts = []
     for tag in ("Topology", "Geometry"):
         if (own := grid.find(tag)) is not None and own.find("DataItem") is not None:
-            single.append(_self_contained(own, path, root))
-            shared.setdefault(tag, (single[-1], path.parent))
+            parts.append(_self_contained(own, path, root))
+            shared.setdefault(tag, (parts[-1], path.parent))
         elif tag in shared and shared[tag][1] == path.parent:
-            single.append(shared[tag][0])
+            parts.append(shared[tag][0])
         else:
             raise Corrupt(f"a grid in {path.name} has no {tag} of points and cells; structured grids are not read")
-    topology = single[0]
-    key = "Type" if "Type" in topology.attrib else "TopologyType"
-    known = {name.casefold(): name for name in (*xdmf_to_meshio_type, "Mixed")}
-    if (kind := known.get(topology.get(key, "").casefold())) is None:
-        raise Corrupt(f"its cells of type {topology.get(key, '')[:40]} are not read")
-    topology.set(key, kind)
-    for attribute in grid.findall("Attribute"):
-        if attribute.get("Center") == "Cell" and len(attribute) == 1:
-            single.append(_self_contained(attribute, path, root))
-    return XdmfReader(path).read_xdmf3(alone)
+    topology, geometry = parts
+    if (axes := geometry.get("Type", geometry.get("GeometryType", "XYZ")).upper()) not in ("XY", "XYZ"):
+        raise Corrupt(f"its points are stored as {axes[:40]}; only XY and XYZ are read")
+    cells = _cells(topology.get("Type", topology.get("TopologyType", "")), data(topology).astype(np.int64))
+    cells = [(kind, nodes - int(topology.get("BaseOffset", 0))) for kind, nodes in cells]
+    attributes = (own for own in grid.findall("Attribute") if own.get("Center") == "Cell" and len(own) == 1)
+    arrays = {own.get("Name", ""): data(_self_contained(own, path, root)).ravel() for own in attributes}
+    count = sum(len(nodes) for _, nodes in cells)
+    if any(len(values) % max(count, 1) for values in arrays.values()):
+        raise Corrupt("its cell data do not match the number of its cells")
+    scalars = {name: values for name, values in arrays.items() if len(values) == count}
+    return data(geometry).reshape(-1, len(axes)), cells, scalars
+
+
+def _cells(kind: str, numbers: Array) -> Cells:
+    from meshio._common import num_nodes_per_cell
+    from meshio.xdmf.common import xdmf_to_meshio_type
+
+    if kind.casefold() == "mixed":
+        return list(_runs(numbers.ravel()))
+    known = {name.casefold(): own for name, own in xdmf_to_meshio_type.items()}
+    if (own := known.get(kind.casefold())) is None:
+        raise Corrupt(f"its cells of type {kind[:40]} are not read")
+    return [(own, numbers if numbers.ndim == 2 else numbers.reshape(-1, num_nodes_per_cell[own]))]
+
+
+def _runs(numbers: Array) -> Iterator[tuple[str, Array]]:
+    """Of cells of one type, each of which has its type before its nodes. meshio parts only linear ones."""
+    from meshio._common import num_nodes_per_cell
+    from meshio.xdmf.common import xdmf_idx_to_meshio_type
+
+    while len(numbers):
+        if (kind := xdmf_idx_to_meshio_type.get(numbers[0])) is None:
+            raise Corrupt(f"its cells of type {numbers[0]} are not read")
+        head = 2 if kind == "line" else 1  # a polyline tells its length too
+        width = head + (numbers[1] if kind == "line" else num_nodes_per_cell[kind])
+        rows = numbers[: min(len(numbers) // width, _RUN) * width].reshape(-1, width)
+        rows = rows[: np.argmin(np.r_[(rows[:, :head] == numbers[:head]).all(axis=1), False])]
+        if not len(rows) or width <= head:
+            raise Corrupt("its list of cells is cut short")
+        yield kind, rows[:, head:]
+        numbers = numbers[rows.size :]
 
 
 def _self_contained(element: Any, path: Path, root: Any) -> Any:

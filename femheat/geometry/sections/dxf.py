@@ -145,12 +145,18 @@ def _exploded(
 
 
 def _is_at_hand(insert: Any) -> bool:
-    return (block := insert.block()) is not None and not block.block_record.is_xref
+    return (block := insert.block()) is not None and not (block.block_record.is_xref or _is_clipped(insert))
+
+
+def _is_clipped(insert: Any) -> bool:
+    from ezdxf.xclip import XClip
+
+    return bool(XClip(insert).is_clipping_enabled)
 
 
 def _described(entity: Any, is_tilted: bool) -> str:
     if entity.dxftype() == "INSERT":
-        return "a block from another file"
+        return "a clipped block" if _is_clipped(entity) else "a block from another file"
     return f"{entity.dxftype()} out of the plane" if is_tilted else entity.dxftype()
 
 

@@ -221,7 +221,7 @@ def _crossings(reading: _Reading, shapes: list[Shape], roles: Roles) -> Iterator
         around = [own for own in shapes if own.visible is not None and own.layer != shape.layer]
         if not any(own.polygon.contains(shape.polygon) and own.visible.intersects(shape.polygon) for own in around):
             yield (
-                f"{_KEY}: an outline on {shape.layer!r} at {_at(shape.visible)} lies within another of that layer, and "
+                f"{_KEY}: an outline on {shape.layer!r} at {_at(shape.visible)} lies within others of that layer, and "
                 "is filled too. For a hole, put it on a layer of its own and list that in geometry.voids."
             )
 

@@ -1,5 +1,6 @@
 """The closed shapes that healed figures make, and what is left of each once the smaller ones overwrite it."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -24,7 +25,7 @@ class Shape:
     figure: Figure
     polygon: Any
     rings: list[Ring]
-    is_nested: bool = False  # in another outline of its own layer
+    is_nested: bool = False  # in another outline of its own layer, or with such outlines all round it
     visible: Any = None
 
     @property
@@ -66,8 +67,14 @@ def trace(healed: Healed, lines: Array, figures: Sequence[Figure], owners: Seque
             lost.append(owner)
         corners, meeting = np.unique(np.r_[healed.arcs.start[arcs], healed.arcs.end[arcs]], return_counts=True)
         crossed += [(figure.layer, at) for at in corners[meeting > 2][:1].tolist() if figure.kind == "outline"]
-        shapes += own
+        shapes += _with_hollows_marked(own) if figure.kind == "loose" else own
     return Traced(_without_hatch_borders(shapes), unclosed, lost, crossed)
+
+
+def _with_hollows_marked(shapes: list[Shape]) -> list[Shape]:
+    """Loose lines that frame a hollow enclose it just as they do the frame's parts."""
+    sides = Counter(arc for shape in shapes for arc in shape.outline)
+    return [replace(shape, is_nested=all(sides[arc] > 1 for arc in shape.outline)) for shape in shapes]
 
 
 def _faces(lines: Array, figure: Figure) -> list[Any]:
@@ -114,7 +121,7 @@ def stacked(shapes: Sequence[Shape], named: Sequence[str]) -> list[Shape]:
     nested = {a for a, b in pairs if a.layer == b.layer and a.outline != b.outline and a.figure.kind != "hatch"}
     areas = {shape.outline: area for shape, area in zip(shapes, shapely.area(filled).tolist())}
     shapes = sorted(
-        (replace(shape, is_nested=shape in nested) for shape in shapes),
+        (replace(shape, is_nested=shape.is_nested or shape in nested) for shape in shapes),
         key=lambda own: (-areas[own.outline], not own.is_nested, own.layer in named, own.figure.kind == "hatch"),
     )
     polygons = np.array([shape.polygon for shape in shapes])

@@ -14,6 +14,7 @@ from femheat.values.keys import Flat
 
 COLDEST = "building", "coldest"
 _OF_SLICES = 1e-5  # of what follows from a flank's layers, where their λ varies and is summed over slices
+_OF_THE_SHAPE = 2.0  # times what the other order changes of that, since it has an error of its own
 
 
 def coldest_reading(comparison: Comparison, misses: Sequence[Miss], tolerance: float | None) -> Reading:
@@ -34,6 +35,10 @@ def building_errors(comparison: Comparison, errors: Flat) -> Flat:
     is_sliced = any(not law.constant for own in system.conductivities.values() for law in own.coefficients)
     least = _OF_SLICES if is_sliced else ROUND_OFF
     sizes = moved | {("building", name): moved["building", "coupling"] for name in ("psi", "chi")}
+    # The layers of a curved flank are only as thick as the cells have them, which differs between the orders.
+    reshaped = moved | of_heat_flow(comparison.other.setup.system, flows)
     return {
-        key: float(np.abs(moved[key] - readings[key]) + least * abs(sizes[key])) for key in moved if key in readings
+        key: float(abs(value - readings[key]) + _OF_THE_SHAPE * abs(reshaped[key] - value) + least * abs(sizes[key]))
+        for key, value in moved.items()
+        if key in readings
     }

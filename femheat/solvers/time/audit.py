@@ -1,5 +1,7 @@
 """What a run in time is held to as it goes. Each check adds to `warnings`, by subject, so that each is given once."""
 
+import re
+
 import numpy as np
 
 from femheat.fem.system import Outputs
@@ -14,6 +16,8 @@ _OVERSHOOT_FIXED, _OVERSHOOT_ADAPTIVE = 1e-5, 1e-4
 _OVERSHOOT_PER_TOLERANCE = 5  # adaptive steps with a loose time.tolerance may pass them further
 # Of a formula's integral, that the steps may miss. A fixed step has an error of its own, which the error bars show.
 _MISSED_FIXED, _MISSED_ADAPTIVE, _MISSED_PER_TOLERANCE = 0.05, 1e-3, 30
+_NUMBER = r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?|-?inf)"
+_RANGE_LEFT = re.compile(rf"{_NUMBER} to {_NUMBER}[^,]*, but [^,]* reaches {_NUMBER}")
 BOUNDS = "bounds"
 
 
@@ -41,8 +45,21 @@ def review(dynamics: Dynamics, state: State, outputs: Outputs | None, ledger: Le
     watched = [term for term in terms if any(value.has_range for value in term.coefficients)]
     for term in dynamics.storage if outputs else watched:
         notes += term.review(ledger.within_bounds(state.temperature), state.time)
+    keep_worst(notes, warnings)
+
+
+def keep_worst(notes: list[str], warnings: dict[str, str]) -> None:
     for note in notes:
-        warnings[note.partition(" reaches ")[0].partition(" jumps at ")[0]] = note
+        subject = note.partition(" reaches ")[0].partition(" jumps at ")[0]
+        warnings[subject] = max(note, warnings.get(subject, note), key=_overrun)
+
+
+def _overrun(note: str) -> float:
+    """How far a warning says that its range was left."""
+    if not (found := _RANGE_LEFT.search(note)):
+        return 0.0
+    low, high, reached = map(float, found.groups())
+    return max(low - reached, reached - high)
 
 
 def check_bounds(stepper: Stepper, outputs: Outputs, ledger: Ledger, warnings: dict[str, str]) -> None:
