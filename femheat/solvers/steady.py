@@ -7,6 +7,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import RangeError, SolveError
 from femheat.fem.flows import imbalance, left_over
+from femheat.fem.switching import switches_in
 from femheat.fem.system import Residual, System
 from femheat.fem.terms.exchange import Exchange
 from femheat.fem.terms.kirchhoff import KirchhoffConduction
@@ -48,11 +49,25 @@ def solve_steady(system: System, time: float = 0.0) -> Steady:
     equations, settings = SteadyEquations(system, time), settings_of(system)
     temperature, iterations = _first_solve(equations, _ROUGH if system.nonlinear else settings.tolerance), 1
     if system.nonlinear:
-        temperature, iterations = iterate(equations, temperature, settings, 1, equations.path)
+        try:
+            temperature, iterations = iterate(equations, temperature, settings, 1, equations.path)
+        except SolveError as error:
+            raise _blamed_on_a_switch(error, system) from None
         temperature = _settled(equations, temperature, settings)
     temperature, residual = _close_balance(equations, temperature, settings.tolerance)
     _refuse_runaway(system, temperature, time)
     return Steady(equations, temperature, residual, iterations)
+
+
+def _blamed_on_a_switch(error: SolveError, system: System) -> SolveError:
+    """A body that a switch holds at its threshold satisfies neither side of it."""
+    if error.key != "solver.max_iterations" or not (switches := switches_in(system)):
+        return error
+    remedy = (
+        f"{switches[0].law.key} jumps with T, and may hold the body at that jump. Spread it over a little range, as "
+        "0.5 * (1 - tanh((T - 60) / 0.1)) does for a switch at 60. Or raise solver.max_iterations."
+    )
+    return SolveError(error.key, error.cause, remedy)
 
 
 def improve(system: System, start: Array) -> Steady:

@@ -150,3 +150,45 @@ def test_such_a_skin_beneath_a_parabola_whose_terms_seem_to_fall_off(cover, acro
     result, exact = fh.solve(problem), 20 + source * length**2 / (2 * along) + flux / np.cosh(wave * lid) / conductance
     assert abs(result.probes["face"] - exact) <= 2 * result.error["probes"]["face"]
     assert mesh or result.probes["face"] == approx(exact, abs=0.05)
+
+
+@pytest.mark.parametrize("model", ["1d", "2d"])
+def test_a_front_of_ice_close_to_the_edge_of_a_given_cell(model):
+    """θ = ∫ λ dT is linear in ln r."""
+    radii, top = np.array([0.0101, 0.012, 0.03]), 2.2 * 0.25 + 0.56 * 56.85
+    theta = top * np.log(radii / 0.01) / np.log(5)
+    exact = np.interp(theta, [0, 2.2 * 0.25, top], [-0.25, 0, 56.85])
+    pipe = fh.Problem(
+        geometry=fh.Cylinder(model=model, inner_radius=0.01, layers=[fh.Layer("water", 0.04)]),
+        regions={"water": {"conductivity": "2.2 if T < 0 else 0.56"}},
+        boundaries={"inner": held(-0.25), "outer": held(56.85)},
+        probes={f"p{index}": [r, 0][: int(model[0])] for index, r in enumerate(radii.tolist())},
+        mesh={"size": 0.01},
+    )
+    result = fh.solve(pipe)
+    assert all(abs(result.probes[name] - own) < result.error["probes"][name] for name, own in zip(pipe.probes, exact))
+
+
+@pytest.mark.parametrize(
+    ("conductivity", "bore", "is_told"), [([30, 0.3], 0, 1), ([30, 0.3], 1e-3, 0), ([1, 30], 0, 0)]
+)
+def test_the_centre_of_radial_fibres_is_doubted(conductivity, bore, is_told):
+    disc = fh.Problem(
+        geometry=fh.Cylinder(model="2d", inner_radius=bore, layers=[fh.Layer("core", 0.009)]),
+        regions={"core": {"conductivity": conductivity, "axes": "cylindrical"}},
+        boundaries={"outer": {"convection": {"h": 100, "ambient": "2000 * x"}}},
+        mesh={"size": 0.003},
+    )
+    assert sum("regions.core.axes" in warning for warning in fh.solve(disc).warnings) == is_told
+
+
+def test_a_source_that_holds_a_steady_body_at_its_switch():
+    """The first integral gives the flow √(2 λ S ΔT)."""
+
+    def heated(switch):
+        return wall({"a": (0.1, {"conductivity": 1.4, "source": f"1e5 * ({switch})"})}, held(20))
+
+    with pytest.raises(fh.SolveError, match=r"regions\.a\.source jumps with T") as refusal:
+        fh.solve(heated("1 if T < 60 else 0"))
+    assert (smooth := "0.5 * (1 - tanh((T - 60) / 0.1))") in refusal.value.remedy
+    assert fh.solve(heated(smooth)).heat_flow["left"] == approx(-np.sqrt(2 * 1.4 * 1e5 * 40), rel=2e-4)

@@ -62,6 +62,11 @@ class KirchhoffConduction(Conduction):
         law[nodes] = self.law({"T": temperature[nodes]})
         return law
 
+    def between(self, nodal: Array, shapes: Array) -> Array:
+        """T where θ is interpolated: from rows of temperatures at the nodes of cells, at the rows of `shapes`."""
+        theta = self._antiderivative(nodal) @ shapes.T
+        return self._antiderivative.inverse(theta.ravel()).reshape(theta.shape)
+
     def straightened(self, temperature: Array, step: Array) -> Array:
         """At the domain's nodes, the step that changes θ by λ times `step`. Conduction is linear in θ."""
         start, step = temperature[self.domain.support], step[self.domain.support]

@@ -10,6 +10,7 @@ from femheat.fem import element
 from femheat.fem.resolution import Miss
 from femheat.linalg.solvers import Iterative
 from femheat.simulation.accuracy.comparison import Comparison, Solution
+from femheat.simulation.accuracy.kinks import with_kinks
 from femheat.simulation.accuracy.reading import ROUND_OFF, Reading
 from femheat.solvers.steady import settings_of
 from femheat.values.keys import Flat, is_extreme, is_of_held_faces, kind_of
@@ -28,6 +29,7 @@ def with_allowances(readings: Sequence[Reading], comparison: Comparison, misses:
     missed = sum(miss.size for miss in misses)
     reshaped = comparison.error(1, comparison.left_of_shape) * _change_of_shape(rough, better)
     readings = [_between_held_nodes(_with_split(reading, comparison), comparison.kept) for reading in readings]
+    readings = [with_kinks(reading, comparison.kept) for reading in readings]
     return [_with_data(reading, missed, reshaped, comparison.better) for reading in readings]
 
 

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from femheat.fem.resolution import Miss
 from femheat.results.building import coldest_key, of_heat_flow, of_surface
 from femheat.simulation.accuracy.comparison import Comparison

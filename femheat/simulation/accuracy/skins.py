@@ -1,19 +1,22 @@
 """Skins in anisotropic regions: across the poor axis, the good ones carry heat off within a short depth.
 
-A cell that is far deeper takes heat in with next to no rise in temperature, and so does the next order. Both functions
-give, for each cell, about how many skins each order would have to add to span it. `last_terms` has a row for each cell:
-the part of the field that the lower order cannot hold.
+A cell that is far deeper takes heat in with next to no rise in temperature, and so does the next order. The first two
+functions give, for each cell, about how many skins each order would have to add to span it. `last_terms` has a row for
+each cell: the part of the field that the lower order cannot hold.
 """
 
 import numpy as np
 
 from femheat.arrays import Array, cells_at_once, chunks
+from femheat.fem.axes import Turning
 from femheat.fem.flows import conducted_in
 from femheat.fem.gradients import obliqueness
+from femheat.fem.locate import covers
 from femheat.fem.system import System
 
 _NUDGE = 1e-3  # of the last terms: enough to tell what they conduct, and too little to take λ(T) out of its range
 _JUST_BEFORE = 1 - 1e-9  # of the time, since a field has not yet felt a condition that jumps at that instant
+_MOST_RADIAL = 10.0  # times the λ round a centre; up to there the orders still tell what they leave
 _USUAL = 1.0  # times what the last terms conduct, that a resolved field may leave unbalanced at a face
 
 
@@ -63,3 +66,23 @@ def _unbalanced(system: System, conducted: Array, temperature: Array, time: floa
         if any(value.controls for value in term.coefficients):
             conducted[term.domain.support] = 0
     return conducted
+
+
+def singular_axes(system: System, temperature: Array) -> list[str]:
+    """Warnings. Near the centre of turned axes T varies as r^p, with p about √(λ round it / λ radial)."""
+    mesh, warnings = system.space.mesh, []
+    for name, law in system.conductivities.items():
+        (radial, turning), *others = law.parts
+        if not isinstance(turning, Turning) or (turning.axes == "cylindrical" and mesh.symmetry != "plane"):
+            continue
+        nodes, centre = system.space.region(name).support, np.array(turning.center, float)
+        if turning.axes == "cylindrical":  # anywhere along it
+            centre[2:] = mesh.points[nodes, 2:].mean(axis=0)
+        nearest = nodes[np.argmin(np.linalg.norm(mesh.points[nodes] - centre, axis=1))]
+        state = {"t": 0.0, "T": temperature[nearest], **dict(zip(system.space.coordinates, mesh.points[nearest]))}
+        if covers(system.space, centre, name) and radial(state) > _MOST_RADIAL * others[0][0](state):
+            warnings.append(
+                f"regions.{name}.axes: it conducts far better radially than round its centre, which lies within it. "
+                "Unless the field is the same all round, the error may be many times its estimate. Give it a core."
+            )
+    return warnings

@@ -19,6 +19,7 @@ from femheat.simulation.accuracy.estimate import estimate
 from femheat.simulation.accuracy.goal import Goal, unknowns_at
 from femheat.simulation.accuracy.reading import Reading
 from femheat.simulation.accuracy.refinement import BLIND, cut, in_focus, within
+from femheat.simulation.accuracy.skins import singular_axes
 from femheat.simulation.plan import Plan
 from femheat.simulation.setup import Setup, check_on
 from femheat.solvers.steady import improve, solve_steady
@@ -118,6 +119,7 @@ def _warnings(goal: Goal, last: _Round, stopped: str) -> list[str]:
     warnings = unresolved([miss for miss in last.misses if not is_met or miss.density.value.bounds is None])
     if last.comparison is None:
         return [*warnings, f"mesh.estimate: there is no error estimate, since {last.why_unchecked}."]
+    warnings += singular_axes(last.solution.setup.system, last.solution.steady.temperature)
     if goal.tolerance is not None and not is_met:
         warnings.append(goal.shortfall(last.achieved, stopped, stopped == _WITHIN_BUDGET))
     if not is_met and last.achieved > _ROUGH and (point := last.comparison.singular_point) is not None:
