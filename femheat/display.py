@@ -34,7 +34,7 @@ def whole(text: str) -> str:
     return text.replace(" ", _GLUE)
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     return printable(text).replace(_GLUE, " ")
 
 
@@ -45,7 +45,7 @@ def wrapped(text: str, width: int) -> str:
         lines += textwrap.wrap(
             line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
         ) or [""]
-    return "\n".join(map(_plain, lines))
+    return "\n".join(map(plain, lines))
 
 
 def as_text(blocks: Iterable[Block], width: int = WIDTH) -> str:
@@ -62,10 +62,10 @@ def _laid_out(table: Table, width: int) -> str:
     """Where it is too wide, first the headers are broken, and then the columns go on in a table beneath."""
     from rich.cells import cell_len
 
-    rows = [list(map(_plain, row)) for row in table.rows]
+    rows = [list(map(plain, row)) for row in table.rows]
     for heads in (
-        [[_plain(own)] for own in table.headers],
-        [list(map(_plain, own.split("\n"))) for own in table.headers],
+        [[plain(own)] for own in table.headers],
+        [list(map(plain, own.split("\n"))) for own in table.headers],
     ):
         widths = [max(map(cell_len, [*head, *cells])) for head, cells in zip(heads, zip(*rows))]
         if sum(widths) + len(_GAP) * (len(widths) - 1) <= width:
@@ -115,7 +115,7 @@ def _column_groups(widths: Sequence[int], repeated: int, width: int) -> list[lis
 
 
 def escaped(text: str) -> str:
-    return html.escape(_plain(text))
+    return html.escape(plain(text))
 
 
 def as_html(blocks: Iterable[Block]) -> str:

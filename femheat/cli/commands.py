@@ -65,7 +65,7 @@ def run(
     warn(launch.forgotten())
     problem, folder = read_case(case, settings, builders, scripts), folder_for(case, out)
     pictures = pictures_of(problem.output, bool(problem.lines), problem.transient, sensitivity) if plot else {}
-    handover = Handover(case, problem, settings, report)
+    handover = Handover(case, problem, settings, report, folder)
     with claim_for_run(problem, folder, resume, [*pictures, *handover.names]) as claimed:
         assert claimed
         # The search for a periodic state leaves nothing to resume.
@@ -75,7 +75,7 @@ def run(
         for name, picture in pictures.items():
             handover.draw(claimed, name, partial(picture.draw, result))
         handover.report(claimed, result)
-    _tell(result, folder, as_json, handover.lines(folder))
+    _tell(result, folder, as_json, handover.lines())
 
 
 def _tell(result: Any, folder: Path, as_json: bool, more: list[str]) -> None:

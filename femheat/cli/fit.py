@@ -28,7 +28,7 @@ def fit(
     # A folder of its own, or the next plain run would replace the fit.
     problem, folder = read_case(case, settings, builders, scripts), out or Path(f"{case.stem}-fit")
     plot = plot and bool(problem.fit and problem.fit.data)
-    handover = Handover(case, problem, settings, report)
+    handover = Handover(case, problem, settings, report, folder)
     with claim_for_fit(problem, folder, [*([files.FIT_PICTURE] if plot else []), *handover.names]) as claimed:
         assert claimed
         with progress_bar("Fitting", resumable=False) as show:
@@ -41,4 +41,4 @@ def fit(
         print(files.as_json(fitted.summary()))
     else:
         summary, where = fitted.summary(), f"The fit and the run at its optimum are in {whole(str(folder))}"
-        terminal.show([*fitted_values(summary), *quality(summary), where, *handover.lines(folder)], problem.title)
+        terminal.show([*fitted_values(summary), *quality(summary), where, *handover.lines()], problem.title)

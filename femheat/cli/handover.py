@@ -29,7 +29,10 @@ def telling_warnings() -> Iterator[None]:
 class Handover:
     """It notes the case and its files before the job, during which they may be edited."""
 
-    def __init__(self, case: Path, problem: Problem, settings: Iterable[str] | None, wants_report: bool) -> None:
+    def __init__(
+        self, case: Path, problem: Problem, settings: Iterable[str] | None, wants_report: bool, folder: Path
+    ) -> None:
+        self._folder, self._earlier = folder, sorted([*folder.glob("*.png"), *folder.glob(files.REPORT)])
         self.names = [files.REPORT] if wants_report else []
         self._drawn: list[Path] = []
         if wants_report:
@@ -54,8 +57,10 @@ class Handover:
             with telling_warnings(), folder.adding() as aside:
                 write_report(of, aside / files.REPORT, self._origin, self._drawn)
 
-    def lines(self, folder: Path) -> list[str]:
-        return [f"The report is {whole(str(folder / name))}" for name in self.names]
+    def lines(self) -> list[str]:
+        gone = ", ".join(whole(path.name) for path in self._earlier if not path.exists())
+        told = [f"Removed with the earlier result: {gone}"] if gone else []
+        return [*(f"The report is {whole(str(self._folder / name))}" for name in self.names), *told]
 
 
 def _command(case: Path) -> str:

@@ -73,7 +73,7 @@ def reduce(
         files.VERIFICATION_PICTURE: plot and verify,
         files.REPORT: report,
     }
-    handover = Handover(case, problem, settings, report)
+    handover = Handover(case, problem, settings, report, folder)
     inputs = input_files(problem) + ([simulate] if simulate else [])
     with claim(folder, files.REDUCTION, [name for name in wanted if wanted[name]], inputs) as claimed:
         with progress_bar("Verifying", resumable=False) as show:
@@ -98,7 +98,7 @@ def reduce(
         told = {files.MODEL: "The model is in", files.NETWORK: "Its networks for SPICE are in"}
         told[files.RESPONSE] = "The simulated deviations from the steady state are in"
         places = [f"{words} {whole(str(folder / name))}" for name, words in told.items() if wanted[name]]
-        terminal.show([*model_tables(model.summary(), model.gain), *places, *handover.lines(folder)], model.title)
+        terminal.show([*model_tables(model.summary(), model.gain), *places, *handover.lines()], model.title)
 
 
 def _history(problem: Problem, path: Path) -> tuple[Array, dict[str, Array]]:

@@ -66,7 +66,7 @@ def sweep(
     warn_of_lost_units(problem, grid or {name: [row[name] for row in variants] for name in variants[0]})
     if both := assignments(settings, "--set").keys() & {*grid, *(name for row in variants for name in row)}:
         raise InputError("--set", f"{both.pop()} is also varied", "Remove one of the two.")
-    handover = Handover(case, problem, settings, report)
+    handover = Handover(case, problem, settings, report, folder)
     extras = [*([files.SWEEP_PICTURE] if plot else []), *handover.names]
     with claim_for_sweep(problem, folder, extras, [rows] if rows else []) as claimed:
         with progress_bar("Sweeping", resumable=True) as show:
@@ -87,7 +87,7 @@ def sweep(
     )
     warn(list(dict.fromkeys(filter(None, table["warnings"])))[:3])
     where = f"All {len(table.rows):,} rows are in {whole(str(folder / files.SWEEP_TABLE))}"
-    terminal.show([shortened(table._table(_SHOWN_RESULTS), _SHOWN_ROWS), where, *handover.lines(folder)], problem.title)
+    terminal.show([shortened(table._table(_SHOWN_RESULTS), _SHOWN_ROWS), where, *handover.lines()], problem.title)
 
 
 def _values(problem: Problem, name: str, text: str) -> list[float | str]:

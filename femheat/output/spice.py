@@ -4,12 +4,14 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from femheat.display import plain
 from femheat.output.files import FORMAT
+from femheat.output.tables.model import accuracy_of_networks
 
 
 def _comment(text: str) -> str:
     """On one line, in the characters that every SPICE takes."""
-    return "* " + re.sub(r"[^A-Za-z0-9 .,:=()/_+-]", "?", text)[:200]
+    return "* " + re.sub(r"[^A-Za-z0-9 .,:=()/_+%-]", "?", text)[:200]
 
 
 def netlist(model: Mapping[str, Any]) -> str:
@@ -21,6 +23,7 @@ def netlist(model: Mapping[str, Any]) -> str:
             f"The current into junction is {impedance['input']}. Its voltage is the rise of {impedance['output']}."
         ),
         "* Both subcircuits have the same impedance. Only the ladder may be joined to another network.",
+        *(_comment(plain(line).replace("µ", "u")) for line in accuracy_of_networks(model)),
     ]
     nodes = ["junction", *(f"n{index}" for index in range(1, len(foster["resistances"]))), "ambient"]
     for name, network in (("foster", foster), ("cauer", cauer)):

@@ -44,6 +44,10 @@ def number(value: float | None, scale: float = 0.0, digits: int = 6) -> str:
     return "0" if abs(value) <= _ROUND_OFF * scale else f"{value:.{digits}g}"
 
 
+def percent(fraction: float) -> str:
+    return f"{float(f'{100 * fraction:.2g}'):g} %"
+
+
 def supported(summary: Summary, key: Sequence[str | int], scale: float = 0.0, bar: bool = False) -> str:
     """A reading, to the first digit that its error touches; with `bar`, and that error, rounded up."""
     return rounded(*with_error(summary, key), scale, bar)
@@ -79,6 +83,8 @@ def unit_of(summary: Summary, path: str, is_change: bool = False) -> str:
     group, _, name = path.partition(".")
     if group == "readings":
         unit = summary.get("reading_units", {}).get(name, "")
+    elif group == "peaks":
+        return "s" if path.endswith("_time") else unit_of(summary, name.rpartition(".")[0], is_change)
     else:
         unit = unit_of_key(summary, (group, *name.split(".")[:1], *name.split(".")[-1:]))
     return "K" if is_change and unit == "°C" else unit
@@ -90,6 +96,7 @@ def unit_of_key(summary: Summary, key: Key) -> str:
         "temperature": degrees(summary["temperature_unit"]),
         "flow": flow,
         "time": "s",
+        "position": "m",
         "energy": flow.replace("W", "J"),
     }
     named = {"u_value": "W/m²K", "psi": "W/mK", "chi": "W/K"}

@@ -1,7 +1,8 @@
 """Every input of a problem with its unit and its source; and the problem as a case file again."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,42 +17,47 @@ from femheat.problem.forms import Form
 from femheat.problem.inputs import input_files
 from femheat.problem.problem import Problem
 from femheat.values.coefficient import Coefficient
-from femheat.values.quantities import ANYTHING, TEMPERATURE, EarlierField, Table
+from femheat.values.quantities import ANYTHING, TABLE_VARIABLES, TEMPERATURE, EarlierField, Table
 from femheat.values.statement import Key, Statement, dotted
 from femheat.values.values import Values
 
 _CASE = "the case"
-_UNLISTED = (
-    "title",
-    "parameters",
-    "output",
-    "builder",
-    "allow_scripts",
-    "timeout",
-)  # they change no answer, or come apart
+# They change no answer, or come apart.
+_UNLISTED_TABLES, _UNLISTED = ("title", "parameters", "output"), ("builder", "allow_scripts", "timeout")
+_IN_A_TABLES_ROW = ("value", "file", *TABLE_VARIABLES)
 _MOST_POINTS = 12  # of a table that is given in full
 
 
-def input_table(problem: Problem, values: Values, origins: Mapping[str, str]) -> Rows:
-    """`origins` tell of the parameters whose values are not the case's own."""
+def input_table(problem: Problem, values: Values, origins: Mapping[str, str], varied: Collection[str] = ()) -> Rows:
+    """`origins` tell of the parameters whose values are not the case's own. Those that are `varied` have many."""
     scope, units, rows = values.scope, values.value_units(), []
     for name, typed in scope.typed.items():
         parameter = scope.parameters[name]
-        value, unit = (typed, "") if parameter.measure else (f"{parameter.value:.10g}", units[name])
+        value, unit = (_shortened(str(typed)), "") if parameter.measure else (f"{parameter.value:.10g}", units[name])
         formula = f", as {typed}" if isinstance(typed, str) and not parameter.measure else ""
-        rows.append([dotted(("parameters", name)), str(value), unit, origins.get(name, _CASE + formula)])
+        row = [dotted(("parameters", name)), value, unit, origins.get(name, _CASE + formula)]
+        rows.append([row[0], "varied", "", "the sweep"] if name in varied else row)
     for key, typed, is_given in _leaves(problem, ()):
-        rows.append(_row(key, typed, _CASE if is_given else "default", values))
+        if any(own.parameters.intersection(varied) for own in values.at(*key)):
+            rows.append([dotted(key), as_typed(typed), "", f"{_CASE}; it varies in the sweep"])
+        else:
+            rows.append(_row(key, typed, _CASE if is_given else "default", values))
         if key[0] == "regions" and key[2:] in (("material",), ("air_gap", "flow")):
             rows += _implied(problem, str(key[1]), values)
     return Rows(["Input", "Value", "Unit", "Source"], rows, names=2)
 
 
+def _shortened(text: str) -> str:
+    """A fitted value has all the digits of a float."""
+    return re.sub(r"\d*\.\d{12,}(e[-+]?\d+)?", lambda found: f"{float(found[0]):.10g}", text)
+
+
 def _leaves(node: Any, key: Key, is_given: bool = True) -> Iterator[tuple[Key, Any, bool]]:
     """A list of numbers or of names is one input."""
     if isinstance(node, Statement) and not isinstance(node, Table):
-        for name in (name for name in type(node).model_fields if name not in _UNLISTED):
-            own = key if isinstance(node, Built) and name == "arguments" else (*key, name)
+        unlisted = _UNLISTED if key else (*_UNLISTED, *_UNLISTED_TABLES)
+        for name in (name for name in type(node).model_fields if name not in unlisted):
+            own = key if isinstance(node, Built) and name == "arguments" else (*key, name.rstrip("_"))
             yield from _leaves(getattr(node, name), own, is_given and name in {*node.model_fields_set, "kind"})
     elif isinstance(node, Mapping):
         for name, child in node.items():
@@ -61,6 +67,9 @@ def _leaves(node: Any, key: Key, is_given: bool = True) -> Iterator[tuple[Key, A
             yield from _leaves(child, (*key, index), is_given)
     elif node is not None and node != () and (is_given or node is not False):
         yield key, node, is_given
+    for name in type(node).model_fields if isinstance(node, Table) else ():
+        if name not in _IN_A_TABLES_ROW and (setting := getattr(node, name)) is not None:
+            yield (*key, name.rstrip("_")), setting, True
 
 
 def _degrees(values: Values) -> str:
@@ -120,10 +129,15 @@ def _implied(problem: Problem, name: str, values: Values) -> list[list[str]]:
     return rows
 
 
-def file_table(problem: Problem) -> Rows:
+def saved_since(problem: Problem, time: float) -> list[Path]:
+    """Its files that may no longer be those that a job read, which ended at this time of the machine's clock."""
+    return [path for path in input_files(problem) if path.is_file() and path.stat().st_mtime > time]
+
+
+def file_table(problem: Problem, doubted: Collection[Path] = ()) -> Rows:
     """By its digest, a reader can tell whether a file is the one that was used."""
-    rows = []
-    for path in filter(Path.is_file, input_files(problem)):
+    rows = [[path.name, "not known: it was saved again since", ""] for path in doubted]
+    for path in (path for path in input_files(problem) if path.is_file() and path not in doubted):
         with path.open("rb") as file:
             rows.append([path.name, hashlib.file_digest(file, "sha256").hexdigest(), f"{path.stat().st_size:,}"])
     return Rows(["File", "SHA-256", "Bytes"], rows, names=2)

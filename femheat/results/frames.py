@@ -41,7 +41,7 @@ class Frames:
             return self.kept[index]
         if self.read is None:
             kept = "only the last field was" if self.kept else "no field was"
-            raise InputError("output.fields", f"is false, so {kept} kept", "Use probes, or give `time`.")
+            raise InputError("output.fields", f"is false, so {kept} kept", "Use probes, or remove that key.")
         return self.read(index)
 
     @property

@@ -1,9 +1,11 @@
 """What a solve gives."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from pathlib import Path
+from time import time as clock
 from typing import Any, Literal
 
 import numpy as np
@@ -141,10 +143,12 @@ class Result(Displayed):
     _frames: Frames = field(repr=False)
     _curves: Curves | None = field(default=None, repr=False)
     _history: History | None = field(default=None, repr=False)
+    _ended: float = field(default_factory=clock, repr=False)  # for a report to tell which inputs were saved since
 
     # Pickles name this class by its module, so it must keep its place.
     def __getstate__(self) -> dict[str, Any]:
-        return packed(self._attributes() | {"lines": self.lines}, self._frames, self._curves, self.problem)
+        attributes = self._attributes() | {"lines": self.lines, "_ended": self._ended}
+        return packed(attributes, self._frames, self._curves, self.problem)
 
     def __setstate__(self, stored: Mapping[str, Any]) -> None:
         vars(self).update(vars(Result(**unpacked(stored))))
@@ -183,11 +187,13 @@ class Result(Displayed):
         last = self._frames[-1]
         return last.temperature[: last.space.solid].copy()
 
-    def at(self, point: Any, region: str | None = None, time: float | str | None = None) -> Any:
+    def at(self, point: Any, region: str | None = None, time: Any = None) -> Any:
         """The temperature at a point, or at each row of points, in `length_unit`. On a jump, name the `region`.
 
-        A transient result gives an array along `times`, unless `time` picks one; between two, it interpolates.
+        A transient result gives an array along `times`, unless `time` gives others; between two, it interpolates.
         """
+        if np.ndim(time):
+            return np.array([self.at(point, region, own) for own in np.asarray(time, object).tolist()])
         point = as_points(point, self._frames[-1].body.scope)
         if self.times is None or time is not None:
             frame = self._field(time)
@@ -221,7 +227,14 @@ class Result(Displayed):
         table = {names[key]: self._flat[key] for key in columns}
         table |= {f"error.{names[key]}": self._errors[key] for key in columns if key in self._errors}
         frame = data_frame(table, index=[0] if self.times is None else self.times)
-        return frame if self.times is None else frame.rename_axis("time")
+        frame = frame if self.times is None else frame.rename_axis("time")
+        units = {"temperature_unit": self.temperature_unit, "heat_flow_unit": self.heat_flow_unit}
+        frame.attrs["units"] = {
+            names[key]: self.reading_units.get(str(key[1]), "") if key[0] == "readings" else unit_of_key(units, key)
+            for key in columns
+        }
+        frame.attrs |= {"start": self.start["date"]} if self.start else {}
+        return frame
 
     def _columns(self) -> list[Key]:
         """The readings that a steady state has, or that run along the times."""
@@ -248,11 +261,17 @@ class Result(Displayed):
         """Write summary.json, the history if there is one, and the fields unless `output.fields` is false."""
         names = _files(self.times is not None, self._writes_fields, bool(self.lines))
         with claim(folder, files.RUN, names, input_files(self.problem) if self.problem else ()) as claimed:
-            self._write(claimed)
+            self._write(claimed, self._is_in(claimed))
 
-    def _write(self, folder: ResultFolder) -> None:
+    def _is_in(self, folder: ResultFolder) -> bool:
+        with suppress(InputError):
+            return bool(files.read_json(folder.path / files.SUMMARY, "") == self.summary())
+        return False
+
+    def _write(self, folder: ResultFolder, is_there: bool = False) -> None:
+        """If it `is_there` already, its pictures and its report still hold, and stay."""
         wanted = self._writes_fields
-        with folder.replacing() as aside:
+        with folder.adding() if is_there else folder.replacing() as aside:
             if self.times is not None:
                 columns = self._columns()
                 grids = (self._frames[index].grid for index in range(len(self._frames))) if wanted else None

@@ -2,7 +2,7 @@
 
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
@@ -20,7 +20,7 @@ from femheat.output.pictures.models import draw_model
 from femheat.output.pictures.viewer import in_viewer
 from femheat.output.pictures.views import View
 from femheat.output.tables import answers, fit, model, run
-from femheat.problem.listing import as_case_file, file_table, input_table
+from femheat.problem.listing import as_case_file, file_table, input_table, saved_since
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve
 from femheat.problem.settings import Output
@@ -35,7 +35,7 @@ from femheat.studies.sweeps.sweep import Sweep
 from femheat.version import __version__
 
 Sections = dict[str, Sequence[Item]]
-_MOST_VARIANTS, _SWEEP_RESULTS = 300, 4  # rows and results in the table of a sweep; sweep.csv has them all
+_MOST_VARIANTS, _SWEEP_RESULTS = 300, 6  # rows and results in the table of a sweep; sweep.csv has them all
 _OF_ERRORS = "Each ± estimates the error of the mesh and the steps. It does not cover the inputs."
 
 
@@ -47,6 +47,15 @@ class Origin:
     command: str = ""
     parameters: Mapping[str, str] = field(default_factory=dict)
     inputs: Table | None = None  # the files, with their digests
+    saved_since: Sequence[Path] = ()  # where they were not noted, those that may have changed
+
+    @property
+    def doubts(self) -> list[str]:
+        return [
+            f"{path.name}: was saved again after the job. The answers are from the earlier file, but the inputs listed "
+            "in the report from the present one. Solve again."
+            for path in self.saved_since
+        ]
 
 
 def report(of: Result | Fitted | Sweep | Model, path: str | PathLike[str]) -> None:
@@ -55,7 +64,12 @@ def report(of: Result | Fitted | Sweep | Model, path: str | PathLike[str]) -> No
         raise InputError("report", "needs a Result, a Fitted, a Sweep or a Model", "Solve the problem first.")
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(str(path), "is no name for a report", "End it with .html.")
-    write_report(of, Path(path), Origin())
+    job = of.result if isinstance(of, Fitted) else of
+    problem = job._problem if isinstance(job, Model) else job.problem
+    origin = Origin(saved_since=saved_since(problem, job._ended) if problem else ())
+    for note in origin.doubts:
+        warnings.warn(note, stacklevel=2)
+    write_report(of, Path(path), origin)
 
 
 def write_report(of: Result | Fitted | Sweep | Model, path: Path, origin: Origin, drawn: Iterable[Path] = ()) -> None:
@@ -108,7 +122,7 @@ class _Writer:
         solved = [row for row in sweep.rows if row["status"] == "solved"]
         first: list[Item] = [shortened(sweep._table(_SWEEP_RESULTS, with_bars=True), _MOST_VARIANTS), _OF_ERRORS]
         if sweep.problem.transient:
-            first.append("Temperatures and heat flows are those at the end of each run.")
+            first.append("But for peaks and events, the results are those at the end of each run.")
         sections: Sections = {
             "Answers": [
                 *first,
@@ -118,9 +132,7 @@ class _Writer:
                     else []
                 ),
             ],
-            **self._case(
-                sweep.problem, None, dict.fromkeys(sweep.parameters, "varied; this is the value of the case itself")
-            ),
+            **self._case(sweep.problem, None, {}, sweep.parameters),
             "Energy balance": [
                 f"The largest imbalance is {max(row['imbalance'] for row in solved):.1g} of the largest term"
             ]
@@ -158,7 +170,9 @@ class _Writer:
             return f"{caption}: not drawn, since {error.key} {error.cause}"
         return Picture(caption, self.drawn.get(name, self.scratch / name).read_bytes())
 
-    def _case(self, problem: Problem | None, solved: Field | None, origins: Mapping[str, str]) -> Sections:
+    def _case(
+        self, problem: Problem | None, solved: Field | None, origins: Mapping[str, str], varied: Collection[str] = ()
+    ) -> Sections:
         if problem is None:
             return {"Inputs": ["This was read from its files, which do not hold the case."]}
         if solved and not problem.stages:
@@ -168,12 +182,12 @@ class _Writer:
                 lambda path: draw_model(model_view(problem, solved.space.mesh), Target(path)),
             )
         else:
-            picture = self._picture(
-                files.MODEL_PICTURE, "The model, with the mesh before any refinement", partial(plot_model, problem)
-            )
+            which = "The model at the case's own parameters" if varied else "The model"
+            caption = f"{which}, with the mesh before any refinement"
+            picture = self._picture(files.MODEL_PICTURE, caption, partial(plot_model, problem))
         return {
             "Model": [picture],
-            "Inputs": [input_table(problem, resolve(problem), {**self.origin.parameters, **origins})],
+            "Inputs": [input_table(problem, resolve(problem), {**self.origin.parameters, **origins}, varied)],
         }
 
     def _run(self, result: Result) -> Sections:
@@ -211,6 +225,7 @@ class _Writer:
         problem: Problem | None,
         version: str | None = __version__,
     ) -> str:
+        notes = [*notes, *self.origin.doubts]
         sections |= {"Warnings": notes or ["There are none."]}
         sections["To repeat it"] = [
             f"femheat {version or 'of an earlier release'}",
@@ -226,7 +241,7 @@ class _Writer:
         return [
             Code(text),
             *([f"Only the program that made this can give {', '.join(lost)}."] if lost else []),
-            file_table(problem),
+            file_table(problem, self.origin.saved_since),
         ]
 
 

@@ -212,7 +212,7 @@ def test_a_hollow_that_loose_lines_frame_is_told_of(drawing):
                 space.add_line(start, end, **on("frame"))
 
     (warning,) = fh.check(drawing(draw, {"frame": 0.13}))["warnings"]
-    assert "(0.05, 0.025) m" in warning and "is filled too" in warning
+    assert "'frame' at (0.05, 0.0" in warning and "is filled too" in warning
 
 
 def test_a_clipped_block_is_not_read_whole(drawing):

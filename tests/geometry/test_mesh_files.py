@@ -114,12 +114,11 @@ def test_the_pieces_of_a_vtu_file_are_joined(saved):
 
 
 def test_xdmf_with_quadratic_cells_of_mixed_types(tmp_path):
-    meshio.read(bar(tmp_path / "bar.msh", dim=2, order=2), "gmsh").write(tmp_path / "bar.vtu")
-    mesh = meshio.read(tmp_path / "bar.vtu")
+    mesh = meshio.read(bar(tmp_path / "bar.msh", dim=2, order=2), "gmsh")
     tags = {"f": mesh.cell_data["gmsh:physical"]}
     meshio.Mesh(mesh.points, mesh.cells, cell_data=tags).write(tmp_path / "bar.xdmf")
     assert "Mixed" in (tmp_path / "bar.xdmf").read_text()
-    assert sizes_of(tmp_path / "bar.xdmf") == approx(sizes_of(tmp_path / "bar.msh"))
+    assert sizes_of(tmp_path / "bar.xdmf") == approx([50 * 10, 50 * 10])
 
 
 def test_xdmf_that_counts_its_nodes_from_one(tmp_path):

@@ -1,10 +1,13 @@
 """What is handed over: the report, as a browser shows it, and the terminal's tables."""
 
+import hashlib
 import html
 import os
 import re
 import shutil
+import time
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -146,3 +149,57 @@ def test_a_wide_table_goes_on_beneath():
         5,
         2,
     ]
+
+
+WARMED = """parameters.k = 0.8
+geometry = { kind = "wall", layers = [{ name = "a", thickness = 0.1 }] }
+regions.a = { conductivity = "k", heat_capacity = 1.5e6 }
+boundaries.left.temperature = { file = "left.csv", t = "t", value = "T", t_unit = "h" }
+probes.back = [0.1]
+events.hot = "probes.back > 30"
+time = { initial = 20, end = "4 h", every = "2 h" }
+"""
+
+
+@pytest.fixture
+def warmed(tmp_path):
+    (tmp_path / "left.csv").write_text("t,T\n0,20\n1,80\n4,20\n")
+    (tmp_path / "case.toml").write_text(WARMED)
+    return fh.load(tmp_path / "case.toml")
+
+
+def test_a_file_that_is_saved_after_the_job_gets_no_digest(warmed, tmp_path):
+    result = fh.solve(warmed)
+    (table := tmp_path / "left.csv").write_text("t,T\n0,20\n4,50\n")
+    os.utime(table, (time.time() + 1,) * 2)
+    with pytest.warns(UserWarning, match="left.csv: was saved again"):
+        fh.report(result, tmp_path / "report.html")
+    words = " ".join(words_of(tmp_path / "report.html").split())
+    assert hashlib.sha256(table.read_bytes()).hexdigest() not in words and "left.csv: was saved again" in words
+    assert "boundaries.left.temperature.t_unit h" in words
+    assert re.search(r"Hottest point of the whole run 80\b", words)
+
+
+def test_the_report_of_a_sweep_has_peaks_and_no_value_that_was_not_used(warmed, tmp_path):
+    fh.report(fh.sweep(warmed, {"k": [0.01, 2.5]}, workers=1), tmp_path / "report.html")
+    words = " ".join(words_of(tmp_path / "report.html").split())
+    assert "regions.a.conductivity k the case; it varies" in words and "parameters.k varied" in words
+    assert "never" in words and "peaks.regions.a.max (°C)" in words
+
+
+def test_pictures_stay_with_their_result_and_are_not_removed_in_silence(warmed, shell, tmp_path):
+    shell("run", tmp_path / "case.toml", "--out", out := tmp_path / "out", "--plot")
+    fh.load_result(out).write(out)
+    assert (out / "history.png").exists()
+    told = shell("run", tmp_path / "case.toml", "--out", out, "--set", "k=1").stdout
+    assert "Removed with the earlier result: history.png, temperature.png" in told
+
+
+def test_networks_say_from_when_they_hold(tmp_path):
+    model = fh.reduce(fh.example("chip").replace(mesh={"size": 2}))
+    impedance = {key: np.array(model.impedance[key]) for key in ("times", "values", "error")}
+    last_off = impedance["times"][impedance["error"] > 0.01 * impedance["values"]].max()
+    (grey,) = model.plot().axes[0].patches
+    assert last_off < grey.get_path().get_extents(grey.get_patch_transform()).x1 < 1.3 * last_off
+    model.write(tmp_path)
+    assert "* Before that they may be off by" in (tmp_path / "network.cir").read_text()

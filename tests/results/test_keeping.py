@@ -213,3 +213,11 @@ def test_a_sweep_with_a_function_is_pickled():
     problem = wall({"a": (0.1, lambda T: 0.8 + 0 * T)}, held("hot"), held(0), parameters={"hot": 10})
     sweep = pickle.loads(pickle.dumps(fh.sweep(problem, {"hot": [20, 40]}, workers=1)))
     assert sweep["heat_flow.left"] == approx([160, 320])
+
+
+def test_several_times_at_once_and_the_units_of_a_frame():
+    ramp = wall({"a": (0.1, BRICK)}, held("20 + t / 100"), time={"initial": 20, "end": 2000, "every": 500})
+    result = fh.solve(ramp.replace(readings={"deepest": "regions.a.min_at[0]"}))
+    assert result.at([0], time=[250, "10 min", 2000]) == approx([22.5, 26, 40])
+    units = result.to_pandas().attrs["units"]
+    assert [units[key] for key in ("heat_flow.left", "regions.a.max", "readings.deepest")] == ["W/m²", "°C", "m"]

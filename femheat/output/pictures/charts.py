@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from femheat.output.pictures.figures import BLUE, RED, Target, figure, label, plain_numbers, stroke, title_of
+from femheat.output.tables.model import TRUSTED, trusted_from
 from femheat.output.tables.sweep import Rows, telling_columns
 from femheat.output.wording import Summary, degrees, length_scale, moment, per, time_scale, unit_of
 
@@ -94,6 +95,9 @@ def draw_impedance(model: Mapping[str, Any], target: Target) -> Any:
         axes.loglog(
             times[::3], network[::3], "o", ms=4, color=RED, label=f"Network of {len(foster['resistances'])} pairs"
         )
+        if first := trusted_from(impedance):
+            words = f"Networks not within {100 * TRUSTED:g} % here"
+            axes.axvspan(times[0], times[min(first, len(times) - 1)], color="0.88", lw=0, zorder=0, label=words)
         unit = per("K", model["input_units"][impedance["input"]], label(impedance["input"], 20))
         axes.set(
             xlabel="Time (s)",
@@ -190,7 +194,10 @@ def draw_sweep(summary: Summary, parameters: Mapping[str, str], rows: Rows, targ
                     label=label(legend, 40) or None,
                     **stroke(index) | ({} if joined else {"ls": ""}),
                 )
-            title, words = _sweep_words(summary, column)
+            title, words = _sweep_words(summary, column, any("energy.stored" in row for row in rows))
+            axes.update_datalim([(row[along], 0) for row in rows], updatey=False)  # also where it has no value
+            if column.startswith("events.") and any(row["status"] == "solved" and row[column] is None for row in rows):
+                title += "\n(never, where there is no point)"
             axes.set(title=title, xlabel=label(parameters[along]), ylabel=words)
             axes.grid(alpha=0.3)
         for axes in panels[len(columns) :] if canvas.is_own else ():
@@ -200,10 +207,12 @@ def draw_sweep(summary: Summary, parameters: Mapping[str, str], rows: Rows, targ
         return canvas.figure
 
 
-def _sweep_words(summary: Summary, column: str) -> tuple[str, str]:
+def _sweep_words(summary: Summary, column: str, is_transient: bool) -> tuple[str, str]:
     """The title of a panel, and the words on its axis."""
-    (group, _, name), unit = column.partition("."), unit_of(summary, column)
+    (group, _, name), unit = column.removeprefix("peaks.").partition("."), unit_of(summary, column)
     if group in ("regions", "boundaries"):
-        return f"{label(name.removesuffix('.max'), 22)}, hottest point", f"Temperature ({unit})"
+        when = ", at its peak" if is_transient else ""
+        return f"{label(name.removesuffix('.max'), 22)}, hottest point", f"Temperature{when} ({unit})"
     words = {"heat_flow": "Heat in", "events": "Time", "probes": "Temperature", "fluids": "Temperature"}.get(group)
-    return label(name or "U-value", 30), f"{words} ({unit})" if words else unit
+    when = ", at the end" if is_transient and group != "events" else ""
+    return label(name or "U-value", 30), f"{words}{when} ({unit})" if words else unit

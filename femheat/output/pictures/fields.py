@@ -17,6 +17,7 @@ def draw_fields(grids: Sequence[FieldGrid], summary: Summary, view: View, target
     title = title_of(summary, "Heat flux" if view.is_flux else "Temperature")
     if view.times and len(grids) == 1:
         title += f", at {moment(summary, view.times[-1])}"
+        title += "" if view.times[-1] in summary["times"] else " (interpolated)"
     if grids[0].dim == 1:
         return draw_profiles(grids, summary, view, title, target)
     draw = draw_solid if len(summary["coordinates"]) == 3 else draw_section

@@ -8,7 +8,7 @@ import numpy as np
 from femheat.arrays import Array
 
 _LETTER, _LINE = 0.62, 1.3  # the width of a letter and the height of a line, in font sizes
-_REACHES = (9, 22, 38, 58, 82)  # points from its place, at which a label is tried
+_REACHES = (9, 22, 38, 58, 82, 115)  # points from its place, at which a label is tried
 _DIRECTIONS = np.exp(1j * np.radians([45, 135, -45, -135, 90, -90, 0, 180]))
 _MOST_TRIES = 300  # places within a region
 _PAPER = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.82}
@@ -58,10 +58,17 @@ class Labels:
                 way = np.array([direction.real, direction.imag])
                 yield way * reach + np.sign(way.round(3)) * half
 
-    def put(self, text: str, at: Any, room: float = 0.0, **style: Any) -> bool:
-        """On its place if that has enough points of `room`, or else beside it. False if it fits nowhere."""
+    def put(self, text: str, at: Any, room: float = 0.0, others: Array | None = None, **style: Any) -> bool:
+        """On its place if that has enough points of `room`, or else beside it. False if it fits nowhere.
+
+        It keeps off the points of `others` if it can, where it would seem to name those.
+        """
         half, place = self._half(text, self._size), self._in_points(at)
-        for shift in self._shifts(half, room):
+        shifts = list(self._shifts(half, room))
+        if others is not None and len(others):
+            offsets = self._in_points(others) - place
+            shifts.sort(key=lambda shift: bool(shift.any() and (np.abs(offsets - shift) < half).all(axis=1).any()))
+        for shift in shifts:
             if self._is_free(place + shift, half):
                 self._take(place + shift, half)
                 line = (
@@ -103,7 +110,9 @@ class Labels:
                 return True
         return False
 
-    def within(self, text: str, candidates: Array, edges: Array, busy: Array | None = None) -> bool:
+    def within(
+        self, text: str, candidates: Array, edges: Array, busy: Array | None = None, others: Array | None = None
+    ) -> bool:
         """At a candidate that is far from the points of the `edges`: away from the `busy` points, or in the middle."""
         from scipy.spatial import cKDTree
 
@@ -119,4 +128,4 @@ class Labels:
             cost = cost / 20 - np.minimum(cKDTree(self._in_points(busy)).query(places[roomy])[0], 1.3 * half[0])
         ranked = roomy[np.argsort(cost)][:: len(roomy) // _MOST_TRIES + 1]
         best = next((own for own in ranked if self._is_free(places[own], half)), ranked[0])
-        return self.put(text, candidates[best], room[best])
+        return self.put(text, candidates[best], room[best], others)

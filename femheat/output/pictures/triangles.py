@@ -121,6 +121,7 @@ def name_regions(
         np.unique(triangles.region[is_seen]).tolist(), key=lambda own: areas[triangles.region == own].sum()
     ):
         own = centres[is_seen & (triangles.region == region)]
-        if not labels.within(names[region], own[:: len(own) // 20_000 + 1], edges, busy):
+        others = np.vstack([edges, centres[is_seen & (triangles.region != region)][:: len(centres) // 20_000 + 1]])
+        if not labels.within(names[region], own[:: len(own) // 20_000 + 1], edges, busy, others):
             left_out.append(names[region])
     return left_out

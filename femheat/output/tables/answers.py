@@ -106,6 +106,11 @@ def answer_table(summary: Summary) -> Table:
     ]
     name = hottest_region(state)
     rows.append([f"Hottest point{end}", supported(state, ("regions", name, "max"), hottest, bar=True), unit])
+    if peaks := summary.get("peaks", {}).get("regions"):
+        name = hottest_region({"regions": peaks})
+        highest = supported(summary, ("peaks", "regions", name, "max"), hottest, bar=True)
+        if peaks[name]["max_time"] < summary["times"][-1]:
+            rows.append(["Hottest point of the whole run", highest, unit])
     return Table(["Answer", "Value ± error" if "error" in summary else "Value", "Unit"], rows)
 
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from femheat.display import Block, Table, whole
-from femheat.output.wording import DERIVATIVE_SCALE, degrees, duration, number, per
+from femheat.output.wording import DERIVATIVE_SCALE, degrees, duration, number, per, percent
 from femheat.values.units import per_kelvin
 
+TRUSTED = 0.01  # the error that a network is promised to keep within
 _MOST_TIME_CONSTANTS = 8  # model.json has them all
 
 
@@ -22,7 +23,7 @@ def model_tables(model: Mapping[str, Any], gain: Any) -> list[Block]:
 
 
 def in_brief(model: Mapping[str, Any], gain: Any) -> list[Block]:
-    error = f", within {model['error']:.1g} of the linearised system" if "error" in model else ""
+    error = f", within {whole(percent(model['error']))} of the linearised system" if "error" in model else ""
     constants = [whole(duration(seconds)) for seconds in model["time_constants"]]
     more = f", and on to {constants[-1]}" if len(constants) > _MOST_TIME_CONSTANTS else ""
     return [
@@ -38,6 +39,8 @@ def _gains(model: Mapping[str, Any], gain: Any) -> Table:
     scales = DERIVATIVE_SCALE * np.abs(gain).max(axis=0)
     rows = []
     for (name, steady), row in zip(outputs.items(), gain):
+        if name.startswith("heat_flow.") and not (steady or np.any(row)):  # it is insulated
+            continue
         unit = model["heat_flow_unit"] if name.startswith("heat_flow.") else degrees(model["temperature_unit"])
         change = "K" if unit == "°C" else unit
         gains = [f"{number(value, scale, digits=5)} {change}" for value, scale in zip(row, scales)]
@@ -51,12 +54,7 @@ def _networks(model: Mapping[str, Any]) -> list[Block]:
     unit = per("K", model["input_units"][impedance["input"]], impedance["input"])
     steady = whole(f"{number(impedance['steady'], digits=4)} {unit}")
     lines: list[Block] = [f"Impedance of {whole(impedance['output'])}: {steady} when steady"]
-    if impedance["error"]:
-        worst = np.max(np.array(impedance["error"]) / np.maximum(impedance["values"], 1e-300))
-        within = f"{100 * worst:.2g} %" if worst < 1 else f"{number(max(impedance['error']), digits=2)} {unit}"
-        lines.append(
-            f"The networks are within {whole(within)} of it from {whole(duration(impedance['times'][0], digits=3))} on"
-        )
+    lines += accuracy_of_networks(model)
     columns = foster["resistances"], foster["time_constants"], cauer["resistances"], cauer["capacitances"]
     power = model["input_units"][impedance["input"]] or ""
     capacity = per_kelvin(power).replace("W", "J") if power.startswith("W") else "τ/R"
@@ -67,10 +65,31 @@ def _networks(model: Mapping[str, Any]) -> list[Block]:
     ]
 
 
+def trusted_from(impedance: Mapping[str, Any]) -> int:
+    """The first of its times from which the networks are within `TRUSTED` of the true curve."""
+    is_off = np.array(impedance["error"] or 0.0) > TRUSTED * np.array(impedance["values"])
+    return int(np.flatnonzero(is_off).max(initial=-1)) + 1
+
+
+def accuracy_of_networks(model: Mapping[str, Any]) -> list[str]:
+    impedance = model["impedance"]
+    if not impedance["error"]:
+        return ["The networks have no error estimate"]
+    first, times, errors = trusted_from(impedance), impedance["times"], np.array(impedance["error"])
+    lines = []
+    if first < len(times):
+        worst = whole(percent(np.max(errors[first:] / impedance["values"][first:])))
+        lines.append(f"The networks are within {worst} of it from {whole(duration(times[first], digits=3))} on")
+    if first:
+        unit = per("K", model["input_units"][impedance["input"]], impedance["input"])
+        off = whole(f"{number(errors[:first].max(), digits=2)} {unit}")
+        lines.append(f"{'Before that they' if lines else 'The networks'} may be off by {off} or more")
+    return lines
+
+
 def _verification(verification: Mapping[str, Any]) -> list[Block]:
     worst = max(verification["errors"], key=verification["errors"].get)
-    percent, speed_up = 100 * verification["error"], verification["speed_up"]
-    error = whole(f"{percent:.2g} %")
+    error, speed_up = whole(percent(verification["error"])), verification["speed_up"]
     return [
         f"Against the full transient, for a step of {verification['step']:g} in {verification['input']}:",
         f"the error is {error} of the response (in {whole(worst)}), and the speed-up {speed_up:,.0f}",

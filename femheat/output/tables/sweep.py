@@ -14,7 +14,7 @@ _STILL = 1e-6  # of its size: a result that changes less is the same in all vari
 
 def telling_columns(rows: Rows) -> list[str]:
     """What it asks for; the largest heat flow, and the temperatures that change most; and then the other heat flows."""
-    keys = list(dict.fromkeys(key for row in rows for key in row if row[key]))
+    keys = list(dict.fromkeys(key for row in rows for key in row if row[key] or key.startswith("events.")))
 
     def values(key: str) -> list[float]:
         return [row[key] for row in rows if row.get(key) is not None]
@@ -36,8 +36,10 @@ def telling_columns(rows: Rows) -> list[str]:
         key for start in leading for key in keys if key == start or (key.startswith(start) and start.endswith("."))
     ]
     flows = by_size({key: max(map(abs, values(key))) for key in keys if key.startswith("heat_flow.")})
-    regions = by_size({key: max(values(key)) for key in keys if key.startswith("regions.") and key.endswith(".max")})
-    faces = [f"boundaries.{key.partition('.')[2]}.max" for key in flows]
+    peaks = "peaks." if any(key.startswith("peaks.") for key in keys) else ""  # they tell more than a run's end
+    hottest = (key for key in keys if key.startswith(f"{peaks}regions.") and key.endswith(".max"))
+    regions = by_size({key: max(values(key)) for key in hottest})
+    faces = [f"{peaks}boundaries.{key.partition('.')[2]}.max" for key in flows]
     changes = {key: max(values(key)) - min(values(key)) for key in (*faces, *regions[:1]) if values(key)}
     moving = [key for key in by_size(changes) if changes[key] > _STILL * abs(max(values(key)))]
     temperatures = [
@@ -56,6 +58,8 @@ def sweep_table(units: Summary, labels: Mapping[str, str], rows: Rows, results: 
     def cell(row: Mapping[str, Any], column: str) -> str:
         if row["status"] != "solved":
             return "failed"
+        if column.startswith("events.") and row.get(column) is None:
+            return "never"
         return rounded(row.get(column), row.get(f"error.{column}"), bar=with_bars)
 
     cells = [

@@ -13,6 +13,7 @@ from femheat.arrays import Array
 from femheat.errors import InputError
 from femheat.geometry.sizing import unknowns_limit
 from femheat.mesh.orders import at_order
+from femheat.output.tables.model import TRUSTED
 from femheat.problem.checks import refines_by_default
 from femheat.problem.settings import Impedance
 from femheat.simulation.accuracy.goal import unknowns_at
@@ -33,7 +34,7 @@ _SMALL = 0.01  # of the steady rise: the curve goes down to there
 _SETTLED, _PER_DECADE = 10.0, 12  # it ends at so many times the slowest time constant; and its points
 _MOMENTS = 4  # Krylov vectors at each shift, of which there is one to a decade
 _FELT = 1e-4  # of the steady rise: a mode that adds less is not the slowest of this curve
-_AIM, _PROMISED = 0.004, 0.01  # the error of the cells at which no higher order is tried; and that of a network
+_AIM = 0.004  # the error of the cells at which no higher order is tried
 _LOOKS, _ELSEWHERE = 12, 0.03  # times at which an extreme is sought; and the part of its rise that says it has moved
 _AFFORDABLE = {1: 1e6, 2: 400_000, 3: 250_000}  # unknowns, by dimension
 
@@ -94,13 +95,13 @@ def networks_of(plan: Plan, linear: Linearisation, wanted: Impedance) -> tuple[d
 
 
 def _warnings(times: Array, values: Array, misfit: Array, of_cells: Array) -> list[str]:
-    is_off = misfit + of_cells > _PROMISED * values
+    is_off = misfit + of_cells > TRUSTED * values
     if not is_off.any():
         return []
     holds = (
-        f"within {100 * _PROMISED:g} % only from {times[min(np.flatnonzero(is_off)[-1] + 1, len(times) - 1)]:.3g} s on"
+        f"within {100 * TRUSTED:g} % only from {times[min(np.flatnonzero(is_off)[-1] + 1, len(times) - 1)]:.3g} s on"
     )
-    if (misfit > _PROMISED * values).any():
+    if (misfit > TRUSTED * values).any():
         return [
             "reduce.impedance: the output lags behind the input, which no network of positive elements can follow. "
             f"It is {holds}, and up to {100 * misfit.max() / values[-1]:.2g} % of the steady rise off. Take the "

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from time import time as clock
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -141,6 +142,7 @@ class Model(Displayed):
     cauer: dict[str, Any] | None = None
     _shapes: Shapes | None = field(default=None, repr=False)
     _problem: Problem | None = field(default=None, repr=False)
+    _ended: float = field(default_factory=clock, repr=False)  # as a Result's
 
     def __reduce__(self) -> tuple[Any, ...]:
         """As in its file, without fields."""
@@ -207,6 +209,10 @@ class Model(Displayed):
         column = self._input(name)
         modal = by_input[:, column] / (2j * np.pi * np.asarray(frequencies, float)[..., None] - poles)
         return dict(zip(self.outputs, np.moveaxis(modal @ (self.C @ vectors).T + self.D[:, column], -1, 0)))
+
+    def plot(self, path: Destination = None, ax: Any = None) -> Any:
+        """Draw its impedance if it has one, and otherwise its step responses."""
+        return (self.plot_impedance if self.impedance else self.plot_steps)(path, ax)
 
     def plot_steps(self, path: Destination = None, ax: Any = None) -> Any:
         """Draw the response to a unit step in each input."""

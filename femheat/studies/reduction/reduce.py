@@ -11,6 +11,7 @@ from femheat.errors import InputError, choices
 from femheat.fem.resolution import misses, unresolved
 from femheat.fem.terms.storage import capacity_factors
 from femheat.geometry.build import with_model
+from femheat.output.wording import percent
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve
 from femheat.problem.schedule import Schedule
@@ -120,8 +121,8 @@ def reduce(
             of_mesh = mesh_error(plan, linear, inputs, band)
             extras["error"] += of_mesh
             warnings += [
-                f"mesh: the cells leave an error of about {of_mesh:.2g} in changes of {band[1]:.3g} s or longer. "
-                "Use smaller cells where the heat enters, with mesh.local, or a longer reduce.fastest."
+                f"mesh: the cells leave an error of about {percent(of_mesh)} in changes of {band[1]:.3g} s "
+                "or longer. Use smaller cells where the heat enters, with mesh.local, or a longer reduce.fastest."
             ] * (of_mesh > (values.at("mesh").number("tolerance") or max(tolerance, _WORTH_A_WARNING)))
     extras.update(zip("ABCD", matrices))
     if settings.impedance:

@@ -3,6 +3,7 @@
 import csv
 import math
 import pickle
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from dataclasses import dataclass, field
@@ -45,6 +46,7 @@ class Sweep(Displayed):
     parameters: list[str]
     rows: list[dict[str, Any]]
     labels: dict[str, str] = field(repr=False)  # of the parameters, with their units
+    _ended: float = field(default_factory=time.time, repr=False)  # as a Result's
 
     def __getstate__(self) -> dict[str, Any]:
         import cloudpickle  # which takes the problem's functions along
@@ -55,7 +57,7 @@ class Sweep(Displayed):
         if "format" in stored:  # release 96edfcb pickled the attributes as they were
             files.check_format(Path("the pickle"), stored.pop("format"))
             stored["problem"] = pickle.loads(stored["problem"])
-        vars(self).update(stored)
+        vars(self).update({"_ended": time.time()} | stored)
 
     @property
     def columns(self) -> list[str]:
