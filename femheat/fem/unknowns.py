@@ -124,7 +124,7 @@ class Unknowns:
             low, high = np.vstack([low, radii.min(axis=1)]), np.vstack([high, radii.max(axis=1)])
         pattern, solid = self.split(full).free, self.count - self.border
         pattern = pattern[:solid, :solid] if self.border else pattern
-        return Graph(pattern, mesh.dim, mesh.cells, low, high, original, original[self.nodes[:solid]])
+        return Graph(pattern, mesh.dim, mesh.order, mesh.cells, low, high, original, original[self.nodes[:solid]])
 
     def reactions(self, residual: Array) -> Array:
         """The heat that enters at each class of held nodes."""

@@ -13,7 +13,8 @@ from femheat.linalg.compiled import in_parallel, kernel
 from femheat.linalg.structure import Graph
 from femheat.machine import thread_count
 
-_CELLS_PER_LEAF = {1: 8, 2: 5, 3: 16}  # by dimension: the halving stops at about this many
+# By dimension: the halving stops at about this many quadratic cells, or at as many unknowns of a higher order.
+_CELLS_PER_LEAF = {1: 8, 2: 5, 3: 16}
 # A cut lies at the median of a sample of cells: a small one, unless the cells are many. Odd, to have a middle.
 _SMALL_SAMPLE, _LARGE_SAMPLE, _MANY_CELLS = 15, 63, 500
 _GOLDEN = 0.618034  # its multiples, modulo one, spread the sample evenly
@@ -46,7 +47,8 @@ class Dissection:
 def dissect(graph: Graph) -> Dissection:
     matrix = graph.pattern
     split = thread_count().bit_length() - 1  # the levels of halving that give each thread a branch
-    depth = max(round(np.log2(len(graph.cells) / _CELLS_PER_LEAF[graph.dim])), split + 1)
+    per_leaf = _CELLS_PER_LEAF[graph.dim] * min(2 / graph.order, 1) ** graph.dim
+    depth = max(round(np.log2(len(graph.cells) / per_leaf)), split + 1)
     leaves = _leaves(graph, depth, split)
     first, last = (ends[graph.place_of_unknown] for ends in _span(graph.cells, graph.place_of_node, leaves))
     height = np.frexp(first ^ last)[1]  # above the leaves, of the smallest half that holds both

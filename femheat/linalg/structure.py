@@ -12,6 +12,7 @@ class Graph:
 
     pattern: Sparse  # between the unknowns
     dim: int
+    order: int
     cells: Array  # rows of nodes
     low: Array  # (axes, cells): a box round each cell
     high: Array

@@ -58,7 +58,7 @@ class Labels:
                 way = np.array([direction.real, direction.imag])
                 yield way * reach + np.sign(way.round(3)) * half
 
-    def put(self, text: str, at: Any, room: float = 0.0, others: Array | None = None, **style: Any) -> bool:
+    def put(self, text: str, at: Any, room: float = 0.0, others: Any = None, **style: Any) -> bool:
         """On its place if that has enough points of `room`, or else beside it. False if it fits nowhere.
 
         It keeps off the points of `others` if it can, where it would seem to name those.
