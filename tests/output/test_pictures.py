@@ -183,7 +183,7 @@ def test_every_plot_returns_its_figure_and_draws_into_given_axes(tmp_path):
         for name in dir(own)
         if name.startswith("plot")
     ]
-    assert len(plots) == 9
+    assert len(plots) == 10
     for plot in (*plots, lambda **keys: fh.plot_model(steady, **keys)):
         mine, other = (figure := Figure()).subplots(2)
         assert plot(ax=mine) is figure and mine.has_data() and not other.has_data()

@@ -91,7 +91,9 @@ def test_from_a_steady_start_through_stages():
 def test_by_the_time_of_a_switch(h):
     keys = {"time": {"initial": 0, "end": 500, "outputs": [500]}, "probes": {"p": [0]}, "parameters": {"off": 170}}
     problem = wall({"a": (0.01, LUMP)}, cooled(h, 0), fh.Boundary(flux="4e3 if t < off else 0"), **keys)
-    assert derivatives(problem, "probes", "p")[0]["off"] == approx([0.2 * np.exp(-330 / 400)], rel=1e-3)
+    found, bars, _ = derivatives(problem, "probes", "p")
+    exact = 0.2 * np.exp(-330 / 400)
+    assert found["off"] == approx([exact], rel=1e-4) and abs(found["off"] - exact) < 2 * bars["off"]
 
 
 def test_across_a_switch_with_the_temperature():

@@ -31,6 +31,7 @@ from femheat.solvers.time.leaps import Lookout
 _SAME_WEIGHT = 1e-10  # steps that differ by round-off share a factorisation
 _KEPT_SOLVERS = 3  # beside the latest: steps to outputs alternate between a few lengths
 _TOO_LARGE_TO_KEEP = 500_000  # unknowns, whose spare factorisations would double the memory
+_STIFFEST = 1e7  # weight · conductance over capacity; times the machine's precision, it is the round-off of a step
 _PATIENT, _IMPATIENT = 60, 15  # iterations for a fixed step, and for one that can be shortened instead
 _TRIALS = 14  # of a line search
 _RETREATS = 4  # in a line search, from temperatures at which a law fails
@@ -267,9 +268,11 @@ class Dynamics:
         )
         state = self.state_at(start, time, guess)
         if self.linear:
-            solver, defect = self.solver(weight, state), self._defect(state, target, weight)
-            change = self._recycler.solve(solver, defect, settings.tolerance)
-            return self.state_at(start - unknowns.expand(change), time)
+            for _ in range(2 if weight > self._longest_clean_weight else 1):
+                solver, defect = self.solver(weight, state), self._defect(state, target, weight)
+                change = self._recycler.solve(solver, defect, settings.tolerance)
+                state = self.state_at(state.temperature - unknowns.expand(change), time)
+            return state
         try:
             with self.team.together():
                 limit = min(settings.max_iterations, _PATIENT if patient else _IMPATIENT)
@@ -278,6 +281,16 @@ class Dynamics:
             if not patient:
                 raise
         return self.state_at(iterate(Implicit(self, weight, time, target), start, settings)[0], time)
+
+    @cached_property
+    def _longest_clean_weight(self) -> float:
+        """Beyond it, capacity + weight · conductance has lost the capacity's digits, and a second pass restores them.
+
+        That happens in a very good conductor, and would show in the difference of two runs.
+        """
+        if not (self._band and self._fixed):
+            return np.inf
+        return float(_STIFFEST * self._capacity.data.sum() / self._conductance.diagonal().sum())
 
     def _defect(self, state: State, target: Array, weight: float) -> Array:
         return self.unknowns.restrict(state.stored - target + weight * state.residual.nodal)
