@@ -192,3 +192,19 @@ def test_a_source_that_holds_a_steady_body_at_its_switch():
         fh.solve(heated("1 if T < 60 else 0"))
     assert (smooth := "0.5 * (1 - tanh((T - 60) / 0.1))") in refusal.value.remedy
     assert fh.solve(heated(smooth)).heat_flow["left"] == approx(-np.sqrt(2 * 1.4 * 1e5 * 40), rel=2e-4)
+
+
+@pytest.mark.parametrize("mesh", [{}, {"size": 0.02}, {"size": 0.05, "order": 1}, {"size": 0.02, "order": 4}])
+@pytest.mark.parametrize("bend", [70.3, 72.8, 97.8])
+def test_a_bend_in_the_conductivity_beside_the_edge_of_a_cell(bend, mesh):
+    result = fh.solve(slab({"conductivity": f"4 + 0.15 * max(T - {bend}, 0)"}, mesh=mesh))
+    exact = (400 + 0.075 * (100 - bend) ** 2) / 0.2
+    assert abs(result.heat_flow["right"] - exact) < 2 * result.error["heat_flow"]["right"] < 0.02 * exact
+
+
+def test_a_swing_between_two_outputs_counts_in_the_range_of_temperatures():
+    """So slow a swing leaves the profile nearly straight, and the face then gives off a third of C L dT/dt."""
+    board = {"board": (0.002, {"conductivity": 0.3, "heat_capacity": 2e6})}
+    swing, time = fh.Boundary(temperature="20 + 200 * sin(pi * t / 4000)"), {"initial": 20, "end": 4000}
+    result = fh.solve(wall(board, swing, held(20), time=time | {"outputs": [4000]}))
+    assert result.heat_flow["left"] == approx([-2e6 * 0.002 / 3 * 200 * np.pi / 4000], rel=1e-4)

@@ -9,6 +9,7 @@ import numpy as np
 from femheat.fem import element
 from femheat.fem.resolution import Miss
 from femheat.linalg.solvers import Iterative
+from femheat.simulation.accuracy.bends import with_bends
 from femheat.simulation.accuracy.comparison import Comparison, Solution
 from femheat.simulation.accuracy.kinks import with_kinks
 from femheat.simulation.accuracy.reading import ROUND_OFF, Reading
@@ -29,7 +30,7 @@ def with_allowances(readings: Sequence[Reading], comparison: Comparison, misses:
     missed = sum(miss.size for miss in misses)
     reshaped = comparison.error(1, comparison.left_of_shape) * _change_of_shape(rough, better)
     readings = [_between_held_nodes(_with_split(reading, comparison), comparison.kept) for reading in readings]
-    readings = [with_kinks(reading, comparison.kept) for reading in readings]
+    readings = with_bends([with_kinks(reading, comparison.kept) for reading in readings], comparison.better)
     return [_with_data(reading, missed, reshaped, comparison.better) for reading in readings]
 
 

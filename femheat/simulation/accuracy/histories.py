@@ -208,7 +208,13 @@ def _scales(run: Finished, table: Array) -> tuple[Array, Array]:
     columns, later = run.columns, np.abs(table[table[:, 0] > 0])
     clock, unbounded = run.track.progress.clock, _unbounded(run.setup)
     level = max(abs(clock.lowest), abs(clock.highest))
-    span = max(clock.highest - clock.lowest, _LEAST_RANGE * level, 1e-300)
+    # Exact steps may stride over a whole swing, which only the peaks then know of.
+    peaks = [
+        value
+        for key, value in run.result._flat.items()
+        if key[:2] == ("peaks", "regions") and kind_of(key) == "temperature" and np.isfinite(value)
+    ]
+    span = max(float(np.ptp([clock.lowest, clock.highest, *peaks])), _LEAST_RANGE * level, 1e-300)
     flows = np.nanmax(
         later[:, [key[0] in ("heat_flow", "sources") and key[1] not in unbounded for key in columns]], initial=0
     )
