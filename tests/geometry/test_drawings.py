@@ -240,3 +240,14 @@ def test_a_circle_that_touches_a_face_has_error_bars():
     result = fh.solve(composite("2d", parts, {"screed": 1.4, "rod": 1.4}, {"left": held(30), "right": held(20)}))
     assert abs(result.heat_flow["left"] - 1.4 * 10 / 2) < 2 * result.error["heat_flow"]["left"] < 1e-3
     assert "touches or nearly touches" in result.warnings[0]
+
+
+@pytest.mark.parametrize("gap", [5e-5, 2e-6])
+def test_a_bore_that_nearly_touches_the_outside(gap):
+    """The shape factor of an eccentric annulus."""
+    shift = 0.05 - gap
+    parts = [fh.Part("wool", center=[0, 0], radius=0.1), fh.Part("bore", center=[shift, 0], radius=0.05, void=True)]
+    result = fh.solve(composite("2d", parts, {"wool": 0.04}, {"bore": held(90), "exposed": held(20)}))
+    exact = 0.04 * 70 * 2 * np.pi / np.arccosh((0.1**2 + 0.05**2 - shift**2) / 0.01)
+    assert abs(result.heat_flow["bore"] - exact) < 2 * result.error["heat_flow"]["bore"] < 0.01 * exact
+    assert not result.warnings

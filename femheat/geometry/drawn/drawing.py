@@ -1,13 +1,14 @@
-"""Unstructured meshes of free shapes: sizing, meshing, quality checks and extraction for any sketch."""
+"""Unstructured meshes of free shapes: sizing, meshing and extraction for any sketch."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from femheat.arrays import Array, Sparse
-from femheat.errors import InputError, MeshError
+from femheat.errors import InputError
 from femheat.geometry.drawn.builder_sizes import (
     cells_asked_for,
     keep_through_booleans,
@@ -15,12 +16,13 @@ from femheat.geometry.drawn.builder_sizes import (
     unused_settings,
     widen_default,
 )
-from femheat.geometry.drawn.extract import Entity, Extractor, curve_solids, generate, qualities, straightened
+from femheat.geometry.drawn.extract import Entity, Extractor, curve_solids, generate
+from femheat.geometry.drawn.pinches import sound_mesh
 from femheat.geometry.drawn.sketch import Bonded, Sketch, bond, bounds_of
 from femheat.geometry.drawn.tracking import find_places, note_places, project
 from femheat.geometry.drawn.worker import in_gmsh
 from femheat.geometry.sizing import MARKS, Cuts, Sizing, check_fits
-from femheat.mesh.connect import Draft, connect, place
+from femheat.mesh.connect import Draft, connect
 from femheat.mesh.mesh import FIRST_RULES, Mesh, Outline
 from femheat.mesh.motion import TopologyChanges, spread
 from femheat.mesh.selection import name_sides
@@ -32,14 +34,8 @@ _FEW_ROUND_PARTS = 8  # that get so many
 _AROUND_MANY = {2: 20, 3: 14}  # a quadratic arc of a twentieth of a circle misses its radius by 2e-5
 _FEWEST_AROUND = 12
 _SLENDER = 2.5  # a body longer than this times its mean size is divided by that size, and not by its length
-_RETRY_FACTOR = 1.7  # a curved face bulges through a flat cell; the bulge falls with the square of the size
 _CELLS_PER_CUBE = {2: 2.4, 3: 5.0}
 _REACH, _REACH_OF_HIGHER = 0.5, 0.05  # of a cell's bulge: how far a node of a child, or of a higher order, may be moved
-_ATTEMPTS = 4  # at a mesh with no inverted cell
-# Scaled Jacobians: of a cell that is not safe, and of one beside a cusp that a higher order might invert.
-_LEAST_JACOBIAN, _PINCHED = 1e-3, 0.1
-_MOST_STRAIGHTENED = 0.25  # of the curved cells; more are a thin layer, and no cusp
-_MOST_MOVED = 1e-3  # of the body's size, by which straight cells may miss its shape
 _CELLS_PER_EDGE = 4
 _AT_CORNERS = 40  # times as fine as the largest cells
 _FEW_CORNERS = 20  # of a drawing; with more, each starts coarser, and refinement finds those that matter
@@ -172,38 +168,10 @@ def _mesh_drawing(geometry: Any, drawing: Drawing, sizing: Sizing) -> Draft:
         _refine_corners(size, drawing.is_traced)
     elif drawing.graded and not sizing.size:
         _size_by_edges(size)
-    around, failed = _cells_round_a_circle(dim, sizing), []
-    for _ in range(_ATTEMPTS):
-        gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", around)
-        draft, curved = _generate(dim, sizing.order, regions, boundaries)
-        if qualities(draft.points, draft.cells[curved]).min(initial=1) > _LEAST_JACOBIAN:
-            break
-        failed.append((draft, draft.cells[curved]))
-        gmsh.model.mesh.clear()
-        around *= _RETRY_FACTOR
-    else:
-        draft = _without_cusps(failed, drawing.unit)
+    around = _cells_round_a_circle(dim, sizing)
+    draft = sound_mesh(partial(_generate, dim, sizing.order, regions, boundaries), around, drawing.unit)
     warnings = [*bonded.warnings, *unused_settings(geometry), *draft.warnings]
     return replace(draft, points=draft.points[:, :dim] * drawing.unit, warnings=warnings)
-
-
-def _without_cusps(failed: list[tuple[Draft, Array]], unit: float) -> Draft:
-    """Where a curve is tangent to another, curved cells are pinched however small they are. Straight ones are not.
-
-    Of the `failed` meshes with their curved cells, the coarsest serves whose shape that hardly changes.
-    """
-    for draft, curved in failed:
-        points, is_straight = straightened(draft.points, curved, _PINCHED)
-        moves = np.linalg.norm(points - draft.points, axis=1)
-        where = place(points[np.argmax(moves), : draft.dim] * unit)
-        if is_straight.mean() < _MOST_STRAIGHTENED and moves.max() < _MOST_MOVED * np.ptp(points, axis=0).max():
-            warning = (
-                f"mesh: a curved face touches or nearly touches another, as at {where}. The cells there are straight, "
-                f"and miss the shape by up to {moves.max() * unit:.1g} m, which is not in the error bars."
-            )
-            return replace(draft, points=points, warnings=[warning])
-    remedy = "Use a smaller mesh.size, or a cylinder or sphere for thin concentric layers."
-    raise MeshError("mesh", f"a curved cell near {where} is inverted", remedy)
 
 
 def _fineness(sizing: Sizing) -> float:
