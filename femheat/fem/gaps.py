@@ -63,8 +63,21 @@ def gap_conductivity(problem: Problem, values: Values, space: Space, name: str) 
         raise InputError(key, "the region holds gaps of different sizes", "Give each size a region of its own.")
     if gaps[0].thickness > THICKEST * (1 + 1e-9):
         warnings.append(f"{key}: ISO 6946 is valid in the range up to {THICKEST} m, not for {gaps[0].thickness:.3g} m.")
+    for other in _gaps_beside(problem, space.mesh, name):
+        warnings.append(
+            f"{key}: it adjoins the gap {other!r}, and the two count as parted by a foil. If they are one airspace, "
+            "give them one name."
+        )
     law = conductivity_of(gaps[0], region)
     return GapConductivity(key, [(law, np.eye(len(space.coordinates)))], [], gaps[0], across, warnings)
+
+
+def _gaps_beside(problem: Problem, mesh: Mesh, name: str) -> list[str]:
+    """Those that come later among the regions, so that each pair is told of once."""
+    faces, own = mesh.interfaces(), mesh.regions.index(name)
+    beyond = mesh.tags[mesh.face_cells(mesh.twins[faces[mesh.tags[mesh.face_cells(faces)] == own]])]
+    others = (mesh.regions[tag] for tag in np.unique(beyond[beyond > own]))
+    return [other for other in others if problem.regions[other].air_gap]
 
 
 @dataclass(frozen=True)

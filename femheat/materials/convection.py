@@ -138,8 +138,11 @@ class AirFilm:
             number = at_rest + ((number - at_rest) ** _MIXING + self._forced**_MIXING) ** (1 / _MIXING)
         return number * self._conductivity / self.length
 
-    def overrun(self) -> str | None:
-        """Why the correlation does not hold at one point, if it does not."""
+    def overrun(self, is_passing: bool = False) -> str | None:
+        """Why the correlation does not hold at one point, if it does not.
+
+        Every surface that starts at the air's temperature passes through low Rayleigh numbers, and loses little then.
+        """
         if not FILM_RANGE[0] <= self.kelvin <= FILM_RANGE[1]:
             return _outside("the film temperature in K", self.kelvin, *FILM_RANGE)
         most = _MOST_REYNOLDS.get(self.correlation, _MOST_ALONG_A_PLATE)
@@ -147,7 +150,7 @@ class AirFilm:
             return _outside("the Reynolds number", self.reynolds, 0, most)
         low, high = _RAYLEIGHS.get(self.correlation) or _ON_PLATES[bool(self._is_buoyant)]
         is_windy = self.wind and self._forced > 2 * self._free  # then free convection adds under 4 %
-        if not (low <= self.rayleigh <= high or is_windy):
+        if (self.rayleigh > high or (self.rayleigh < low and not is_passing)) and not is_windy:
             return _outside("the Rayleigh number", self.rayleigh, low, high)
         return None
 

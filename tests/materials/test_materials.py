@@ -174,3 +174,20 @@ def test_a_range_that_is_left_between_outputs_is_told_at_its_worst(material):
 def test_a_correlation_with_metres_in_a_case_of_millimetres(length, is_doubted):
     problem = plate(length).replace(length_unit="mm", geometry=fh.Wall(layers=[fh.Layer("a", 4)]))
     assert any('"0.71 m"' in warning for warning in fh.check(problem)["warnings"]) == is_doubted
+
+
+def test_two_gaps_that_adjoin_are_told_of():
+    half = (0.025, {"air_gap": {"flow": "horizontal"}})
+    (warning,) = fh.solve(wall({"inner": half, "outer": half}, held(12), held(8))).warnings
+    assert "regions.inner.air_gap" in warning and "'outer'" in warning
+
+
+def test_the_range_of_a_correlation_is_left_between_outputs():
+    """At the peak, the film is midway between about 2,600 °C and the air."""
+    flash = fh.Boundary(temperature={"t": [0, 200, 400], "value": [100, 2600, 100]})
+    air = fh.Boundary(convection={"correlation": "vertical-plate", "length": 1, "ambient": 20})
+    time = {"initial": 100, "end": 400, "outputs": [400]}
+    (warning,) = fh.solve(
+        wall({"a": (0.01, {"conductivity": 50, "heat_capacity": 1e6})}, flash, air, time=time)
+    ).warnings
+    assert float(re.search(r"reaches ([\d.e+]+)\. ", warning)[1]) == approx(1583, rel=0.01)

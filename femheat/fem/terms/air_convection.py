@@ -51,11 +51,18 @@ class AirConvection(Exchange):
         return np.ones(len(self.domain.nodes), bool)
 
     def review(self, temperature: Array, time: float) -> list[str]:
+        return [*super().review(temperature, time), *self._overrun(temperature, time, is_passing=False)]
+
+    def review_in_passing(self, temperature: Array, time: float) -> list[str]:
+        tables = super().review(temperature, time) if any(each.has_range for each in self.coefficients) else []
+        return [*tables, *self._overrun(temperature, time, is_passing=True)]
+
+    def _overrun(self, temperature: Array, time: float, is_passing: bool) -> list[str]:
         """The range is judged where the surface differs most from the air, since most of the heat passes there."""
         state = self.state(temperature, time)
         surface, ambient, wind = (np.ravel(part) for part in np.broadcast_arrays(state["T"], *self._air(state)))
         at = np.argmax(np.abs(surface - ambient))
-        why = abs(surface[at] - ambient[at]) > _FELT and self._film(surface[at], ambient[at], wind[at]).overrun()
+        film = self._film(surface[at], ambient[at], wind[at])
+        why = abs(surface[at] - ambient[at]) > _FELT and film.overrun(is_passing)
         why = self.domain.mesh.team.best([abs(surface[at] - ambient[at])], why)
-        own = [f"{self._key}.correlation: {why}. Check the length and its unit, or give h."] if why else []
-        return [*super().review(temperature, time), *own]
+        return [f"{self._key}.correlation: {why}. Check the length and its unit, or give h."] if why else []

@@ -89,6 +89,10 @@ class Term(ABC):
         reach = self.domain.reach(state) if any(each.has_range for each in watched) else {}
         return [warning for each in watched for warning in each.beyond_range(reach)]
 
+    def review_in_passing(self, temperature: Array, time: float) -> list[str]:
+        """Between the outputs of a run, only whether a range of validity is left."""
+        return self.review(temperature, time) if any(each.has_range for each in self.coefficients) else []
+
 
 def _lumped(block: Block) -> Block:
     """The diagonal of each matrix, scaled to keep its sum. Sums by rows may be negative at high orders."""

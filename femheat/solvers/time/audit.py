@@ -40,11 +40,11 @@ def review(dynamics: Dynamics, state: State, outputs: Outputs | None, ledger: Le
         rows = {0, len(outputs.times) - 1, int(dynamics.team.min(outputs.temperatures.min(axis=1)).argmin())}
         for row in sorted(rows):
             notes += system.review(ledger.within_bounds(outputs.temperatures[row]), float(outputs.seen[row]))
-    # Between outputs, only whether a table of T or a material's range is left.
-    terms = (*system.terms, *dynamics.storage)
-    watched = [term for term in terms if any(value.has_range for value in term.coefficients)]
-    for term in dynamics.storage if outputs else watched:
-        notes += term.review(ledger.within_bounds(state.temperature), state.time)
+    temperature = ledger.within_bounds(state.temperature)
+    for term in dynamics.storage:
+        notes += (term.review if outputs else term.review_in_passing)(temperature, state.time)
+    for term in () if dynamics.linear else system.terms:
+        notes += term.review_in_passing(temperature, state.time)
     keep_worst(notes, warnings)
 
 
