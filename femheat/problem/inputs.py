@@ -3,7 +3,9 @@
 import html
 import os
 import re
+import time
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -61,3 +63,21 @@ def with_side_files(problem: Problem, path: str) -> list[Path]:
 
 def input_files(problem: Problem) -> list[Path]:
     return [each for path in named_files(problem) for each in with_side_files(problem, path)]
+
+
+@dataclass(frozen=True)
+class Ending:
+    """When a job ended, by the machine's clock, and in which working folder."""
+
+    clock: float = field(default_factory=time.time)
+    folder: str = field(default_factory=lambda: os.path.abspath(""))
+
+    def changed_since(self, problem: Problem) -> list[Path]:
+        """The problem's files that may no longer be those that the job read."""
+        changed, has_moved = [], self.folder != Ending().folder
+        for name in named_files(problem):
+            for path in filter(Path.is_file, with_side_files(problem, name)):
+                # A file that is moved into place keeps the time of its last saving, but not that of its last change.
+                is_newer = max(path.stat().st_mtime, path.stat().st_ctime) > self.clock
+                changed += [path] if is_newer or (has_moved and not os.path.isabs(name)) else []
+        return changed

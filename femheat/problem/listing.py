@@ -129,14 +129,9 @@ def _implied(problem: Problem, name: str, values: Values) -> list[list[str]]:
     return rows
 
 
-def saved_since(problem: Problem, time: float) -> list[Path]:
-    """Its files that may no longer be those that a job read, which ended at this time of the machine's clock."""
-    return [path for path in input_files(problem) if path.is_file() and path.stat().st_mtime > time]
-
-
 def file_table(problem: Problem, doubted: Collection[Path] = ()) -> Rows:
     """By its digest, a reader can tell whether a file is the one that was used."""
-    rows = [[path.name, "not known: it was saved again since", ""] for path in doubted]
+    rows = [[path.name, "not known: it may have changed since", ""] for path in doubted]
     for path in (path for path in input_files(problem) if path.is_file() and path not in doubted):
         with path.open("rb") as file:
             rows.append([path.name, hashlib.file_digest(file, "sha256").hexdigest(), f"{path.stat().st_size:,}"])

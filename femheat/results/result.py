@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from pathlib import Path
-from time import time as clock
 from typing import Any, Literal
 
 import numpy as np
@@ -24,7 +23,7 @@ from femheat.output.lines import write_lines
 from femheat.output.pictures.figures import Destination, Target
 from femheat.output.stream import Stream
 from femheat.output.wording import unit_of_key
-from femheat.problem.inputs import input_files
+from femheat.problem.inputs import Ending, input_files
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import expressions, scope_of
 from femheat.results.field import Field, LastField, as_points, window_of
@@ -143,7 +142,7 @@ class Result(Displayed):
     _frames: Frames = field(repr=False)
     _curves: Curves | None = field(default=None, repr=False)
     _history: History | None = field(default=None, repr=False)
-    _ended: float = field(default_factory=clock, repr=False)  # for a report to tell which inputs were saved since
+    _ended: Ending = field(default_factory=Ending, repr=False)  # for a report to tell which inputs have changed
 
     # Pickles name this class by its module, so it must keep its place.
     def __getstate__(self) -> dict[str, Any]:

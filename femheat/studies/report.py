@@ -20,7 +20,7 @@ from femheat.output.pictures.models import draw_model
 from femheat.output.pictures.viewer import in_viewer
 from femheat.output.pictures.views import View
 from femheat.output.tables import answers, fit, model, run
-from femheat.problem.listing import as_case_file, file_table, input_table, saved_since
+from femheat.problem.listing import as_case_file, file_table, input_table
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve
 from femheat.problem.settings import Output
@@ -52,8 +52,8 @@ class Origin:
     @property
     def doubts(self) -> list[str]:
         return [
-            f"{path.name}: was saved again after the job. The answers are from the earlier file, but the inputs listed "
-            "in the report from the present one. Solve again."
+            f"{path.name}: was saved again or replaced after the job, or the working folder has changed. The answers "
+            "are from the earlier file, but the inputs listed in the report from the present one. Solve again."
             for path in self.saved_since
         ]
 
@@ -66,7 +66,7 @@ def report(of: Result | Fitted | Sweep | Model, path: str | PathLike[str]) -> No
         raise InputError(str(path), "is no name for a report", "End it with .html.")
     job = of.result if isinstance(of, Fitted) else of
     problem = job._problem if isinstance(job, Model) else job.problem
-    origin = Origin(saved_since=saved_since(problem, job._ended) if problem else ())
+    origin = Origin(saved_since=job._ended.changed_since(problem) if problem else ())
     for note in origin.doubts:
         warnings.warn(note, stacklevel=2)
     write_report(of, Path(path), origin)

@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 import pytest
+from problems import held, wall
 from pytest import approx
 
 import femheat as fh
@@ -203,3 +204,18 @@ def test_networks_say_from_when_they_hold(tmp_path):
     assert last_off < grey.get_path().get_extents(grey.get_patch_transform()).x1 < 1.3 * last_off
     model.write(tmp_path)
     assert "* Before that they may be off by" in (tmp_path / "network.cir").read_text()
+
+
+@pytest.mark.parametrize("is_moved_in", [True, False])
+def test_an_older_file_of_the_same_name_is_not_taken_for_the_one_that_was_read(is_moved_in, tmp_path, monkeypatch):
+    (other := tmp_path / "other").mkdir()
+    (other / "k.csv").write_text("T,k\n0,7\n100,9\n")
+    (tmp_path / "k.csv").write_text("T,k\n0,1.1\n100,1.4\n")
+    monkeypatch.chdir(tmp_path)
+    result = fh.solve(
+        wall({"a": (0.2, {"conductivity": {"file": "k.csv", "T": "T", "value": "k"}})}, held(90), held(9))
+    )
+    time.sleep(0.02)  # files are stamped by a coarser clock
+    (other / "k.csv").replace("k.csv") if is_moved_in else monkeypatch.chdir(other)
+    with pytest.warns(UserWarning, match="k.csv: was saved again or replaced"):
+        fh.report(result, tmp_path / "report.html")

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from time import time as clock
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from femheat.output.pictures.figures import Destination, Target
 from femheat.output.spice import netlist
 from femheat.output.tables.model import in_brief
 from femheat.output.wording import duration, number
+from femheat.problem.inputs import Ending
 from femheat.problem.problem import Problem
 from femheat.results.field import Field
 from femheat.results.pictures import Drawing
@@ -142,7 +142,7 @@ class Model(Displayed):
     cauer: dict[str, Any] | None = None
     _shapes: Shapes | None = field(default=None, repr=False)
     _problem: Problem | None = field(default=None, repr=False)
-    _ended: float = field(default_factory=clock, repr=False)  # as a Result's
+    _ended: Ending = field(default_factory=Ending, repr=False)  # as a Result's
 
     def __reduce__(self) -> tuple[Any, ...]:
         """As in its file, without fields."""

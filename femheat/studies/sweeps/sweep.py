@@ -3,7 +3,6 @@
 import csv
 import math
 import pickle
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from dataclasses import dataclass, field
@@ -22,7 +21,7 @@ from femheat.output.folder import ResultFolder, claim
 from femheat.output.pictures.figures import Destination, Target
 from femheat.output.tables.sweep import CAPTION, sweep_table
 from femheat.problem.checks import check_problem
-from femheat.problem.inputs import input_files
+from femheat.problem.inputs import Ending, input_files
 from femheat.problem.problem import Problem
 from femheat.problem.resolving import resolve, scope_of
 from femheat.results.result import reading_units
@@ -46,7 +45,7 @@ class Sweep(Displayed):
     parameters: list[str]
     rows: list[dict[str, Any]]
     labels: dict[str, str] = field(repr=False)  # of the parameters, with their units
-    _ended: float = field(default_factory=time.time, repr=False)  # as a Result's
+    _ended: Ending = field(default_factory=Ending, repr=False)  # as a Result's
 
     def __getstate__(self) -> dict[str, Any]:
         import cloudpickle  # which takes the problem's functions along
@@ -57,7 +56,7 @@ class Sweep(Displayed):
         if "format" in stored:  # release 96edfcb pickled the attributes as they were
             files.check_format(Path("the pickle"), stored.pop("format"))
             stored["problem"] = pickle.loads(stored["problem"])
-        vars(self).update({"_ended": time.time()} | stored)
+        vars(self).update({"_ended": Ending()} | stored)
 
     @property
     def columns(self) -> list[str]:
