@@ -41,8 +41,8 @@ def review(dynamics: Dynamics, state: State, outputs: Outputs | None, ledger: Le
         for row in sorted(rows):
             notes += system.review(ledger.within_bounds(outputs.temperatures[row]), float(outputs.seen[row]))
     temperature = ledger.within_bounds(state.temperature)
-    for term in dynamics.storage:
-        notes += (term.review if outputs else term.review_in_passing)(temperature, state.time)
+    for store in dynamics.storage:
+        notes += (store.review if outputs else store.review_in_passing)(temperature, state.time)
     for term in () if dynamics.linear else system.terms:
         notes += term.review_in_passing(temperature, state.time)
     keep_worst(notes, warnings)
