@@ -41,6 +41,8 @@ _FURTHER, _LEAST_FLOW = 3, 0.05  # outputs on either side that count then; and o
 _HIDDEN = 3  # times its estimate, at most, that a temperature is moved by the spreading of a melting point
 _ROUND_OFF = 2e-9  # of a reading's scale
 _LEAST_RANGE = 1e-6  # of the temperatures' level
+# Of the range of the peaks. Beside less, the doubt in a peak's own parabola would pass the tolerance on any cells.
+_OF_THE_SWING = 0.03
 _BLIND = 0.5  # if the cells miss more of a value, not even the size of the results is known
 
 
@@ -214,7 +216,8 @@ def _scales(run: Finished, table: Array) -> tuple[Array, Array]:
         for key, value in run.result._flat.items()
         if key[:2] == ("peaks", "regions") and kind_of(key) == "temperature" and np.isfinite(value)
     ]
-    span = max(float(np.ptp([clock.lowest, clock.highest, *peaks])), _LEAST_RANGE * level, 1e-300)
+    swing = float(np.ptp([clock.lowest, clock.highest, *peaks]))
+    span = max(clock.highest - clock.lowest, _OF_THE_SWING * swing, _LEAST_RANGE * level, 1e-300)
     flows = np.nanmax(
         later[:, [key[0] in ("heat_flow", "sources") and key[1] not in unbounded for key in columns]], initial=0
     )
