@@ -19,7 +19,7 @@ test: $(VENV)/installed
 
 # The longest tests, among them the manual's snippets and the proof that the validation catches planted faults.
 test-slow: $(VENV)/installed
-	$(BIN)/pytest -q -n auto -m slow $(ARGS)
+	$(BIN)/pytest -q -n auto --dist worksteal -m slow $(ARGS)
 
 test-mpi: $(MPI)/installed
 	$(ON_MPI) $(MPI)/bin/pytest -q tests/mpi $(ARGS)

@@ -72,6 +72,7 @@ def test_side_files_with_spaces_travel_with_a_job(tmp_path):
     assert jobs.solve_variant(job, {})["heat_flow.left"] == approx(15 * 10 / 0.1 * 0.2)
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_of_compiled_loops_is_passed_over(tmp_path):
     (tmp_path / "loop.py").write_text("from femheat.linalg.compiled import kernel\nprint(kernel(lambda x: 2 * x)(21))")
 

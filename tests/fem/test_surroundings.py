@@ -68,6 +68,7 @@ def test_a_closed_gap_of_air_joins_two_bodies(solver):
     assert result.boundaries["gap_a"]["mean"] == approx(np.roots([0.1, 2 - 2.8, -56 - 60]).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("conductivity", [1.5, "1.5 + 0*T"])
 def test_a_tank_against_an_endless_wall(conductivity):
     tank = fh.Fluid(heat_capacity="C", initial=90)

@@ -47,6 +47,7 @@ def test_its_error_bar_and_derivative():
     assert result.derivative["probes"]["p"]["speed"] == approx(slope, rel=1e-2)
 
 
+@pytest.mark.slow
 def test_it_settles_in_time_and_reduces():
     result = fh.solve(strip(time={"initial": 20, "end": 2000}))
     assert result.probes["p"][-1] == approx(profile(0.08), abs=0.01) and result.imbalance < 1e-8
@@ -72,6 +73,7 @@ SHAPES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES, ids=lambda shape: shape.model)
 def test_forms_can_stand_in_for_convection_and_a_rising_conductivity(shape):
     """Only the forms fix the level. The normal has the length 1, and points away from the centre."""

@@ -126,6 +126,7 @@ def test_the_envelope_between_two_held_caps():
     )
 
 
+@pytest.mark.slow
 def test_the_envelope_in_time():
     result = envelope(
         {"heat_capacity": 2.4e6},

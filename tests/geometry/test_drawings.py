@@ -171,6 +171,7 @@ def test_a_turned_block_is_stretched_along_the_axis_of_the_block_that_holds_it(d
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scales", "bounds"), [((-1, 1), [[68, 102], [18, 42]]), ((2, 2), [[96, 164], [16, 64]])])
 def test_an_array_is_mirrored_and_scaled_with_the_block_that_holds_it(drawing, scales, bounds):
     def draw(space):
@@ -226,6 +227,7 @@ def test_a_clipped_block_is_not_read_whole(drawing):
     assert "a clipped block cannot be read" in fh.check(drawing(draw, {"brick": 0.8}))["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_rounded_corner_in_the_corner_of_another_part(drawing):
     def draw(space):
         space.add_lwpolyline(box(0, 100), close=True, **on("wool"))
@@ -235,6 +237,7 @@ def test_a_rounded_corner_in_the_corner_of_another_part(drawing):
     assert areas(drawing(draw, {"wool": 0.035, "wood": 0.13}))["wood"] == approx(1900 + 25 * np.pi, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_circle_that_touches_a_face_has_error_bars():
     parts = [fh.Part("screed", x=[0, 0.2], y=[0, 0.1]), fh.Part("rod", center=[0.1, 0.08], radius=0.02)]
     result = fh.solve(composite("2d", parts, {"screed": 1.4, "rod": 1.4}, {"left": held(30), "right": held(20)}))
@@ -242,6 +245,7 @@ def test_a_circle_that_touches_a_face_has_error_bars():
     assert "touches or nearly touches" in result.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gap", [5e-5, 2e-6])
 def test_a_bore_that_nearly_touches_the_outside(gap):
     """The shape factor of an eccentric annulus."""

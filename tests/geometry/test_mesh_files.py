@@ -192,6 +192,7 @@ def test_abaqus_sets_and_surfaces(tmp_path, encoding):
     assert result.heat_flow["floor"] == approx(200 * 13 * np.pi * 100 / 3)
 
 
+@pytest.mark.slow
 def test_a_bar_in_millimetres_reports_metres_and_its_power(shell):
     bar(shell.folder / "bar.msh")
     text = 'length_unit = "mm"\ngeometry = { kind = "file", path = "bar.msh" }\n'
@@ -245,6 +246,7 @@ def test_a_step_file_in_other_units(tmp_path):
     assert solve_bar(path, ("solid1", "solid2"), ("left", "right")).summary()["size"] == approx([1, 0.1, 0.1])
 
 
+@pytest.mark.slow
 def test_only_a_geo_file_is_a_script_and_only_when_allowed(shell):
     marker = shell.folder / "ran"
     script = f'Printf("ran") > "{marker.as_posix()}";\nSetFactory("OpenCASCADE");\nRectangle(1) = {{0, 0, 0, 2, 1}};\n'
@@ -260,6 +262,7 @@ def test_only_a_geo_file_is_a_script_and_only_when_allowed(shell):
     assert "[regions.body]" in shell("check", "a.geo", "--allow-scripts").stdout and marker.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [
@@ -283,6 +286,7 @@ def test_a_truncated_file_is_refused(tmp_path, name, options):
             solve_bar(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ending", "options"),
     [
@@ -327,6 +331,7 @@ def test_names_stay_text_and_the_starter_case_runs(shell):
     assert meshio.read(shell.folder / "out/field.vtu").point_data["temperature"] == approx(20)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the meshes of other projects are not beside this checkout")
 def test_meshes_of_other_projects():
     volumes = []

@@ -75,6 +75,7 @@ def boxes(offset, **keys):
     return composite("3d", parts, {"m": 2.3, "p": 2.3}, {"left": held(20), "right": held(0)}, **keys)
 
 
+@pytest.mark.slow
 def test_boxes_that_do_not_line_up_are_left_to_gmsh():
     result = fh.solve(boxes(0.05))
     assert result.method["mesh"] == "gmsh" and result.unknowns < 200_000

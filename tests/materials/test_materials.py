@@ -96,6 +96,7 @@ def plate(length="710 mm", **keys):
     return wall({"a": (0.004, {"conductivity": 1.4, "heat_capacity": 2e6})}, fh.Boundary(flux=1463), air, **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assembly", ["scikit-fem", "tabulated"])
 def test_a_plate_in_air_settles_where_the_textbook_has_it(assembly):
     steady = fh.solve(plate(solver={"assembly": assembly})).boundaries["right"]["mean"]
@@ -161,6 +162,7 @@ def test_layers_of_one_gap_that_adjoin_are_one_gap():
     assert fh.solve(problem.replace(geometry=halves)).thermal_resistance == approx(0.18, abs=0.006)  # ISO 6946's table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("material", ["FR-4", {"conductivity": {"T": [0, 130], "value": [0.3, 0.31]}}])
 def test_a_range_that_is_left_between_outputs_is_told_at_its_worst(material):
     region = {"material": material} if isinstance(material, str) else material | {"heat_capacity": 2e6}

@@ -66,6 +66,7 @@ def test_an_input_is_never_replaced(tmp_path):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_second_run_is_refused_and_a_killed_one_leaves_no_lock(shell):
     first = shell.start("run", shell.case(ENDLESS), "--out", "out")
@@ -114,6 +115,7 @@ def test_a_file_that_is_held_for_a_moment_is_waited_for(tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("make", [steady, transient])
 def test_a_full_disk_costs_no_earlier_result(shell, make):

@@ -73,6 +73,7 @@ def test_what_cannot_be_drawn_is_refused(keys, cause):
         fh.solve(joint("1d")).plot(**keys)
 
 
+@pytest.mark.slow
 def test_a_solid_is_cut_through_its_hottest_point():
     parts = [fh.Part("block", x=[0, 40], y=[0, 30], z=[0, 20]), fh.Part("heater", x=[6, 10], y=[20, 24], z=[8, 12])]
     materials = {"block": 2, "heater": {"conductivity": 20, "power": 3}}
@@ -95,6 +96,7 @@ def test_a_model_shows_materials_conditions_contacts_and_probes():
         assert words in said
 
 
+@pytest.mark.slow
 def test_every_face_of_a_part_has_its_number(tmp_path, shell):
     import gmsh
 
@@ -112,6 +114,7 @@ def test_every_face_of_a_part_has_its_number(tmp_path, shell):
     assert {f"face{number}" for number in range(1, 7)} <= set(texts(fh.plot_model(problem)))
 
 
+@pytest.mark.slow
 def test_check_draws_the_model_and_spares_a_picture_of_the_users(shell):
     case = shell.case(shell("example", "wall").stdout)
     assert "model.png" in shell("check", case, "--plot").stdout
@@ -164,6 +167,7 @@ def test_thinning_keeps_every_spike():
     assert len(kept) <= MOST_ROWS and kept[kept[:, 1] > 0, 0] == approx([0.05, 0.77777], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_every_plot_returns_its_figure_and_draws_into_given_axes(tmp_path):
     steady = wall(
         {"a": ("d", BRICK)}, fh.Boundary(flux="q"), cooled(10, 20), parameters={"q": 200, "d": 0.1}, probes={"p": [0]}

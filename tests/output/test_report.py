@@ -105,6 +105,7 @@ def test_each_job_has_its_report_and_clears_away_no_others(shell):
     assert "has changed" in shell("fit", case, "--report", "--out", "out", status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_report_from_python_has_a_case_that_repeats_it_and_the_source_of_each_input(saved, tmp_path):
     table = {"file": str(saved("t,air\n0,5\n3600,15\n", "air.csv")), "t": "t", "value": "air"}
     problem = fh.Problem(
@@ -123,6 +124,7 @@ def test_a_report_from_python_has_a_case_that_repeats_it_and_the_source_of_each_
     assert str(tmp_path) not in path.read_text()
 
 
+@pytest.mark.slow
 def test_the_terminal_leads_with_the_answers_and_breaks_no_name(shell):
     names = ["the inner leaf of the north wall, above the window", "砖墙 with a long name too, but not as long"]
     case = f"""geometry = {{ kind = "wall", model = "2d", height = 1, layers = [
@@ -181,6 +183,7 @@ def test_a_file_that_is_saved_after_the_job_gets_no_digest(warmed, tmp_path):
     assert re.search(r"Hottest point of the whole run 80\b", words)
 
 
+@pytest.mark.slow
 def test_the_report_of_a_sweep_has_peaks_and_no_value_that_was_not_used(warmed, tmp_path):
     fh.report(fh.sweep(warmed, {"k": [0.01, 2.5]}, workers=1), tmp_path / "report.html")
     words = " ".join(words_of(tmp_path / "report.html").split())
@@ -188,6 +191,7 @@ def test_the_report_of_a_sweep_has_peaks_and_no_value_that_was_not_used(warmed, 
     assert "never" in words and "peaks.regions.a.max (°C)" in words
 
 
+@pytest.mark.slow
 def test_pictures_stay_with_their_result_and_are_not_removed_in_silence(warmed, shell, tmp_path):
     shell("run", tmp_path / "case.toml", "--out", out := tmp_path / "out", "--plot")
     fh.load_result(out).write(out)

@@ -105,6 +105,7 @@ def test_concentric_shells(shape, model, size):
     assert result.view_factors[0]["gap_b"] == approx({"gap_a": ratio, "gap_b": 1 - ratio}, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_view_factors_repeat_and_an_isothermal_enclosure_exchanges_nothing():
     problem = fh.example("heater").replace(mesh={"size": 10})
     first, second = set_up(problem).system, set_up(problem).system
@@ -127,6 +128,7 @@ def test_the_dense_tangent_is_the_derivative_of_the_residual():
     assert slope == approx((above - below) / 0.02, rel=1e-6, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_two_bodies_joined_by_radiation_alone_reach_their_mean_in_time():
     problem = shells(
         fh.Sphere,

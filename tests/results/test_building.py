@@ -48,6 +48,7 @@ def test_the_corner_of_a_thick_wall_adds_its_shape_factor():
     assert "u_value" not in result.building
 
 
+@pytest.mark.slow
 def test_derivatives_fits_and_sweeps():
     derivative = fh.solve(insulated(), sensitivity=True).derivative["building"]
     assert derivative["u_value"]["d"] == approx(-1 / 0.035 / (0.17 + LAYERS) ** 2, rel=1e-4)

@@ -146,12 +146,14 @@ def test_a_run_goes_on_from_a_result(unit, tmp_path):
     assert fh.solve(pickled(second, None).problem).probes["core"] == approx(second.probes["core"])
 
 
+@pytest.mark.slow
 def test_a_steady_start_keeps_its_jump_on_another_mesh():
     later = joint(time={"initial": fh.solve(joint()), "end": 30}, mesh={"size": 7, "method": "gmsh"})
     result = fh.solve(later)
     assert result.at([40, 5], "砖")[1:] == approx(79) and abs(result.energy["stored"]) < 1e-4
 
 
+@pytest.mark.dear
 @pytest.mark.slow
 def test_a_narrow_hot_spot_is_not_lost_on_the_new_cells():
     """A Gaussian of heat spreads as 1 / (w² + 4at)."""
@@ -180,6 +182,7 @@ def test_a_fluid_starts_from_its_own_temperature():
     assert result.fluids["air"] == approx(50 * (1 / 8 + 0.1 / 0.8))
 
 
+@pytest.mark.slow
 def test_things_show_as_a_few_lines_and_their_names_stay_text():
     problem = fh.example("chip").replace(title="<b>$1 & $2</b>", mesh={"estimate": False}, reduce={"inputs": ["P"]})
     sweep, model = fh.sweep(problem, {"P": range(1, 12)}, workers=1), fh.reduce(problem)
@@ -190,6 +193,7 @@ def test_things_show_as_a_few_lines_and_their_names_stay_text():
     assert pickled(model, None).gain == approx(model.gain)
 
 
+@pytest.mark.dear
 @pytest.mark.slow
 @pytest.mark.parametrize("cut, share", [(70, 0.25), (170, 0.75)])
 def test_latent_heat_that_a_start_loses_is_told(cut, share, tmp_path):

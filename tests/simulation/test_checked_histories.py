@@ -130,6 +130,7 @@ def test_a_face_at_the_melting_point_melts_nothing():
     assert fh.solve(wall({"a": (0.01, ice())}, held(0), **keys)).energy["stored"] == approx(8 * 2.1e4, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_bars_of_a_sharp_front_cover_neumanns_solution():
     exact = Freezing(Material(2.2, 2.1e6), Material(2.2, 2.1e6), 3.34e8, -18, 0, 4)
     result = fh.solve(wall({"a": (np.inf, ice())}, held(-18), time={"initial": 4, "end": 7200, "every": 720}))
@@ -165,6 +166,7 @@ def test_an_endless_layer_whose_conductivity_rises_with_temperature():
     assert result.boundaries["right"]["mean"][-1] == approx(2) and result.energy["stored"] == approx(1.2e5)
 
 
+@pytest.mark.slow
 def test_a_sudden_cryogenic_start_does_not_blame_the_law():
     material = {"conductivity": {"T": [5, 400], "value": [0.4, 32]}, "heat_capacity": "9000 * T"}
     time = {"initial": 5, "end": 20, "outputs": [20]}
@@ -225,6 +227,7 @@ def test_the_bars_cover_a_front_within_the_first_cells(latent, liquid):
     assert covered(result.heat_flow["left"][1:], result.error["heat_flow"]["left"][1:], flows)
 
 
+@pytest.mark.dear
 @pytest.mark.slow
 def test_a_brief_spot_in_a_long_run_is_no_stall():
     flux = fh.Boundary(flux="4e6 * exp(-((t - 300)/0.01)^2 - ((y - 0.025)/0.002)^2)")

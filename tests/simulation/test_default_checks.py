@@ -99,6 +99,7 @@ def test_a_function_is_said_to_be_only_sampled():
     assert "only be sampled" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_sweep_of_a_length_sees_no_remeshing():
     """The flow past a deeper and deeper stud is smooth, so its third differences are far below the tolerance."""
     parts = [fh.Part("wool", x=[0, 0.3], y=[0, 0.1]), fh.Part("stud", x=[0, 0.02], y=[0, "depth"])]

@@ -58,6 +58,7 @@ def test_so_is_one_that_moves_with_the_steady_temperatures():
     assert np.isnan(found["k"]) and any("jumps with T" in warning for warning in warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("h", ["h", "h + 0*T"])
 @pytest.mark.parametrize(
     ("time", "accuracy"), [({}, 1e-3), ({"step": 2}, 2e-2), ({"step": 10, "scheme": "crank-nicolson"}, 2e-3)]
@@ -96,6 +97,7 @@ def test_by_the_time_of_a_switch(h):
     assert found["off"] == approx([exact], rel=1e-4) and abs(found["off"] - exact) < 2 * bars["off"]
 
 
+@pytest.mark.slow
 def test_across_a_switch_with_the_temperature():
     """It warms at 0.2 K/s up to the limit, and at a quarter of that beyond."""
     keys = {"time": {"initial": 20, "end": 500, "outputs": [500]}, "probes": {"p": [0]}}
@@ -106,6 +108,7 @@ def test_across_a_switch_with_the_temperature():
     assert (found["limit"], found["P"]) == (approx([0.75], rel=5e-3), approx([0.05 * 200 / 4e3], rel=5e-3))
 
 
+@pytest.mark.dear
 @pytest.mark.slow
 def test_across_a_melting_front():
     values = {"face": -14.0, "latent": 334e3, "point": 0.0}

@@ -62,6 +62,7 @@ def test_a_wall_by_all_of_its_parameters(model, b):
     assert ranked[0] == ("hot", approx(slopes(probe, values)["hot"] * 400 / probe(**values)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["2d", "3d"])
 def test_an_eccentric_pipe(model):
     values = {"bore": 0.03, "wall": 0.05, "offset": 0.02} | ({"length": 0.04} if model == "3d" else {})
@@ -101,6 +102,7 @@ def test_a_builders_arguments(mesh):
     assert fh.solve(problem, sensitivity=True).derivative["heat_flow"]["pipe"] == approx(exact, rel=1e-3)
 
 
+@pytest.mark.dear
 @pytest.mark.slow
 def test_drawn_balls():
     values = {"a": 0.2, "b": 0.5, "e": 0.0}
@@ -112,6 +114,7 @@ def test_drawn_balls():
     assert result.derivative["heat_flow"]["hole"] == approx(exact, rel=5e-3, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "accuracy"), [("1d", 1e-5), ("2d", 3e-3)])
 def test_an_enclosure(model, accuracy):
     values = {"gap": 0.04, "e": 0.5}

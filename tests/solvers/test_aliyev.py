@@ -63,6 +63,7 @@ def mild(bar, data):
     return [p / (4 * max(1, bar.period[1])) for p in data[:2]] + [p / 2 for p in data[2:]]
 
 
+@pytest.mark.dear
 @quick
 @given(nets(), cubics, st.sampled_from([1, -1]))
 @pytest.mark.slow
@@ -72,6 +73,7 @@ def test_theorem_1_with_a_source_of_one_sign_no_extreme_lies_inside(grid, data, 
     assert (sign * computed(bar, *counts)).max() <= max(0, (sign * rim(bar, *counts)).max()) + ROUND_OFF
 
 
+@pytest.mark.dear
 @quick
 @given(nets(), cubics)
 @pytest.mark.slow

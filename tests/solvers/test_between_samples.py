@@ -29,6 +29,7 @@ def reaches(level):
     return 1000 * np.log(80 / (level - 20))
 
 
+@pytest.mark.slow
 @ROUTES
 def test_bands_and_windows_are_found(h):
     def gap(time):

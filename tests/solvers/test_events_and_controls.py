@@ -86,6 +86,7 @@ def switched(times, h=H):
 THERMOSTAT = {"heater": {"sensor": "p", "on_below": 78, "off_above": 82}}
 
 
+@pytest.mark.slow
 @ROUTES
 def test_a_thermostat(h):
     result = fh.solve(plate("2e4 * heater", h, controls=THERMOSTAT, time={"initial": 20, "end": 600}), sensitivity=True)
@@ -115,6 +116,7 @@ def test_a_thermostat_that_chatters_is_stopped():
         fh.solve(problem)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setpoint", [23, 80], ids=["linear", "saturated"])
 def test_a_pi_controller(setpoint):
     control = {"sensor": "p", "setpoint": setpoint, "gain": 0.1, "integral_time": 120}
@@ -156,6 +158,7 @@ def test_a_wave_into_the_ground(conductivity):
         )
 
 
+@pytest.mark.slow
 def test_a_periodic_state_that_radiates_between_two_stages():
     sun, sky = (
         fh.Boundary(flux=900, radiation={"emissivity": 0.85, "ambient": 3}),

@@ -87,6 +87,7 @@ def manufactured(**time):
     return result.at([0])[-1] - 20 - np.sin(2), result.heat_flow["right"][-1] / (60 * 20 * np.sin(2)) - 1
 
 
+@pytest.mark.dear
 @pytest.mark.parametrize(("scheme", "order"), [("backward-euler", 1), ("crank-nicolson", 2), ("explicit", 1)])
 @pytest.mark.slow
 def test_fixed_schemes_have_their_order(scheme, order):

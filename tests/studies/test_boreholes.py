@@ -25,6 +25,7 @@ def test_the_cylindrical_source_starts_as_a_plane_and_ends_as_a_line():
     assert source.rise([1e9]) == approx(exp1(0.01 * 2.3e6 / (4 * 2.2e9)) / (4 * np.pi * 2.2), rel=1e-5)
 
 
+@pytest.mark.dear
 @pytest.mark.slow
 @pytest.mark.parametrize("name", BOREHOLES)
 def test_a_real_borehole(name):

@@ -34,6 +34,7 @@ def measured(depths, noise, conductivity="k", free=None, **keys):
     )
 
 
+@pytest.mark.dear
 @pytest.mark.parametrize("conductivity", ["k", "k + 0*T"])
 @pytest.mark.slow
 def test_it_finds_what_the_exact_solution_does(conductivity):

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -74,6 +75,7 @@ def test_no_spelling_of_a_number_is_misread(tmp_path_factory, numbers, marks, de
 WORDS = "T¦air¦ in ¦_¦/¦ ¦(¦)¦[¦]¦°¦F¦K¦deg¦kW¦m2¦mm¦h¦min¦10¦x¦per¦Btu¦-¦%¦^¦unit¦#¦¦;¦\n"
 
 
+@pytest.mark.slow
 @given(made_of(WORDS, 8), made_of(WORDS, 8), made_of(WORDS, 4), st.sampled_from([None, "temperature", "W/m²", "W"]))
 @settings(max_examples=400)
 def test_any_heading_is_read_or_refused(tmp_path_factory, title, heading, below, kind):
