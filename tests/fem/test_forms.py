@@ -63,6 +63,7 @@ def test_both_routes_give_every_term_the_same_residual_and_matrices(shape, order
         assert heats[1] == approx(heats[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nonlinear", ["picard", "newton"])
 @pytest.mark.parametrize("time", [None, {"initial": 20, "end": 600, "step": 200}])
 def test_both_routes_give_one_result(nonlinear, time, monkeypatch):

@@ -107,6 +107,7 @@ def envelope(material, **keys):
     return fh.solve(fh.Problem(geometry=geometry, regions={"skin": {"conductivity": 200} | material}, **keys))
 
 
+@pytest.mark.slow
 def test_the_envelope_under_a_surface_harmonic():
     outer = fh.Boundary(flux="4000 * x*y", convection={"h": 10, "ambient": 20})
     result = envelope({}, boundaries={"outer": outer}, probes={"p": [0.501 * 0.6, 0.501 * 0.8, 0]})

@@ -183,6 +183,7 @@ def test_an_array_is_mirrored_and_scaled_with_the_block_that_holds_it(drawing, s
     assert bounds_of(drawing(draw, {"wall": 0.8, "steel": 50}), "steel") == approx(np.array(bounds))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_frozen", [True, False])
 def test_a_block_on_a_frozen_or_ignored_layer_is_left_out_whole(drawing, is_frozen):
     def draw(space):

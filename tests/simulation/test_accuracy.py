@@ -59,6 +59,7 @@ def corner(**mesh):
     return composite("2d", parts, {"a": 2.5}, {"rim": rim, "notch": held(0)}, probes={"p": [-0.1, 0.1]}, mesh=mesh)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "tolerance"), [(2, 1e-3), (2, 1e-5), (1, 1e-3)])
 def test_a_re_entrant_corner(order, tolerance):
     result = fh.solve(corner(size=0.5, order=order, tolerance=tolerance))

@@ -58,6 +58,7 @@ def test_a_spot_that_carries_little_of_the_heat():
     assert "top.flux: changes too sharply" in fh.solve(problem.replace(mesh={"size": 0.005})).warnings[0]
 
 
+@pytest.mark.slow
 def test_a_spike_in_a_held_temperature():
     top = held("50*x + 100 * exp(-((x - 0.083) / 1e-6)^2)")
     result = fh.solve(wall({"a": (0.2, 1.5)}, model="2d", sides={"top": top, "bottom": held(0)}))

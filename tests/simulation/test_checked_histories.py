@@ -93,6 +93,7 @@ def test_a_fixed_step_that_passes_over_a_pulse_is_told_of_it():
     assert covered(result.energy["stored"], result.error["energy"]["stored"], 1e5 * np.sqrt(np.pi))
 
 
+@pytest.mark.slow
 def test_a_flux_that_switches_with_the_temperature_slides():
     brick = {"conductivity": 0.8, "heat_capacity": 1.5e6}
     time = {"initial": 20, "end": 2e4, "outputs": [2e4]}
@@ -149,6 +150,7 @@ def test_a_steady_start_comes_before_a_jump(keys):
     assert result.energy["stored"] == approx(5e3 * 20, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_an_endless_layer_is_cut_where_heat_turns_out_to_get():
     layers = {"a": (np.inf, {"conductivity": "0.04 if t < 1e-9 else 400", "heat_capacity": 3.4e6})}
     result = fh.solve(wall(layers, fh.Boundary(flux=5e4), time={"initial": 0, "end": 60, "outputs": [60]}))

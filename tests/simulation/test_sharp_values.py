@@ -32,6 +32,7 @@ def test_a_pulse_that_also_depends_on_the_temperature(flux, energy):
     assert result.energy["stored"] == approx(energy, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_pulse_in_a_narrow_band():
     source = "1e6 if (1000 < t < 1010 and 0.77 < x < 0.773) else 0"
     assert fh.solve(slab(1, STEEL | {"source": source}, time=HOUR)).energy["stored"] == approx(3e4)

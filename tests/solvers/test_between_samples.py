@@ -69,6 +69,7 @@ def test_a_thermostat_follows_a_brief_boost(h):
     assert result.energy["by_boundary"]["left"] == approx(1000 * (off - on), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_step_is_not_stretched_over_a_pulse():
     problem = plate("10 + 0*T", BOOST, time={"initial": 20, "end": 86400}, mesh={"estimate": False})
     assert fh.solve(problem).energy["by_boundary"]["left"] == approx(55 * 60 * np.sqrt(np.pi), rel=1e-3)

@@ -24,6 +24,7 @@ def heating_time(start, end, flux, h=H):
     return CAPACITY / h * np.log((flux / h + 20 - start) / (flux / h + 20 - end))
 
 
+@pytest.mark.slow
 @ROUTES
 def test_events_are_located_and_end_the_run(h):
     events = {
