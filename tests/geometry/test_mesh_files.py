@@ -130,6 +130,35 @@ def test_xdmf_that_counts_its_nodes_from_one(tmp_path):
     assert sizes_of(tmp_path / "a.xdmf") == approx([3])
 
 
+TWO_QUADS = """<Xdmf><Domain><Grid><Topology Type="Quadrilateral" {order}>
+<DataItem Dimensions="2 4" NumberType="Int">0 1 4 3 1 2 5 4</DataItem></Topology><Geometry Type="XY">
+<DataItem Dimensions="6 2">0 0 50 0 100 0 0 10 50 10 100 10</DataItem></Geometry>{sets}</Grid></Domain></Xdmf>"""
+
+
+def with_sets(path, order="", **sets):
+    template = '<Set Name="{}" Type="{}"><DataItem Dimensions="{}" NumberType="Int">{}</DataItem></Set>'
+    rows = (template.format(name, kind, len(members.split()), members) for name, (kind, members) in sets.items())
+    path.write_text(TWO_QUADS.format(order=order, sets="".join(rows)))
+    return path
+
+
+def test_xdmf_sets_count_where_the_case_names_them(tmp_path):
+    sets = {"far": ("Cell", "1"), "near": ("Cell", "0"), "hot": ("Node", "0 3"), "cold": ("Node", "5 2")}
+    path = with_sets(tmp_path / "a.xdmf", rim=("Face", "0"), **sets)
+    result = solve_bar(path, probes={"joint": [50, 5]})
+    assert result.heat_flow["hot"] == approx(FLOW * 0.01) and result.probes["joint"] == approx(400 - FLOW * 0.05 / 200)
+    assert "such as 'rim', are not read" in result.warnings[0]
+    assert sizes_of(path) == approx([1000])
+    with pytest.raises(fh.InputError, match="set 'far' has members that its grid lacks"):
+        solve_bar(with_sets(path, far=("Cell", "2")))
+
+
+def test_xdmf_with_an_order_of_its_own_is_refused_by_name(tmp_path):
+    assert sizes_of(with_sets(tmp_path / "a.xdmf", 'Order="0 1 2 3"')) == approx([1000])
+    with pytest.raises(fh.InputError, match="an Order of its own"):
+        sizes_of(with_sets(tmp_path / "a.xdmf", 'Order="0 1 3 2"'))
+
+
 def sizes_of(path):
     return sorted(region["volume"] for region in check_file(fh.MeshFile(path=path))["regions"].values())
 

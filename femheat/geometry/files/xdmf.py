@@ -2,6 +2,8 @@
 
 import copy
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -9,16 +11,20 @@ from xml.etree import ElementTree
 import numpy as np
 
 from femheat.arrays import Array
-from femheat.geometry.files.raw import BY_COUNT, Corrupt, RawMesh
+from femheat.geometry.files.raw import BY_COUNT, SHAPES, Corrupt, Group, RawMesh
 from femheat.geometry.files.tagged import TaggedCells, joined, tagged_mesh
 
 Cells = list[tuple[str, Array]]  # meshio's name of a type, and the nodes of each cell
+_ORDERLESS = ("vertex", "line", "triangle", "tetra")  # cells that any order of their nodes describes
 _RUN = 20_000  # cells that are looked at for the end of a run, so that many short runs stay quick
 
 
 def read_xdmf(paths: Sequence[Path], array: str | None) -> RawMesh:
     """The first holds the mesh."""
-    points, blocks = np.zeros((0, 3)), []
+    points = np.zeros((0, 3))
+    blocks: list[TaggedCells] = []
+    sets: list[Group] = []
+    unread: list[str] = []
     shared: dict[str, Any] = {}  # the first grid's Geometry and Topology, to which later ones refer
     for path in paths:
         try:
@@ -28,14 +34,44 @@ def read_xdmf(paths: Sequence[Path], array: str | None) -> RawMesh:
         for grid in _grids(root.find("Domain")):
             own, cells, arrays = _read_grid(path, root, grid, shared)
             points, places = joined(points, np.pad(own.astype(float), ((0, 0), (0, 3 - own.shape[1]))))
-            done = 0
+            done, first = 0, len(blocks)
             for kind, nodes in cells:
                 if nodes.min(initial=0) < 0 or nodes.max(initial=0) >= len(places):
                     raise Corrupt("it refers to a node that it does not define")
                 rows = slice(done, done := done + len(nodes))
                 tags = {name: values[rows] for name, values in arrays.items()}
                 blocks.append(TaggedCells(_shape(kind, nodes.shape[1]), places[nodes], tags))
-    return tagged_mesh(points, blocks, array, paths[0].name)
+            for element in grid.findall("Set"):
+                if element.get("Type", element.get("SetType")) in ("Cell", "Node"):
+                    members = _data(_self_contained(element, path, root), path).astype(np.int64).ravel()
+                    sets += _set(element, members, places, dict(enumerate(blocks[first:], first)))
+                else:
+                    unread.append(repr(element.get("Name", "")[:40]))
+    mesh = tagged_mesh(points, blocks, array, paths[0].name)
+    sets = [own if own.nodes is None else replace(own, dim=mesh.dim - 1) for own in sets]
+    warnings = [f"geometry.path: sets of faces or edges, such as {name}, are not read." for name in unread[:1]]
+    return replace(mesh, groups=[*mesh.groups, *sets], warnings=warnings)
+
+
+def _set(element: Any, members: Array, places: Array, blocks: dict[int, TaggedCells]) -> list[Group]:
+    """A set of a grid's nodes, or of its cells in a group for each block. It counts if the case names it."""
+    name, is_of_nodes = element.get("Name", ""), element.get("Type", element.get("SetType")) == "Node"
+    ends = np.cumsum([0, *(len(block.nodes) for block in blocks.values())])
+    if members.min(initial=0) < 0 or members.max(initial=0) >= (len(places) if is_of_nodes else ends[-1]):
+        raise Corrupt(f"its set {name[:40]!r} has members that its grid lacks")
+    if is_of_nodes:
+        return [Group(0, name, nodes=places[members], standing="alias")]
+    return [
+        Group(SHAPES[block.shape].dim, name, members={index: rows}, standing="alias")
+        for (index, block), start, end in zip(blocks.items(), ends, ends[1:])
+        if len(rows := members[(start <= members) & (members < end)] - start)
+    ]
+
+
+def _data(element: Any, path: Path) -> Array:
+    from meshio.xdmf.main import XdmfReader
+
+    return np.asarray(XdmfReader(path)._read_data_item(element.find("DataItem")))
 
 
 def _shape(kind: str, count: int) -> str:
@@ -56,11 +92,7 @@ def _grids(parent: Any) -> Iterator[Any]:
 
 def _read_grid(path: Path, root: Any, grid: Any, shared: dict[str, Any]) -> tuple[Array, Cells, dict[str, Array]]:
     """The points, the cells, and the arrays that have a value for each cell."""
-    from meshio.xdmf.main import XdmfReader
-
-    def data(element: Any) -> Array:
-        return np.asarray(XdmfReader(path)._read_data_item(element.find("DataItem")))
-
+    data = partial(_data, path=path)
     parts = []
     for tag in ("Topology", "Geometry"):
         if (own := grid.find(tag)) is not None and own.find("DataItem") is not None:
@@ -75,6 +107,9 @@ def _read_grid(path: Path, root: Any, grid: Any, shared: dict[str, Any]) -> tupl
         raise Corrupt(f"its points are stored as {axes[:40]}; only XY and XYZ are read")
     cells = _cells(topology.get("Type", topology.get("TopologyType", "")), data(topology).astype(np.int64))
     cells = [(kind, nodes - int(topology.get("BaseOffset", 0))) for kind, nodes in cells]
+    order = [int(place) for place in topology.get("Order", "").split()]
+    if order != sorted(order) and any(kind not in _ORDERLESS for kind, _ in cells):
+        raise Corrupt("its Topology has an Order of its own for the nodes of a cell, which is not read")
     attributes = (own for own in grid.findall("Attribute") if own.get("Center") == "Cell" and len(own) == 1)
     arrays = {own.get("Name", ""): data(_self_contained(own, path, root)).ravel() for own in attributes}
     count = sum(len(nodes) for _, nodes in cells)
