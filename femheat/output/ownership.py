@@ -13,6 +13,7 @@ from femheat.output.recognition import looks_like_ours
 RECORD = ".femheat.json"
 GROWING = "growing"  # in place of a digest, for a file that a run is still writing
 _STEP = re.compile(r"\d{6,}(-\d{6,})?\.p?vtu")
+_REPORT_STAMP = re.compile(rb'content="femheat format \d+, of ([\w.]+)"')
 _REPORT_HEAD = 200  # bytes, within which a report tells of which job it is
 _FIELD_SAMPLE = 2**20  # bytes from each end. A field may have gigabytes, and is not edited in place
 
@@ -30,10 +31,14 @@ def _is_plain_file(path: Path) -> bool:
     return path.is_file() and not path.is_symlink()
 
 
-def _is_report_of(path: Path, file_set: files.FileSet) -> bool:
-    """Runs, sweeps and reductions may share a folder, and none may clear away another's report."""
-    with path.open("rb") as file:
-        return f'of {file_set.marker}"'.encode() in file.read(_REPORT_HEAD)
+def job_of_report(path: Path) -> str | None:
+    """The marker of the set of files that a report tells of. None for any other file."""
+    try:
+        with path.open("rb") as file:
+            stamp = _REPORT_STAMP.search(file.read(_REPORT_HEAD))
+    except OSError:
+        return None
+    return stamp[1].decode() if stamp else None
 
 
 class Record:
@@ -88,7 +93,8 @@ class Record:
         for name in filter(self.owns, names):
             if name in files.FOLDERS:
                 found += [f"{name}/{path.name}" for path in _steps_in(self.folder / name)]
-            elif name != files.REPORT or _is_report_of(self.folder / name, self._set):
+            # Runs, sweeps and reductions may share a folder, and none may clear away another's report.
+            elif name != files.REPORT or job_of_report(self.folder / name) == self._set.marker:
                 found.append(name)
         return found
 

@@ -1,5 +1,6 @@
 """`report`: one page to hand over, of a run, a fit, a sweep or a small model."""
 
+import os
 import tempfile
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -14,6 +15,7 @@ from typing import Any
 from femheat.display import Table, shortened
 from femheat.errors import FemheatError, InputError
 from femheat.output import files, page
+from femheat.output.ownership import job_of_report
 from femheat.output.page import Code, Item, Picture, Turnable
 from femheat.output.pictures.figures import Target
 from femheat.output.pictures.models import draw_model
@@ -64,6 +66,8 @@ def report(of: Result | Fitted | Sweep | Model, path: str | PathLike[str]) -> No
         raise InputError("report", "needs a Result, a Fitted, a Sweep or a Model", "Solve the problem first.")
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(str(path), "is no name for a report", "End it with .html.")
+    if os.path.lexists(path) and not job_of_report(Path(path)):
+        raise InputError(str(path), "is there already, and is no report of femheat", "Choose another name, or move it.")
     job = of.result if isinstance(of, Fitted) else of
     problem = job._problem if isinstance(job, Model) else job.problem
     origin = Origin(saved_since=job._ended.changed_since(problem) if problem else ())

@@ -223,3 +223,20 @@ def test_an_older_file_of_the_same_name_is_not_taken_for_the_one_that_was_read(i
     (other / "k.csv").replace("k.csv") if is_moved_in else monkeypatch.chdir(other)
     with pytest.warns(UserWarning, match="k.csv: was saved again or replaced"):
         fh.report(result, tmp_path / "report.html")
+
+
+def test_a_report_replaces_an_earlier_one_and_no_other_page(warmed, tmp_path):
+    result = fh.solve(warmed)
+    (page := tmp_path / "index.html").write_text("<p>Mine</p>")
+    with pytest.raises(fh.InputError, match="is no report of femheat"):
+        fh.report(result, page)
+    assert page.read_text() == "<p>Mine</p>"
+    page.write_text('<meta name="generator" content="femheat format 1, of sweep.csv">')
+    fh.report(result, page)
+    assert "Answers" in words_of(page)
+
+
+def test_the_legend_of_a_sweep_has_units():
+    problem = wall({"a": (0.2, {"conductivity": "k"})}, held("hot"), held(9)).replace(parameters={"k": 1.3, "hot": 90})
+    figure = fh.sweep(problem, {"hot": [70, 80, 90], "k": [1.3, "2 W/mK"]}, workers=1).plot()
+    assert [line.get_label() for line in figure.axes[0].lines] == ["k = 1.3 W/mK", "k = 2 W/mK"]

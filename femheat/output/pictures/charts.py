@@ -175,7 +175,7 @@ def draw_sweep(summary: Summary, parameters: Mapping[str, str], rows: Rows, targ
     along = max(parameters, key=lambda name: len({row[name] for row in rows}))
     lines: dict[str, list[Mapping[str, Any]]] = {}
     for row in sorted(rows, key=lambda row: row[along]):
-        legend = ", ".join(f"{name} = {row[name]:g}" for name in parameters if name != along)
+        legend = ", ".join(_setting(name, words, row) for name, words in parameters.items() if name != along)
         lines.setdefault(legend, []).append(row)
     joined = len(lines) <= _MOST_LINES
     columns = telling_columns(rows)[:_MOST_SWEEP_PANELS]
@@ -205,6 +205,11 @@ def draw_sweep(summary: Summary, parameters: Mapping[str, str], rows: Rows, targ
         canvas.legend(panels[across - 1 if canvas.is_own else 0])
         canvas.title(title_of(summary, "Sweep"))
         return canvas.figure
+
+
+def _setting(name: str, with_unit: str, row: Mapping[str, Any]) -> str:
+    """Such as "h = 25 W/m²K", from "h (W/m²K)"."""
+    return f"{name} = {row[name]:g} {with_unit.removeprefix(name).strip()[1:-1]}".strip()
 
 
 def _sweep_words(summary: Summary, column: str, is_transient: bool) -> tuple[str, str]:

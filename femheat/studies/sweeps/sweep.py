@@ -220,6 +220,6 @@ def _label(problem: Problem, name: str, variants: Sequence[Variant]) -> str:
     scope = scope_of(problem.with_parameters(**{name: measured[0]}))
     if len(measured) < len(typed) and scope.metres != 1 and scope.parameters[name].is_length:
         raise InputError(
-            f"parameters.{name}", "some of its values have a unit and some have none", "Give value a unit."
+            f"parameters.{name}", "some of its values have a unit and some have none", "Give each value a unit."
         )
     return scope.labelled(name)
