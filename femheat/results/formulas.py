@@ -52,6 +52,10 @@ class Formulas:
                 found |= {key, *expression.references.values()}
         return found
 
+    def has_flows(self, keys: Iterable[Key]) -> bool:
+        """Whether any of these is a heat flow, or is worked out from one."""
+        return any(kind_of(key) == "flow" for key in self.used_by(keys))
+
     def is_instant(self, key: Key) -> bool:
         """Whether a reading follows from one moment alone."""
         used = self.used_by([key])

@@ -19,12 +19,16 @@ def watches_of(setup: Setup) -> list[Watch]:
     problem, watches = setup.system.problem, []
     for index, (phase, readout) in enumerate(zip(setup.phases, setup.readouts)):
         sensors = {name: readout.sensors.get(sensor_key(problem, name) or ()) for name in problem.controls}
+        formulas = readout.formulas
+        followed = [key for key in formulas.readings if formulas.is_instant(key)]
+        followed += [key for event in formulas.events.values() for key in event.references.values()]
         watches.append(
             Watch(
                 {name: weights.of_rows for name, weights in sensors.items() if weights},
                 [Trigger(name, partial(_margin, readout, phase.system, name)) for name in problem.events],
                 problem.stages[index].until if problem.stages else None,
                 problem.time.until if problem.time else None,
+                formulas.has_flows(followed),
             )
         )
     return watches

@@ -32,6 +32,7 @@ _OF_THE_CELL = 0.3  # of the field in the cell of a probe or an extreme
 _OF_THE_REGION = 0.05  # of the field all over a region or a boundary, for a mean
 _OF_OTHER_FLOWS = 0.08
 _OF_THE_STEPS = 0.1  # of the better run's tolerance for a step
+_OF_THE_LAST_STEP = 0.8  # the same for a heat flow under values of t, where both runs may end on steps of one length
 _AT_FRONTS = 1.7  # times all those, since the error ripples as a front passes from node to node
 _OF_THE_UNPLACED, _FAR_MORE = (
     0.2,
@@ -285,9 +286,10 @@ def _of_the_field(pair: Pair, rough: Finished, better: Finished, changes: Array,
             nearest = np.abs(seen[:, is_near] - np.nan_to_num(table[:, index, None])).argmin(axis=1)
             floors[:, index] = _OF_THE_CELL * apart[np.arange(len(apart)), np.flatnonzero(is_near)[nearest]]
     assert pair.better.schedule
-    floors = np.maximum(
-        floors, _OF_THE_STEPS * pair.better.schedule.tolerance * sizes * (not better.track.progress.is_exact)
-    )
+    if not better.track.progress.is_exact:
+        is_forced = "t" in better.setup.system.values.variables
+        parts = [_OF_THE_LAST_STEP if is_forced and _is_flow(key) else _OF_THE_STEPS for key in columns]
+        floors = np.maximum(floors, pair.better.schedule.tolerance * sizes * parts)
     return floors * (changes > 0).any(axis=0)  # what both runs give alike throughout is held, or given
 
 

@@ -16,6 +16,7 @@ _ROUND_OFF = 2e-9  # of a reading's scale
 # A difference may vanish by chance. It counts as no less than these parts:
 _OF_OTHER_ENERGIES = 0.3
 _OF_THE_OUTPUTS = 0.7  # of the smaller error at the outputs before and after
+_OF_FLOWS = 20  # times the steps' least error, where an event reads a heat flow from within a step
 _FAR_MORE = 30  # times its difference, at most, that an energy is moved by latent heat which the cells cannot place
 _FLATNESS = 10  # a peak's time is so many times less certain than its height, at least
 _OF_A_PARABOLA = 2e-6  # of a peak's height over the outputs round it, and of its time: both runs find it alike
@@ -87,7 +88,10 @@ class TotalsJudge:
         errors = self.errors | formulas.errors(self.reported, self.errors)
         for key in self._keys("events"):
             time, slope = crossings.get(str(key[1]), (np.nan, np.nan))
-            found[key] = self.factor * self._difference(key) + (_ROUND_OFF + least) * time
+            of_steps = least * (
+                _OF_FLOWS if formulas.has_flows(formulas.events[str(key[1])].references.values()) else 1
+            )
+            found[key] = self.factor * self._difference(key) + (_ROUND_OFF + of_steps) * time
             if np.isfinite(found[key]):
                 margins = np.broadcast_to(
                     formulas.error_of_margin(str(key[1]), self.reported, errors), self.reported[TIME].shape

@@ -33,6 +33,7 @@ _KEPT_SOLVERS = 3  # beside the latest: steps to outputs alternate between a few
 _TOO_LARGE_TO_KEEP = 500_000  # unknowns, whose spare factorisations would double the memory
 _STIFFEST = 1e7  # weight · conductance over capacity; times the machine's precision, it is the round-off of a step
 _PATIENT, _IMPATIENT = 60, 15  # iterations for a fixed step, and for one that can be shortened instead
+_UNBALANCED = 10  # times the tolerance, as a part of the stored heat: what one solve may leave unbalanced
 _TRIALS = 14  # of a line search
 _RETREATS = 4  # in a line search, from temperatures at which a law fails
 _FLAT_ENOUGH = 0.3  # of the first slope of the energy along a step
@@ -306,14 +307,22 @@ class Dynamics:
             bounds = self.team.bounds(state.temperature)
             enough = self.settings.tolerance * max(scale, np.ptp(bounds)) + 1e-13 * np.abs(bounds).max()
             rate = size / last
-            if size <= enough * (1 if self._is_kinked else 0.01) or (
-                not self._is_kinked and 0 < rate < 0.2 and size * rate <= enough
-            ):
-                return self.state_at(state.temperature + self.unknowns.expand(change), state.time)
-            state, defect = self._search(state, defect, change, target, weight)
+            is_settled = size <= enough * (1 if self._is_kinked else 0.01)
+            if is_settled or (not self._is_kinked and 0 < rate < 0.2 and size * rate <= enough):
+                state = self.state_at(state.temperature + self.unknowns.expand(change), state.time)
+                if is_settled or self._is_balanced(state, defect := self._defect(state, target, weight)):
+                    return state
+            else:
+                state, defect = self._search(state, defect, change, target, weight)
             last, fresh = size, rate > (0.02 if self.unknowns.is_small else 0.15)
         cause = f"no convergence in {limit} iterations at t = {state.time:.6g} s"
         raise SolveError("solver.max_iterations", cause, "Raise it, or use a shorter step.")
+
+    def _is_balanced(self, state: State, defect: Array) -> bool:
+        """Over a long step, a temperature that is right to its tolerance may still conduct much heat from nowhere."""
+        stored = np.abs(self.system.space.mesh.counted(state.stored)).sum()
+        missing, stored = self.team.sum(np.array([defect.sum(), stored]))
+        return bool(abs(missing) <= _UNBALANCED * self.settings.tolerance * stored)
 
     def _search(self, state: State, defect: Array, change: Array, target: Array, weight: float) -> tuple[State, Array]:
         """The equations are nearly the slope of a convex energy. Stop short where the step passes its minimum."""

@@ -28,6 +28,11 @@ class Ledger:
     floor: float = math.inf  # by the maximum principle, the temperatures stay between these two
     ceiling: float = -math.inf
 
+    @property
+    def most_moved(self) -> float:
+        """The `turnover`, with the running stage."""
+        return max([self.turnover, *self.moved])
+
     def book(self, system: System, start: State, step: Step) -> None:
         unknowns = system.unknowns
         held = unknowns.reactions(step.state.stored) - unknowns.reactions(start.stored)
@@ -50,7 +55,7 @@ class Ledger:
         space = system.space
         gained = space.mesh.counted((last - first)[: space.solid])
         self.stored += float(space.team.sum(gained.sum()))
-        self.turnover = max([self.turnover, *self.moved, float(space.team.sum(np.abs(gained).sum()) / 2)])
+        self.turnover = max(self.most_moved, float(space.team.sum(np.abs(gained).sum()) / 2))
         if self.by_boundary is not None:
             gains = [
                 *zip((term.account.patch for term in system.terms), self.gains),

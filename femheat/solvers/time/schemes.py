@@ -43,6 +43,7 @@ class Step:
     theta: float | None = None  # of a step that is not Kværnø's
     length: float = 0.0
     leap: float = 0.0  # the most that laws of T could have done to a temperature, between those of the stages
+    embedded_rate: Array | None = None  # dH/dt of the answer of order 2, which is the last state but one
     passed: Collection[float] = ()  # of a stretch of many steps, the times at which its values were least and greatest
 
 
@@ -103,7 +104,7 @@ def adaptive_step(dynamics: Dynamics, start: State, rate: Array, span: Span, sca
         heat = length * dynamics.unknowns.restrict(unseen)
         leap = dynamics.team.largest(dynamics.solver(weight, states[-1]).solve(heat, _ERROR_SOLVE))
     supplied = [(length * share, state) for share, state in zip((*ROWS[-1], GAMMA), states)]
-    return Step(states[-1], rates[-1], supplied, path, error, states[1:], length=length, leap=float(leap))
+    return Step(states[-1], rates[-1], supplied, path, error, states[1:], None, length, float(leap), rates[-2])
 
 
 def _astray(dynamics: Dynamics, path: Polynomial, states: Sequence[State]) -> Array:

@@ -39,6 +39,8 @@ _ON_TARGET, _MOST_AIMS = 1e-8, 3  # of a step that is to end at a crossing; and 
 # With fronts, the step in which an event comes is at most so many times the tolerance, as a part of the time: no
 # parabola follows a body into its melting range. A longer one counts as having that excess.
 _ROUND_AN_EVENT, _AT_AN_EVENT = 30, 8.0
+_FOR_FLOWS = 2e-3  # of the way between two marks: no step gets shorter for the sake of the heat flows at an output
+_BETWEEN_OUTPUTS = 0.3  # the nearness of an output that every step has, where heat flows may be read at any time
 _LEAST_LEAP = 1e-5  # of the range of temperatures
 _LENIENCE = 3  # on the tolerance, for a judge
 _MOST_SLACK = 30  # the factor on the tolerance just after a sudden change
@@ -89,6 +91,8 @@ class Stepper:
         self._limit: float | None = None
         self._watchdog = Watchdog(dynamics.switches, schedule)
         self.judge: Judge | None = None
+        self.flow_error: Callable[[Step], float] | None = None
+        self.reads_flows = False  # whether they may be read at any time: for a peak, an event or an early end
         self.awaited: Sequence[Trigger] = ()  # the events that have not yet come
         self.crossing: Crossing | None = None  # that the latest steps have halted at
         self._marks = np.unique(np.r_[0, stops, schedule.turns])
@@ -276,8 +280,7 @@ class Stepper:
         """After a sudden change, one very short backward Euler step: it needs no rate, and cannot ring."""
         clock, turns = self.clock, self.schedule.turns
         later = turns[np.searchsorted(turns, clock.time * (1 + _INSTANT), "right") :]
-        output = self.schedule.outputs[np.searchsorted(self.schedule.outputs, clock.time, "right")]
-        way = min(min([stop, output, *later[:1]]) - clock.time, clock.pace)
+        way = min(min([stop, self._next_output(clock.time), *later[:1]]) - clock.time, clock.pace)
         length = max(FIRST_STEP * way, 4 * ASIDE * clock.time)
         reached = clock.time + length
         if not self.seen_from(clock.time, 1) < reached < stop:
@@ -315,16 +318,40 @@ class Stepper:
         wait = min(outputs[np.searchsorted(outputs, reached)], self.end) - clock.since
         slack = min(math.sqrt(max(min(wait, clock.pace) / (reached - clock.since), 1.0)), _MOST_SLACK)
         excess = float(error / (self.schedule.tolerance * slack * self.scale(step.state.temperature)))
+        if self.flow_error and excess <= 1:
+            excess = max(excess, self._excess_of_flows(step, reached, self.flow_error(step)))
         if self.judge and excess <= 1:
-            ahead = np.searchsorted(self._marks, reached)
-            leg = self._marks[ahead] - self._marks[ahead - 1]
             for error, least in zip(self.judge(step), _OF_A_LEG):
-                most = (_SAFETY * step.length / max(least * leg, ASIDE * reached)) ** 3
+                most = self._most_excess(step, reached, least)
                 excess = max(excess, min(error / (_LENIENCE * self.schedule.tolerance * slack), most))
         is_long = self.dynamics.has_fronts and step.length > _ROUND_AN_EVENT * self.schedule.tolerance * reached
         if is_long and excess <= 1 and (event := first_crossing(step.path, self.awaited, self.schedule.looks)):
             excess = _AT_AN_EVENT if math.isfinite(event.slope) else excess
         return excess if math.isfinite(excess) else math.inf
+
+    def _excess_of_flows(self, step: Step, reached: float, error: float) -> float:
+        """Their error is gone a step later, so the steps need only shorten as an output or an event comes near."""
+        clock, schedule = self.clock, self.schedule
+        nearness = step.length / (self._next_output(clock.time) - clock.time)
+        if self.reads_flows:  # but not straight after a kink, where they bend sharply on any step
+            kink = max([clock.since, *schedule.kinks[: np.searchsorted(schedule.kinks, reached)][-1:]])
+            nearness = max(nearness, _BETWEEN_OUTPUTS * min((reached - kink) / self._leg(reached), 1))
+        if error > schedule.tolerance and first_crossing(step.path, self.awaited, schedule.looks):
+            nearness = 1
+        excess = error * min(nearness, 1) ** 2 / schedule.tolerance
+        return min(excess, self._most_excess(step, reached, _FOR_FLOWS))
+
+    def _leg(self, time: float) -> float:
+        """The way between the two marks round it."""
+        ahead = np.searchsorted(self._marks, time)
+        return float(self._marks[ahead] - self._marks[ahead - 1])
+
+    def _next_output(self, time: float) -> float:
+        return float(self.schedule.outputs[np.searchsorted(self.schedule.outputs, time, "right")])
+
+    def _most_excess(self, step: Step, reached: float, least: float) -> float:
+        """That which would shorten the step to the `least` part of its leg."""
+        return (_SAFETY * step.length / max(least * self._leg(reached), ASIDE * reached)) ** 3
 
 
 def _shrinking(excess: float) -> float:

@@ -17,6 +17,7 @@ from femheat.solvers.time import modes
 from femheat.solvers.time.audit import check_bounds, check_ringing, check_supplies, review
 from femheat.solvers.time.controls import Loop, Regulator, Sensor
 from femheat.solvers.time.dynamics import Dynamics, State
+from femheat.solvers.time.flow_error import FlowError
 from femheat.solvers.time.initial import Start, extremes, first_state
 from femheat.solvers.time.ledger import Ledger
 from femheat.solvers.time.schemes import Step
@@ -52,6 +53,7 @@ class Watch:
     events: Sequence[Trigger] = ()
     ends_stage: str | None = None  # the names of events
     ends_run: str | None = None
+    reads_flows: bool = False  # whether an event or the peak of a formula does
 
 
 @dataclass
@@ -113,6 +115,7 @@ def march(
             starts = {} if resumed else _starts(phase, regulator, progress)
             stepper = _stepper(phase, schedule, progress, regulator)
             stepper.judge = judge
+            stepper.reads_flows = watch.reads_flows or bool(watch.ends_run)
             if resumed:
                 state = _resume(stepper, progress)
             else:
@@ -141,7 +144,10 @@ def _stepper(phase: Phase, schedule: Schedule, progress: Progress, regulator: Re
         return modes.ModalStepper(dynamics, schedule, clock, _span(schedule, progress))
     time = system.problem.time
     scheme = None if schedule.step is None else (time and time.scheme) or "backward-euler"
-    return Stepper(dynamics, schedule, scheme, clock, end)
+    stepper = Stepper(dynamics, schedule, scheme, clock, end)
+    if dynamics.is_forced and not dynamics.has_fronts:  # the flows ripple as a front passes, on steps of any length
+        stepper.flow_error = FlowError(dynamics, lambda: progress.ledger.most_moved / clock.time)
+    return stepper
 
 
 def _span(schedule: Schedule, progress: Progress) -> tuple[float, float]:
