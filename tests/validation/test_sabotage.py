@@ -36,10 +36,10 @@ FAULTS = {
     ),
     "Celsius in T⁴": ("fem/terms/catalogue.py", '["emissivity"], values.scope.offset', '["emissivity"], 0.0', "sfpe_1"),
     "no reflection": ("radiation/radiosity.py", "shared * -reflectivity", "shared * 0.0", "heated_spheres_1d"),
-    "λ taken at one node": (
+    "λ taken at one point of each cell": (
         "fem/terms/weak_forms.py",
         '"T": np.asarray(field),',
-        '"T": temperature[self.basis.nodes[:, :1]],',
+        '"T": np.asarray(field)[:, :1] + 0 * np.asarray(field),',
         "figure_2_real_materials",
     ),
     "Picard stopped early": ("solvers/nonlinear.py", "settings.tolerance * np.ptp", "0.05 * np.ptp", "figure_2"),
