@@ -68,7 +68,7 @@ def layered(shape: Layered, values: Values, cutoff: Cutoff) -> Grid | Shells | E
         return Envelope(shape.layers[0].name, *edges)
     eccentricity = values.number("eccentricity") or 0.0
     if eccentricity and (edges[0] == 0 or abs(eccentricity) > 0.9999 * (edges[1] - edges[0])):
-        remedy = "It needs an inner_radius, and must be less than the first layer's thickness."
+        remedy = "It needs an inner_radius, and must be at most 0.9999 of the first layer's thickness."
         raise InputError("geometry.eccentricity", "the bore does not lie within the first layer", remedy)
     lengths = [size for name in ("height", "depth", "length") if (size := values.number(name)) is not None]
     if not is_grid(shape):
