@@ -1,4 +1,4 @@
-"""Heat flows into a board that follows a slow swing of its face, and whose λ(T) rules out the exact modes."""
+"""Thin bodies that follow their faces closely, and whose λ(T) rules out the exact modes."""
 
 import numpy as np
 import pytest
@@ -50,3 +50,35 @@ def test_so_is_its_peak_between_the_outputs():
 def test_long_steps_of_a_nonlinear_run_keep_the_energy_balance():
     problem, *_ = swinging(29, 1.1, mesh={"estimate": False})
     assert fh.solve(problem).imbalance == approx(0, abs=1e-5)
+
+
+def plate(face, time, **keys):
+    """2 mm of aluminium. It lags its face by 0.02 s, and so takes up C L dT/dt, with C L = 4800 J/m²K."""
+    metal = {"conductivity": "200 * (1 + 0.001 * T)", "heat_capacity": 2.4e6}
+    return fh.solve(wall({"plate": (0.002, metal)}, held(face), time={"initial": 20} | time, **keys))
+
+
+@pytest.mark.parametrize("readings", [{}, {"taken": "heat_flow.left"}])
+def test_a_smooth_pulse_between_two_outputs_is_followed(readings):
+    pulse, time = "20 + 280 * exp(-((t - 44562) / 1892)^2)", {"end": 86400, "outputs": [86400]}
+    keys = {"probes": {"back": [0.002]}, "readings": readings, "events": {"hot": "probes.back > 290"}}
+    result = plate(pulse, time, **keys)
+    peaks, bars = result.summary()["peaks"], result.error["peaks"]
+    assert abs(peaks["probes"]["back"]["max"] - 300) < 2 * bars["probes"]["back"]["max"] < 0.03
+    assert result.events["hot"] == approx(44562 - 1892 * np.sqrt(np.log(28 / 27)), abs=0.5)
+    for name in readings:
+        steepest = 4800 * 280 * np.sqrt(2 / np.e) / 1892
+        assert abs(peaks["readings"][name]["max"] - steepest) < 2 * bars["readings"][name]["max"] < 0.005 * steepest
+
+
+RAMP = {"t": [0, 1120, 3600], "value": [20, 300, 300]}  # 1200 W/m² enter, and then none
+
+
+def test_no_heat_seems_to_leave_where_a_ramp_ends():
+    result = plate(RAMP, {"end": 3600}, events={"out": "heat_flow.left < -1"})
+    assert result.summary()["events"]["out"] is None
+
+
+def test_nor_in_the_picture():
+    flows = plate(RAMP, {"end": 3600}).plot_history().axes[1].lines[0].get_ydata()
+    assert np.nanmin(flows) > -24 and np.nanmax(flows) < 1224

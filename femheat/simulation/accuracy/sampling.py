@@ -83,7 +83,8 @@ class Sampler:
 
     def __call__(self, snapshot: Snapshot, track: Track) -> None:
         stage, outputs, time = track.progress.stage, snapshot.outputs, snapshot.state.time
-        if self._is_wary and track.progress.clock.steps > self._usual_steps(time):
+        clock = track.progress.clock
+        if self._is_wary and clock.steps - clock.driven_steps > self._usual_steps(time):
             raise FrontFound
         if outputs:
             nodes, is_active = self._nodes_in(stage)

@@ -85,6 +85,7 @@ class Dynamics:
         self._symmetric = {exact: system.symmetric(exact) for exact in (False, True)}
         self._recycler = Recycler(self.team)
         self._zero = np.zeros(system.space.size)
+        self._recent_capacity = 0.0
         self._solvers: list[tuple[float, LinearSolver]] = []  # by weight, the latest first
 
     @cached_property
@@ -100,6 +101,11 @@ class Dynamics:
 
     def total_capacity(self, temperature: Array) -> float:
         return float(self.team.sum((self._capacity if self.plain_storage else self.capacity(temperature)).data.sum()))
+
+    def recent_capacity(self, temperature: Array) -> float:
+        """The total, perhaps at an earlier field."""
+        self._recent_capacity = self._recent_capacity or self.total_capacity(temperature)
+        return self._recent_capacity
 
     def conductance(self, temperature: Array, time: float, exact: bool) -> Sparse:
         return self.combined(temperature, time, exact, 0.0, 1.0)
@@ -165,6 +171,8 @@ class Dynamics:
         self.regulator.forget()
         if not self.linear:
             self._solvers.clear()
+        if not self.plain_storage:
+            self._recent_capacity = 0.0
 
     def solver(self, weight: float, state: State, fresh: bool = False) -> LinearSolver:
         """For capacity + weight · conductance, perhaps taken at an earlier field."""

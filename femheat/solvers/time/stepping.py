@@ -10,6 +10,7 @@ import numpy as np
 from femheat.arrays import Array
 from femheat.errors import InputError, RangeError, SolveError
 from femheat.problem.schedule import Schedule
+from femheat.solvers.time.driven import Driven
 from femheat.solvers.time.dynamics import Dynamics, State
 from femheat.solvers.time.schemes import Span, Step, adaptive_step, explicit_limit, theta_step
 from femheat.solvers.time.stalls import Watchdog
@@ -39,8 +40,10 @@ _ON_TARGET, _MOST_AIMS = 1e-8, 3  # of a step that is to end at a crossing; and 
 # With fronts, the step in which an event comes is at most so many times the tolerance, as a part of the time: no
 # parabola follows a body into its melting range. A longer one counts as having that excess.
 _ROUND_AN_EVENT, _AT_AN_EVENT = 30, 8.0
-_FOR_FLOWS = 2e-3  # of the way between two marks: no step gets shorter for the sake of the heat flows at an output
-_BETWEEN_OUTPUTS = 0.3  # the nearness of an output that every step has, where heat flows may be read at any time
+_LEAST_IF_DRIVEN = 2e-3  # of the way between two marks, or since a kink: what a driven body may shorten a step to
+_ONLY_DRIVEN = 0.1  # of that body's excess: if the usual one is less, it had no part in the step's length
+# The nearness of an output that every step has: where flows may be read at any time, and where they are only drawn.
+_IF_READ, _IF_DRAWN = 0.3, 0.04
 _LEAST_LEAP = 1e-5  # of the range of temperatures
 _LENIENCE = 3  # on the tolerance, for a judge
 _MOST_SLACK = 30  # the factor on the tolerance just after a sudden change
@@ -63,6 +66,7 @@ class Clock:
     pace: float = math.inf  # the time between the last two switches of a thermostat
     lowest: float = math.inf  # the temperatures seen so far
     highest: float = -math.inf
+    driven_steps: int = 0  # that were short only for the sake of a body that follows its surroundings
 
     def take_in(self, temperatures: Array) -> None:
         self.lowest = min(self.lowest, float(temperatures.min()))
@@ -91,7 +95,7 @@ class Stepper:
         self._limit: float | None = None
         self._watchdog = Watchdog(dynamics.switches, schedule)
         self.judge: Judge | None = None
-        self.flow_error: Callable[[Step], float] | None = None
+        self.driven: Driven | None = None
         self.reads_flows = False  # whether they may be read at any time: for a peak, an event or an early end
         self.awaited: Sequence[Trigger] = ()  # the events that have not yet come
         self.crossing: Crossing | None = None  # that the latest steps have halted at
@@ -233,7 +237,9 @@ class Stepper:
                 with dynamics.team.together():
                     scale = clock.scale(bounds)
                     step = adaptive_step(dynamics, state, rate, self._span(reached, length), scale)
-                    excess = self._excess(step, reached)
+                    excess = of_states = self._excess(step, reached)
+                    if self.driven and excess <= 1:
+                        excess = max(excess, self._excess_if_driven(step, reached, self.driven))
                 # Unlike the others, this error does not fade with time, and no step is too short for it.
                 if (leap := step.leap / (max(self.schedule.tolerance, _LEAST_LEAP) * scale)) > 1:
                     excess, shortest = max(excess, leap), 0.0
@@ -244,6 +250,7 @@ class Stepper:
             if excess <= 1 or (length <= shortest * _MOST_STRETCH and excess < math.inf):
                 clock.length, clock.wish = length, self._wish_after_success(length, excess, rejected)
                 clock.wish = max(clock.wish, min(shortest, length * (1 if rejected else _MOST_GROWTH)))
+                clock.driven_steps += of_states < _ONLY_DRIVEN * excess
                 return step, reached
             clock.wish, rejected = length * _shrinking(excess), True
             dynamics.forget()
@@ -318,28 +325,26 @@ class Stepper:
         wait = min(outputs[np.searchsorted(outputs, reached)], self.end) - clock.since
         slack = min(math.sqrt(max(min(wait, clock.pace) / (reached - clock.since), 1.0)), _MOST_SLACK)
         excess = float(error / (self.schedule.tolerance * slack * self.scale(step.state.temperature)))
-        if self.flow_error and excess <= 1:
-            excess = max(excess, self._excess_of_flows(step, reached, self.flow_error(step)))
         if self.judge and excess <= 1:
             for error, least in zip(self.judge(step), _OF_A_LEG):
-                most = self._most_excess(step, reached, least)
+                most = _excess_for(step, reached, least * self._leg(reached))
                 excess = max(excess, min(error / (_LENIENCE * self.schedule.tolerance * slack), most))
         is_long = self.dynamics.has_fronts and step.length > _ROUND_AN_EVENT * self.schedule.tolerance * reached
         if is_long and excess <= 1 and (event := first_crossing(step.path, self.awaited, self.schedule.looks)):
             excess = _AT_AN_EVENT if math.isfinite(event.slope) else excess
         return excess if math.isfinite(excess) else math.inf
 
-    def _excess_of_flows(self, step: Step, reached: float, error: float) -> float:
-        """Their error is gone a step later, so the steps need only shorten as an output or an event comes near."""
+    def _excess_if_driven(self, step: Step, reached: float, driven: Driven) -> float:
+        """The flows' error is gone a step later, so for them steps need only shorten as an output or an event nears."""
         clock, schedule = self.clock, self.schedule
+        of_flows, within = driven.errors(step, self.scale(step.state.temperature))
         nearness = step.length / (self._next_output(clock.time) - clock.time)
-        if self.reads_flows:  # but not straight after a kink, where they bend sharply on any step
-            kink = max([clock.since, *schedule.kinks[: np.searchsorted(schedule.kinks, reached)][-1:]])
-            nearness = max(nearness, _BETWEEN_OUTPUTS * min((reached - kink) / self._leg(reached), 1))
-        if error > schedule.tolerance and first_crossing(step.path, self.awaited, schedule.looks):
+        nearness = max(nearness, _IF_READ if self.reads_flows else _IF_DRAWN)
+        if of_flows > schedule.tolerance and first_crossing(step.path, self.awaited, schedule.looks):
             nearness = 1
-        excess = error * min(nearness, 1) ** 2 / schedule.tolerance
-        return min(excess, self._most_excess(step, reached, _FOR_FLOWS))
+        excess = max(of_flows * min(nearness, 1) ** 2, within) / schedule.tolerance
+        kink = max([clock.since, *schedule.kinks[: np.searchsorted(schedule.kinks, reached)][-1:]])
+        return min(excess, _excess_for(step, reached, _LEAST_IF_DRIVEN * min(self._leg(reached), reached - kink)))
 
     def _leg(self, time: float) -> float:
         """The way between the two marks round it."""
@@ -349,9 +354,10 @@ class Stepper:
     def _next_output(self, time: float) -> float:
         return float(self.schedule.outputs[np.searchsorted(self.schedule.outputs, time, "right")])
 
-    def _most_excess(self, step: Step, reached: float, least: float) -> float:
-        """That which would shorten the step to the `least` part of its leg."""
-        return (_SAFETY * step.length / max(least * self._leg(reached), ASIDE * reached)) ** 3
+
+def _excess_for(step: Step, reached: float, length: float) -> float:
+    """That which would shorten the step to this length."""
+    return (_SAFETY * step.length / max(length, ASIDE * reached)) ** 3
 
 
 def _shrinking(excess: float) -> float:

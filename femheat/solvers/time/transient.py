@@ -16,8 +16,8 @@ from femheat.solvers.steady import settings_of, solve_steady
 from femheat.solvers.time import modes
 from femheat.solvers.time.audit import check_bounds, check_ringing, check_supplies, review
 from femheat.solvers.time.controls import Loop, Regulator, Sensor
+from femheat.solvers.time.driven import Driven
 from femheat.solvers.time.dynamics import Dynamics, State
-from femheat.solvers.time.flow_error import FlowError
 from femheat.solvers.time.initial import Start, extremes, first_state
 from femheat.solvers.time.ledger import Ledger
 from femheat.solvers.time.schemes import Step
@@ -145,8 +145,8 @@ def _stepper(phase: Phase, schedule: Schedule, progress: Progress, regulator: Re
     time = system.problem.time
     scheme = None if schedule.step is None else (time and time.scheme) or "backward-euler"
     stepper = Stepper(dynamics, schedule, scheme, clock, end)
-    if dynamics.is_forced and not dynamics.has_fronts:  # the flows ripple as a front passes, on steps of any length
-        stepper.flow_error = FlowError(dynamics, lambda: progress.ledger.most_moved / clock.time)
+    if dynamics.is_forced and scheme is None:
+        stepper.driven = Driven(dynamics, lambda: progress.ledger.most_moved / clock.time, schedule.end)
     return stepper
 
 
