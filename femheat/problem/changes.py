@@ -20,6 +20,7 @@ from femheat.values.values import Values
 SAME_TIME = 1e-13  # of the run: times this near differ by round-off alone
 BESIDE_A_JUMP = 1e-8  # of its time: how far before and after it a formula of results is looked at
 _TURN_TOLERANCE, _TURN_DEGREE = 1e-3, 3  # between two turns, a value is so near to a polynomial
+_BUMP_TOLERANCE, _BUMP_DEGREE = 1e-5, 5  # and so near to this one, which adds turns at a low bump and few elsewhere
 _PLACES = 5  # at which a formula of both t and position is sampled
 _FEWER = 3  # turns there: its pulses are found by its bounds, and a spot that moves need only be met
 _ANY_TEMPERATURE = (-273.15, 1e4)
@@ -67,9 +68,8 @@ def sampled_changes(values: Values, end: float) -> Changes:
 @lru_cache(maxsize=64)
 def _of_time_alone(value: Coefficient, end: float) -> Changes:
     course = course_of(value, end)
-    return Changes(
-        course.breaks, course.jumps, np.setdiff1d(course.knots(_TURN_TOLERANCE, _TURN_DEGREE), course.breaks)
-    )
+    knots = np.union1d(course.knots(_TURN_TOLERANCE, _TURN_DEGREE), course.knots(_BUMP_TOLERANCE, _BUMP_DEGREE))
+    return Changes(course.breaks, course.jumps, np.setdiff1d(knots, course.breaks))
 
 
 def _changes(value: Coefficient, values: Values, end: float, points: Array | None) -> Iterator[Changes]:

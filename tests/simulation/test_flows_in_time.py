@@ -82,3 +82,28 @@ def test_no_heat_seems_to_leave_where_a_ramp_ends():
 def test_nor_in_the_picture():
     flows = plate(RAMP, {"end": 3600}).plot_history().axes[1].lines[0].get_ydata()
     assert np.nanmin(flows) > -24 and np.nanmax(flows) < 1224
+
+
+def foil(bump="0", back=None, **material):
+    """0.5 mm of copper, warmed by 0.003 K/s for a day, which takes 5.1 W/m². It lags by a millisecond."""
+    copper = {"conductivity": "390 * (1 - 1e-4 * T)", "heat_capacity": 3.4e6} | material
+    time, face = {"initial": 20, "end": 86400, "outputs": [86400]}, held(f"20 + 0.003 * t + {bump}")
+    return fh.solve(wall({"foil": (5e-4, copper)}, face, back, time=time, readings={"taken": "heat_flow.left"}))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keys", "peak", "energy"),
+    [
+        ({"source": "-1e5 * exp(-((T - 130) / 3)^2)"}, 50, 50 * 1000 * np.sqrt(np.pi)),
+        ({"back": fh.Boundary(flux="-50 * exp(-((t - 40000) / 300)^2)")}, 50, 50 * 300 * np.sqrt(np.pi)),
+        ({"bump": "0.1 * exp(-((t - 40000) / 10)^2)"}, 17 * np.sqrt(2 / np.e), 0),
+        ({"heat_capacity": "3.4e6 * (1 + 0.3 * exp(-((T - 150) / 0.2)^2))"}, 1.53, 1700 * 0.06 * np.sqrt(np.pi)),
+    ],
+)
+def test_what_leaves_no_trace_in_the_temperatures_still_shows_in_the_flow(keys, peak, energy):
+    result = foil(**keys)
+    summary, bars = result.summary(), result.error
+    missed = abs(summary["peaks"]["readings"]["taken"]["max"] - 5.1 - peak)
+    assert missed < 2 * bars["peaks"]["readings"]["taken"]["max"] < 0.01 * (5.1 + peak)
+    assert summary["energy"]["by_boundary"]["left"] == approx(5.1 * 86400 + energy, rel=1e-4)

@@ -2,16 +2,18 @@
 
 Its temperatures are exact at the end of any step, so the usual estimate sees nothing. But those within the step, and
 the heat that it takes up, come from a parabola through the step, and only a short step gets that right.
+What its sources and films supply goes straight to its faces, and so leaves no trace in its temperatures either.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from femheat.arrays import Array
 from femheat.fem.flows import by_held_patch
 from femheat.solvers.time.dynamics import Dynamics, State
-from femheat.solvers.time.schemes import Step
+from femheat.solvers.time.schemes import GAMMA, ON_PATH, Step
 from femheat.values.course import course_of
 from femheat.values.values import Values
 
@@ -24,6 +26,14 @@ _UNDER_WAY = 0.03  # of a value's whole range. Before, as at the foot of a pulse
 _AT_FRONTS = 0.2  # on both errors, since the rates ripple as a front passes
 
 
+class Errors(NamedTuple):
+    """Those of flows are over the largest flow, and that of temperatures is over their range."""
+
+    flows_at_end: float
+    flows_within: float
+    lasting: float  # of the peak of the mean temperature, or of an energy
+
+
 class Driven:
     """`mean_flow` gives the largest that any heat flow has been on average so far. `end` is that of the run."""
 
@@ -31,26 +41,36 @@ class Driven:
         self._dynamics, self._mean_flow = dynamics, mean_flow
         self._swings = _swings(dynamics.system.values, end)
 
-    def errors(self, step: Step, scale: float) -> tuple[float, float]:
-        """Of the flows at its end, over the largest; and of the mean temperature within it, over the range `scale`."""
-        dynamics, state, team = self._dynamics, step.state, self._dynamics.team
+    def errors(self, step: Step, scale: float) -> Errors:
+        """`scale` is the range of temperatures."""
+        dynamics, state = self._dynamics, step.state
         assert step.embedded_rate is not None
-        apart = float(team.sum(np.abs(dynamics.system.space.mesh.counted(step.rate - step.embedded_rate)).sum()))
-        in_kelvin = apart * step.length / dynamics.recent_capacity(state.temperature)
-        if in_kelvin <= _NOISE * team.largest(state.temperature):
-            return 0.0, 0.0
         flows, rougher = self._flows(state, step.rate), self._flows(step.implicit[-2], step.embedded_rate)
         size = max(np.abs(flows).max(), self._mean_flow(), 1e-300)
-        of_flows = _IN_FLOWS * min(np.abs(flows - rougher).max(), apart) / size
+        apart, capacity = (
+            dynamics.total(np.abs(step.rate - step.embedded_rate)),
+            dynamics.recent_capacity(state.temperature),
+        )
+        noise = _NOISE * capacity * dynamics.team.largest(state.temperature) / step.length
         swung = max((np.interp(state.time, *own) for own in self._swings), default=1.0)
         weight = min(swung / _UNDER_WAY, 1.0) * (_AT_FRONTS if dynamics.has_fronts else 1.0)
-        return float(weight * of_flows), float(weight * _WITHIN * in_kelvin / scale)
+        apart, bend, unseen = (float(weight * own * (own > noise)) for own in (apart, _bend(step), step.unseen))
+        at_end = _IN_FLOWS * min(weight * np.abs(flows - rougher).max(), apart)
+        of_energy = unseen * step.length / state.time
+        within = _WITHIN * apart * step.length / capacity
+        return Errors(at_end / size, max(at_end, bend, unseen) / size, max(within / scale, of_energy / size))
 
     def _flows(self, state: State, rate: Array) -> Array:
         """Of each term, and through each held patch."""
         system = self._dynamics.system
         held = system.unknowns.reactions(state.residual.nodal + rate)[system.unknowns.held_class]
         return np.r_[[heat.net for heat in state.residual.heats], by_held_patch(system, held)]
+
+
+def _bend(step: Step) -> float:
+    """How far the flow of any term lies off a straight line through the step."""
+    first, middle, last = (np.array(step.supplied[index][1].residual.heats)[:, 0] for index in ON_PATH)
+    return float(np.abs(middle - first - 2 * GAMMA * (last - first)).max())
 
 
 def _swings(values: Values, end: float) -> list[tuple[Array, Array]]:

@@ -34,6 +34,7 @@ _TOO_LARGE_TO_KEEP = 500_000  # unknowns, whose spare factorisations would doubl
 _STIFFEST = 1e7  # weight · conductance over capacity; times the machine's precision, it is the round-off of a step
 _PATIENT, _IMPATIENT = 60, 15  # iterations for a fixed step, and for one that can be shortened instead
 _UNBALANCED = 10  # times the tolerance, as a part of the stored heat: what one solve may leave unbalanced
+_STALLED = 0.5  # of the last correction: a tiny one that is no smaller than this is noise
 _TRIALS = 14  # of a line search
 _RETREATS = 4  # in a line search, from temperatures at which a law fails
 _FLAT_ENOUGH = 0.3  # of the first slope of the energy along a step
@@ -101,6 +102,10 @@ class Dynamics:
 
     def total_capacity(self, temperature: Array) -> float:
         return float(self.team.sum((self._capacity if self.plain_storage else self.capacity(temperature)).data.sum()))
+
+    def total(self, nodal: Array) -> float:
+        """The sum over the nodes of the whole body."""
+        return float(self.team.sum(self.system.space.mesh.counted(nodal).sum()))
 
     def recent_capacity(self, temperature: Array) -> float:
         """The total, perhaps at an earlier field."""
@@ -307,18 +312,19 @@ class Dynamics:
     def _iterate(self, state: State, target: Array, weight: float, scale: float, limit: int) -> State:
         """Newton's method, keeping the matrix for as long as it converges fast."""
         defect, last, fresh = self._defect(state, target, weight), np.inf, False
-        for _ in range(limit):
+        for left in reversed(range(limit)):
             change = -self.solver(weight, state, fresh or self._is_kinked).solve(defect, 1e-3)
             size = self.team.largest(change)
             if not np.isfinite(size):
                 break
             bounds = self.team.bounds(state.temperature)
-            enough = self.settings.tolerance * max(scale, np.ptp(bounds)) + 1e-13 * np.abs(bounds).max()
-            rate = size / last
+            round_off, rate = 1e-13 * np.abs(bounds).max(), size / last
+            enough = self.settings.tolerance * max(scale, np.ptp(bounds)) + round_off
             is_settled = size <= enough * (1 if self._is_kinked else 0.01)
             if is_settled or (not self._is_kinked and 0 < rate < 0.2 and size * rate <= enough):
                 state = self.state_at(state.temperature + self.unknowns.expand(change), state.time)
-                if is_settled or self._is_balanced(state, defect := self._defect(state, target, weight)):
+                is_final = is_settled and (self._is_kinked or size <= round_off or rate > _STALLED or not left)
+                if is_final or self._is_balanced(state, defect := self._defect(state, target, weight)):
                     return state
             else:
                 state, defect = self._search(state, defect, change, target, weight)

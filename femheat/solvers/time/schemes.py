@@ -44,6 +44,7 @@ class Step:
     length: float = 0.0
     leap: float = 0.0  # the most that laws of T could have done to a temperature, between those of the stages
     embedded_rate: Array | None = None  # dH/dt of the answer of order 2, which is the last state but one
+    unseen: float = 0.0  # the heat flow, in W, that those laws could have had beyond what the stages show
     passed: Collection[float] = ()  # of a stretch of many steps, the times at which its values were least and greatest
 
 
@@ -99,12 +100,15 @@ def adaptive_step(dynamics: Dynamics, start: State, rate: Array, span: Span, sca
         error = np.maximum(np.abs(error), np.abs(dynamics.solver(weight, states[-1]).solve(astray, _ERROR_SOLVE)))
     if states[-1].loop and states[-2].loop:
         error = np.r_[error, dynamics.regulator.in_kelvin(states[-1].loop.integrals - states[-2].loop.integrals)]
-    unseen, leap = dynamics.lookout.unseen(start.temperature, states[-1].temperature, end), 0.0
+    unseen, leap, unseen_flow = dynamics.lookout.unseen(start.temperature, states[-1].temperature, end), 0.0, 0.0
     if unseen is not None:
         heat = length * dynamics.unknowns.restrict(unseen)
         leap = dynamics.team.largest(dynamics.solver(weight, states[-1]).solve(heat, _ERROR_SOLVE))
+        unseen_flow = dynamics.total(np.abs(unseen))
     supplied = [(length * share, state) for share, state in zip((*ROWS[-1], GAMMA), states)]
-    return Step(states[-1], rates[-1], supplied, path, error, states[1:], None, length, float(leap), rates[-2])
+    return Step(
+        states[-1], rates[-1], supplied, path, error, states[1:], None, length, float(leap), rates[-2], unseen_flow
+    )
 
 
 def _astray(dynamics: Dynamics, path: Polynomial, states: Sequence[State]) -> Array:

@@ -40,10 +40,11 @@ _ON_TARGET, _MOST_AIMS = 1e-8, 3  # of a step that is to end at a crossing; and 
 # With fronts, the step in which an event comes is at most so many times the tolerance, as a part of the time: no
 # parabola follows a body into its melting range. A longer one counts as having that excess.
 _ROUND_AN_EVENT, _AT_AN_EVENT = 30, 8.0
-_LEAST_IF_DRIVEN = 2e-3  # of the way between two marks, or since a kink: what a driven body may shorten a step to
+# A driven body shortens no step below so many times the tolerance, as a part of the way between two marks or since a
+# kink. Where fronts make it ripple, the second is that part itself.
+_LEAST_IF_DRIVEN, _LEAST_AT_FRONTS = 4, 2e-3
 _ONLY_DRIVEN = 0.1  # of that body's excess: if the usual one is less, it had no part in the step's length
-# The nearness of an output that every step has: where flows may be read at any time, and where they are only drawn.
-_IF_READ, _IF_DRAWN = 0.3, 0.04
+_IF_READ, _IF_DRAWN = 0.09, 0.0016  # on the flows' error within a step, if they may be read there or are only drawn
 _LEAST_LEAP = 1e-5  # of the range of temperatures
 _LENIENCE = 3  # on the tolerance, for a judge
 _MOST_SLACK = 30  # the factor on the tolerance just after a sudden change
@@ -250,7 +251,7 @@ class Stepper:
             if excess <= 1 or (length <= shortest * _MOST_STRETCH and excess < math.inf):
                 clock.length, clock.wish = length, self._wish_after_success(length, excess, rejected)
                 clock.wish = max(clock.wish, min(shortest, length * (1 if rejected else _MOST_GROWTH)))
-                clock.driven_steps += of_states < _ONLY_DRIVEN * excess
+                clock.driven_steps += bool(of_states < _ONLY_DRIVEN * excess)
                 return step, reached
             clock.wish, rejected = length * _shrinking(excess), True
             dynamics.forget()
@@ -337,14 +338,17 @@ class Stepper:
     def _excess_if_driven(self, step: Step, reached: float, driven: Driven) -> float:
         """The flows' error is gone a step later, so for them steps need only shorten as an output or an event nears."""
         clock, schedule = self.clock, self.schedule
-        of_flows, within = driven.errors(step, self.scale(step.state.temperature))
-        nearness = step.length / (self._next_output(clock.time) - clock.time)
-        nearness = max(nearness, _IF_READ if self.reads_flows else _IF_DRAWN)
-        if of_flows > schedule.tolerance and first_crossing(step.path, self.awaited, schedule.looks):
+        errors = driven.errors(step, self.scale(step.state.temperature))
+        nearness = min(step.length / (self._next_output(clock.time) - clock.time), 1)
+        if errors.flows_at_end > schedule.tolerance and first_crossing(step.path, self.awaited, schedule.looks):
             nearness = 1
-        excess = max(of_flows * min(nearness, 1) ** 2, within) / schedule.tolerance
+        within = errors.flows_within * (_IF_READ if self.reads_flows else _IF_DRAWN)
+        excess = max(errors.flows_at_end * nearness**2, within, errors.lasting) / schedule.tolerance
         kink = max([clock.since, *schedule.kinks[: np.searchsorted(schedule.kinks, reached)][-1:]])
-        return min(excess, _excess_for(step, reached, _LEAST_IF_DRIVEN * min(self._leg(reached), reached - kink)))
+        least = (
+            _LEAST_AT_FRONTS if self.dynamics.has_fronts else max(_LEAST_IF_DRIVEN * schedule.tolerance, _OF_A_LEG[0])
+        )
+        return min(excess, _excess_for(step, reached, least * min(self._leg(reached), reached - kink)))
 
     def _leg(self, time: float) -> float:
         """The way between the two marks round it."""
