@@ -17,6 +17,7 @@ from femheat.solvers.time.triggers import Trigger
 
 def watches_of(setup: Setup) -> list[Watch]:
     problem, watches = setup.system.problem, []
+    ends_run = problem.time.until if problem.time else None
     for index, (phase, readout) in enumerate(zip(setup.phases, setup.readouts)):
         sensors = {name: readout.sensors.get(sensor_key(problem, name) or ()) for name in problem.controls}
         formulas = readout.formulas
@@ -27,8 +28,8 @@ def watches_of(setup: Setup) -> list[Watch]:
                 {name: weights.of_rows for name, weights in sensors.items() if weights},
                 [Trigger(name, partial(_margin, readout, phase.system, name)) for name in problem.events],
                 problem.stages[index].until if problem.stages else None,
-                problem.time.until if problem.time else None,
-                formulas.has_flows(followed),
+                ends_run,
+                formulas.has_flows(followed) or bool(ends_run),
             )
         )
     return watches

@@ -42,9 +42,11 @@ def read_xdmf(paths: Sequence[Path], array: str | None) -> RawMesh:
                 tags = {name: values[rows] for name, values in arrays.items()}
                 blocks.append(TaggedCells(_shape(kind, nodes.shape[1]), places[nodes], tags))
             for element in grid.findall("Set"):
-                if element.get("Type", element.get("SetType")) in ("Cell", "Node"):
+                if (of := element.get("Type", element.get("SetType"))) in ("Cell", "Node"):
                     members = _data(_self_contained(element, path, root), path).astype(np.int64).ravel()
-                    sets += _set(element, members, places, dict(enumerate(blocks[first:], first)))
+                    sets += _set(
+                        element.get("Name", ""), of == "Node", members, places, dict(enumerate(blocks[first:], first))
+                    )
                 else:
                     unread.append(repr(element.get("Name", "")[:40]))
     mesh = tagged_mesh(points, blocks, array, paths[0].name)
@@ -53,9 +55,8 @@ def read_xdmf(paths: Sequence[Path], array: str | None) -> RawMesh:
     return replace(mesh, groups=[*mesh.groups, *sets], warnings=warnings)
 
 
-def _set(element: Any, members: Array, places: Array, blocks: dict[int, TaggedCells]) -> list[Group]:
+def _set(name: str, is_of_nodes: bool, members: Array, places: Array, blocks: dict[int, TaggedCells]) -> list[Group]:
     """A set of a grid's nodes, or of its cells in a group for each block. It counts if the case names it."""
-    name, is_of_nodes = element.get("Name", ""), element.get("Type", element.get("SetType")) == "Node"
     ends = np.cumsum([0, *(len(block.nodes) for block in blocks.values())])
     if members.min(initial=0) < 0 or members.max(initial=0) >= (len(places) if is_of_nodes else ends[-1]):
         raise Corrupt(f"its set {name[:40]!r} has members that its grid lacks")

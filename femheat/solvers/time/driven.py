@@ -23,7 +23,7 @@ _IN_FLOWS = 0.5  # more, since an output may also remember the steps before
 _WITHIN = 0.07  # less, since peaks are held to a looser tolerance
 _NOISE = 1e-10  # of capacity times temperature: what the solves leave in the stored heat
 _UNDER_WAY = 0.03  # of a value's whole range. Before, as at the foot of a pulse, errors are small beside what comes
-_AT_FRONTS = 0.2  # on both errors, since the rates ripple as a front passes
+_AT_FRONTS = 0.2  # on all its errors, since the rates ripple as a front passes
 
 
 class Errors(NamedTuple):

@@ -334,8 +334,7 @@ class Dynamics:
 
     def _is_balanced(self, state: State, defect: Array) -> bool:
         """Over a long step, a temperature that is right to its tolerance may still conduct much heat from nowhere."""
-        stored = np.abs(self.system.space.mesh.counted(state.stored)).sum()
-        missing, stored = self.team.sum(np.array([defect.sum(), stored]))
+        missing, stored = self.team.sum(defect.sum()), self.total(np.abs(state.stored))
         return bool(abs(missing) <= _UNBALANCED * self.settings.tolerance * stored)
 
     def _search(self, state: State, defect: Array, change: Array, target: Array, weight: float) -> tuple[State, Array]:

@@ -107,7 +107,16 @@ def adaptive_step(dynamics: Dynamics, start: State, rate: Array, span: Span, sca
         unseen_flow = dynamics.total(np.abs(unseen))
     supplied = [(length * share, state) for share, state in zip((*ROWS[-1], GAMMA), states)]
     return Step(
-        states[-1], rates[-1], supplied, path, error, states[1:], None, length, float(leap), rates[-2], unseen_flow
+        states[-1],
+        rates[-1],
+        supplied,
+        path,
+        error,
+        states[1:],
+        length=length,
+        leap=float(leap),
+        embedded_rate=rates[-2],
+        unseen=unseen_flow,
     )
 
 

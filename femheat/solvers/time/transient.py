@@ -53,7 +53,7 @@ class Watch:
     events: Sequence[Trigger] = ()
     ends_stage: str | None = None  # the names of events
     ends_run: str | None = None
-    reads_flows: bool = False  # whether an event or the peak of a formula does
+    reads_flows: bool = False  # whether an event, the peak of a formula or an early end does
 
 
 @dataclass
@@ -115,7 +115,7 @@ def march(
             starts = {} if resumed else _starts(phase, regulator, progress)
             stepper = _stepper(phase, schedule, progress, regulator)
             stepper.judge = judge
-            stepper.reads_flows = watch.reads_flows or bool(watch.ends_run)
+            stepper.reads_flows = watch.reads_flows
             if resumed:
                 state = _resume(stepper, progress)
             else:
